@@ -1,0 +1,206 @@
+package peers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// maxStuck bounds the abandoned calls on a hung disk, each of which holds a thread.
+	maxStuck = 256
+
+	diskPiece = 256 << 10
+)
+
+var diskBuffers = sync.Pool{New: func() any { return new([diskPiece]byte) }}
+
+// dirStore is a peer in a local directory, which may lie on a disk or network mount that hangs.
+type dirStore struct {
+	root    string
+	timeout time.Duration
+	closed  atomic.Bool
+	stuck   atomic.Int64
+}
+
+// run does work, which tells w when it waits for the disk, and abandons it if ctx ends or the disk
+// stays silent.
+func (s *dirStore) run(ctx context.Context, work func(context.Context, *watchdog) error) error {
+	switch {
+	case s.closed.Load():
+		return fs.ErrClosed
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case s.stuck.Load() >= maxStuck:
+		return fmt.Errorf("%w: earlier calls still wait for the disk", ErrTimeout)
+	}
+	watched, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	done := start(func() error { return work(watched, &watchdog{timeout: s.timeout, expire: cancel}) })
+	select {
+	case err := <-done:
+		if err == nil || watched.Err() == nil {
+			return err
+		}
+	case <-watched.Done():
+		s.stuck.Add(1)
+		go func() {
+			<-done
+			s.stuck.Add(-1)
+		}()
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return context.Cause(watched)
+}
+
+// diskError classifies an error from the operating system, and drops its path.
+func diskError(err error) error {
+	var errno unix.Errno
+	if !errors.As(err, &errno) {
+		return err
+	}
+	switch errno {
+	case unix.ENOSPC, unix.EDQUOT:
+		return fmt.Errorf("%w: %w", ErrFull, errno)
+	case unix.ENOTDIR:
+		return fmt.Errorf("%w: %w", fs.ErrNotExist, errno)
+	case unix.EROFS:
+		return fmt.Errorf("%w: %w", fs.ErrPermission, errno)
+	case unix.ETIMEDOUT:
+		return fmt.Errorf("%w: %w", ErrTimeout, errno)
+	case unix.ENOTCONN, unix.ECONNABORTED, unix.EHOSTDOWN, unix.EHOSTUNREACH, unix.ESTALE, unix.ENODEV:
+		return fmt.Errorf("%w: %w", ErrUnreachable, errno)
+	}
+	return errno
+}
+
+func (s *dirStore) Stat(ctx context.Context) (_ Info, err error) {
+	defer annotate(&err, "stat", "")
+	var info Info
+	err = s.run(ctx, func(_ context.Context, w *watchdog) error {
+		defer w.owe(prompt)()
+		dir, err := nearestDir(s.root, statLocal)
+		if err != nil {
+			return err
+		}
+		var st unix.Statfs_t
+		if err := retryInterrupted(func() error { return unix.Statfs(dir, &st) }); err != nil {
+			return diskError(err)
+		}
+		info = space{
+			// The C library joins the halves so, which gives a disk the same id over SFTP.
+			id:        uint64(uint32(st.Fsid.Val[0])) | uint64(uint32(st.Fsid.Val[1]))<<32,
+			blockSize: uint64(st.Frsize),
+			blocks:    st.Blocks,
+			free:      st.Bfree,
+			available: st.Bavail,
+		}.info(dir == s.root)
+		return nil
+	})
+	if err != nil {
+		return Info{}, err
+	}
+	return info, nil
+}
+
+func statLocal(p string) (fs.FileInfo, error) {
+	info, err := os.Stat(p)
+	return info, diskError(err)
+}
+
+func retryInterrupted(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
+}
+
+func (s *dirStore) List(ctx context.Context, dir string) (_ []Object, err error) {
+	defer annotate(&err, "list", dir)
+	p, err := resolveDir(s.root, dir)
+	if err != nil {
+		return nil, err
+	}
+	var objects []Object
+	err = s.run(ctx, func(ctx context.Context, w *watchdog) error {
+		defer w.owe(prompt)()
+		f, err := os.OpenFile(p, os.O_RDONLY|unix.O_DIRECTORY, 0)
+		if err != nil {
+			return diskError(err)
+		}
+		defer discard(f)
+		for ctx.Err() == nil {
+			w.heard()
+			entries, err := f.Readdir(64)
+			if err == io.EOF {
+				return nil
+			} else if err != nil {
+				return diskError(err)
+			}
+			for _, entry := range entries {
+				objects = append(objects, objectOf(entry))
+			}
+		}
+		return ctx.Err()
+	})
+	if err != nil {
+		return nil, err
+	}
+	return objects, nil
+}
+
+func (s *dirStore) Hash(context.Context, string) ([32]byte, error) {
+	if s.closed.Load() {
+		return [32]byte{}, fs.ErrClosed
+	}
+	return [32]byte{}, fmt.Errorf("a directory has no host to hash for it: %w", errors.ErrUnsupported)
+}
+
+func (s *dirStore) Close() error {
+	s.closed.Store(true)
+	return nil
+}
+
+// discard closes something whose closing can lose no data.
+func discard(c io.Closer) { _ = c.Close() }
+
+// nearestDir returns dir or, if that is missing, its nearest existing ancestor.
+func nearestDir(dir string, stat func(string) (fs.FileInfo, error)) (string, error) {
+	for {
+		info, err := stat(dir)
+		switch {
+		case errors.Is(err, fs.ErrNotExist) && dir != path.Dir(dir):
+			dir = path.Dir(dir)
+		case err != nil:
+			return "", err
+		case !info.IsDir():
+			return "", fmt.Errorf("%s: %w", printable(dir), errNotDir)
+		default:
+			return dir, nil
+		}
+	}
+}
+
+// makeWithParents makes dir and its missing ancestors with mkdir, which makes one directory.
+func makeWithParents(dir string, mkdir func(string) error) error {
+	err := mkdir(dir)
+	if !errors.Is(err, fs.ErrNotExist) || dir == path.Dir(dir) {
+		return err
+	}
+	if err := makeWithParents(path.Dir(dir), mkdir); err != nil {
+		return err
+	}
+	return mkdir(dir)
+}

@@ -1,0 +1,81 @@
+package peers
+
+import (
+	"context"
+	"io"
+	"os"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+func (s *dirStore) Read(ctx context.Context, name string, spans []Span) (err error) {
+	defer annotate(&err, "read", name)
+	p, err := resolve(s.root, name)
+	if err != nil {
+		return err
+	}
+	if err := checkSpans(spans); err != nil {
+		return err
+	}
+	var buffers loan
+	defer buffers.end()
+	filled := slices.Clone(spans)
+	err = s.run(ctx, func(ctx context.Context, w *watchdog) error {
+		defer w.owe(prompt)()
+		f, err := os.Open(p)
+		if err != nil {
+			return diskError(err)
+		}
+		defer discard(f)
+		for i, span := range filled {
+			n, err := readLocal(ctx, w, f, span, &buffers)
+			if err != nil {
+				return err
+			}
+			filled[i].Data = span.Data[:n]
+		}
+		return nil
+	})
+	if err == nil {
+		copy(spans, filled)
+	}
+	return err
+}
+
+// readLocal fills span and returns how much of it exists.
+//
+// A read that may block must not aim at the caller's buffer, or it could not be abandoned. So only
+// what the page cache holds goes there directly. The rest is copied, which costs little beside
+// fetching it.
+func readLocal(ctx context.Context, w *watchdog, f *os.File, span Span, buffers *loan) (int, error) {
+	var n int
+	if err := buffers.use(func() { n = readCached(f, span) }); err != nil {
+		return 0, err
+	}
+	buf := diskBuffers.Get().(*[diskPiece]byte)
+	defer diskBuffers.Put(buf)
+	for n < len(span.Data) && ctx.Err() == nil {
+		w.heard()
+		got, readErr := f.ReadAt(buf[:min(diskPiece, len(span.Data)-n)], span.Offset+int64(n))
+		if err := buffers.use(func() { n += copy(span.Data[n:], buf[:got]) }); err != nil {
+			return 0, err
+		}
+		if readErr == io.EOF {
+			break
+		} else if readErr != nil {
+			return 0, diskError(readErr)
+		}
+	}
+	return n, ctx.Err()
+}
+
+// readCached fills as much of the start of span as can be had without waiting, which on some
+// filesystems is never anything.
+func readCached(f *os.File, span Span) int {
+	n, err := unix.Preadv2(int(f.Fd()), [][]byte{span.Data}, span.Offset, unix.RWF_NOWAIT)
+	if err != nil {
+		return 0
+	}
+	return n
+}

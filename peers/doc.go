@@ -1,0 +1,25 @@
+// Package peers reaches the places that hold a volume's bytes: local directories and SSH hosts.
+//
+// A peer is dumb. It keeps named objects in a tree of directories, and can put, read, list and
+// delete them; nothing is installed on it. [Parse] turns what the user typed into a [Location], and
+// [Open] turns that into a [Store], which behaves the same for every kind of peer.
+//
+// # Answers and silence
+//
+// A store never confuses "it is not there" with "I could not ask". [io/fs.ErrNotExist],
+// [io/fs.ErrPermission] and [ErrFull] are answers from the peer. [ErrUnreachable] means that no
+// answer came, and so says nothing about what the peer holds: a Put or Delete that failed this way,
+// or whose context ended, may still have taken effect.
+//
+// Timeouts measure silence, not duration. A call may take any time while bytes keep coming from the
+// peer, so a slow link or a long queue is no failure. Stores do not retry, back off, count or limit
+// traffic; those belong to the caller.
+//
+// # SSH
+//
+// An SSH store speaks SFTP through the system's ssh, so aliases, jump hosts, agents and known_hosts
+// work as they do at the prompt. Host keys are always checked and nothing ever prompts. Each store
+// has one connection of its own, shared by all its calls, and a second one to a shell while
+// [Store.Hash] is in use. A server that lacks OpenSSH's SFTP extensions still works, and
+// [Info.Caveats] says what it cannot promise.
+package peers

@@ -1,0 +1,168 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"path"
+	"strings"
+	"time"
+)
+
+// Store holds objects below the root directory of one peer. Names are slash-separated and relative
+// to the root; one that is not clean or leaves the root is [fs.ErrInvalid].
+//
+// A Store is safe for concurrent use. Every call returns promptly when its context ends, without
+// harming other calls.
+type Store interface {
+	// Stat describes the root. It also succeeds when the root is missing.
+	Stat(ctx context.Context) (Info, error)
+
+	// MakeDir durably makes a directory of mode 0700; one that exists is fine. The name "" makes the
+	// root with its parents. Any other name makes one directory, whose parent must exist.
+	MakeDir(ctx context.Context, name string) error
+
+	// Put stores all of data, atomically and durably, as an object of mode 0600, replacing any
+	// object of that name. It never makes directories.
+	//
+	// The bytes go first to name+".tmp-"+random, which stays behind if the peer is lost midway.
+	// Time spent waiting for data is not the peer's silence. Put does not touch data after
+	// returning, so it waits for a read in progress even when ctx has ended.
+	Put(ctx context.Context, name string, data io.Reader) error
+
+	// Read fills the spans from an object. A span that passes the end of the object has its Data cut
+	// to what exists, which is no error. Read does not touch the buffers after returning.
+	Read(ctx context.Context, name string, spans []Span) error
+
+	// List returns every entry of a directory ("" is the root) in no fixed order, or an error.
+	List(ctx context.Context, dir string) ([]Object, error)
+
+	// Delete removes an object or an empty directory; one that is absent is fine.
+	Delete(ctx context.Context, name string) error
+
+	// Hash has the host compute an object's SHA-256. It returns [errors.ErrUnsupported] for a
+	// directory peer, and for an account that cannot run sha256sum on its objects.
+	Hash(ctx context.Context, name string) ([32]byte, error)
+
+	// Close ends and reaps the store's child processes. Later calls return [fs.ErrClosed].
+	Close() error
+}
+
+// Span is a range of an object and the buffer that receives it.
+type Span struct {
+	Offset int64
+	Data   []byte
+}
+
+// Object is an entry of a directory.
+type Object struct {
+	Name string // the base name
+	Size int64  // 0 for a directory
+	Dir  bool
+}
+
+// Info describes a store's root or, if that is missing, its nearest existing ancestor.
+type Info struct {
+	Exists      bool
+	Filesystem  string   // the filesystem's id (f_fsid) in hex; "" when there is none to be had
+	Free, Total int64    // bytes that this account can use; both 0 when unknown
+	Caveats     []string // sentences for the user on what this peer cannot promise
+}
+
+// Options adjusts a store. The zero value gives the defaults.
+type Options struct {
+	// SSHCommand replaces "ssh". It is split into words as a shell would, with no expansion.
+	SSHCommand string
+
+	// Timeout is the longest silence from a peer while it owes an answer; the default is 15 s.
+	// Flushing to disk and hashing are given eight times as long.
+	Timeout time.Duration
+}
+
+const (
+	defaultTimeout = 15 * time.Second
+	patience       = 8 // timeouts allowed for work that keeps a healthy peer silent
+
+	dirMode    = 0o700
+	objectMode = 0o600
+)
+
+// Open returns the store at l and does no I/O. An SSH store connects on first use, and again on the
+// first use after a break.
+func Open(l Location, o Options) (Store, error) {
+	if l == (Location{}) {
+		return nil, errNoLocation
+	}
+	o.Timeout = cmp.Or(max(o.Timeout, 0), defaultTimeout)
+	if l.host == "" {
+		return &dirStore{root: l.path, timeout: o.Timeout}, nil
+	}
+	return nil, errors.New("SSH peers are not supported yet")
+}
+
+// resolve returns the path of the object called name.
+func resolve(root, name string) (string, error) {
+	for element := range strings.SplitSeq(name, "/") {
+		if element == "" || element == "." || element == ".." || strings.Contains(element, "\x00") {
+			return "", fmt.Errorf("bad object name: %w", fs.ErrInvalid)
+		}
+	}
+	return path.Join(root, name), nil
+}
+
+// resolveDir is resolve for calls in which "" names the root.
+func resolveDir(root, name string) (string, error) {
+	if name == "" {
+		return root, nil
+	}
+	return resolve(root, name)
+}
+
+func checkSpans(spans []Span) error {
+	for _, span := range spans {
+		if span.Offset < 0 || span.Offset > math.MaxInt64-int64(len(span.Data)) {
+			return fmt.Errorf("bad offset %d: %w", span.Offset, fs.ErrInvalid)
+		}
+	}
+	return nil
+}
+
+func temporaryName(name string) string {
+	return name + ".tmp-" + strings.ToLower(rand.Text()[:16])
+}
+
+func objectOf(info fs.FileInfo) Object {
+	if info.IsDir() {
+		return Object{Name: info.Name(), Dir: true}
+	}
+	return Object{Name: info.Name(), Size: info.Size()}
+}
+
+// space is the part of statvfs that [Info] reports.
+type space struct {
+	id                                 uint64
+	blockSize, blocks, free, available uint64
+}
+
+func (s space) info(exists bool) Info {
+	info := Info{Exists: exists}
+	if s.id != 0 {
+		info.Filesystem = fmt.Sprintf("%016x", s.id)
+	}
+	// Blocks reserved for root are neither free nor part of the total. Some network filesystems
+	// report sizes that overflow.
+	bytes := func(blocks uint64) int64 {
+		size := max(s.blockSize, 1)
+		return int64(min(blocks, math.MaxInt64/size) * size)
+	}
+	if s.blocks > 0 {
+		info.Free = bytes(s.available)
+		info.Total = bytes(s.blocks - min(s.free, s.blocks) + s.available)
+	}
+	return info
+}

@@ -1,0 +1,62 @@
+package codec
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+)
+
+// PlanRead plans the decoding of a pack from exactly [Code.Symbols] independent rows. The plan's
+// inputs are the blocks of [Plan.Reads], and its outputs the source blocks.
+//
+// The tiers are the rows on offer, most wanted first: it takes all it can from one before it
+// touches the next. Within a tier it prefers rows that are source blocks, and spreads the rest
+// evenly over the fragments. The error is [ErrUndecodable] if all tiers together are not enough.
+func (l *Layout) PlanRead(tiers ...[]Row) (*Plan, error) {
+	for _, r := range slices.Concat(tiers...) {
+		if !l.has(r.Fragment) || r.Index < 0 || r.Index >= len(l.fragments[r.Fragment]) {
+			return nil, fmt.Errorf("the layout has no row %d in fragment %d", r.Index, r.Fragment)
+		}
+	}
+	reads, err := l.spanningRows(tiers)
+	if err != nil {
+		return nil, err
+	}
+	symbols := l.code.Symbols()
+	return newPlan(reads, symbols, identity(symbols).over(l.gather(reads), symbols)), nil
+}
+
+// spanningRows chooses rows as [Layout.PlanRead] describes, and returns them sorted.
+func (l *Layout) spanningRows(tiers [][]Row) ([]Row, error) {
+	var chosen []Row
+	known := newSpan(l.code.Symbols())
+	load := make([]int, len(l.fragments))
+	take := func(r Row) {
+		if known.add(l.row(r)) {
+			chosen = append(chosen, r)
+			load[r.Fragment]++
+		}
+	}
+	byLoad := func(a, b Row) int { return cmp.Compare(load[a.Fragment], load[b.Fragment]) }
+
+	for _, tier := range tiers {
+		var mixed []Row
+		for _, r := range tier {
+			if _, source := unit(l.row(r)); source {
+				take(r)
+			} else {
+				mixed = append(mixed, r)
+			}
+		}
+		for len(mixed) > 0 && !known.full() {
+			r := slices.MinFunc(mixed, byLoad)
+			take(r)
+			mixed = slices.DeleteFunc(mixed, func(other Row) bool { return other == r })
+		}
+	}
+	if !known.full() {
+		return nil, fmt.Errorf("%w: have %d, need %d", ErrUndecodable, known.rank(), l.code.Symbols())
+	}
+	slices.SortFunc(chosen, compareRows)
+	return chosen, nil
+}

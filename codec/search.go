@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -67,8 +68,13 @@ func (r *repair) mix(reads []Row, count int) matrix {
 	return weights.times(r.old.gather(reads))
 }
 
-// finish plans the making of next's new rows, which must be combinations of the rows read.
+// finish plans the making of next's new rows from the rows read. The guard vouches for coefficients
+// only, so it also checks that the plan yields exactly those.
 func (r *repair) finish(reads []Row, next *Layout) (*Plan, *Layout, error) {
-	rows := next.gather(next.rowsOf(r.outputs))
-	return newPlan(reads, len(reads), rows.over(r.old.gather(reads), r.old.code.Symbols())), next, nil
+	have, want := r.old.gather(reads), next.gather(next.rowsOf(r.outputs))
+	weights := want.over(have, r.old.code.Symbols())
+	if !slices.EqualFunc(weights.times(have), want, bytes.Equal) {
+		return nil, nil, errors.New("internal error: the rows chosen for a repair cannot make the new fragments")
+	}
+	return newPlan(reads, len(reads), weights), next, nil
 }

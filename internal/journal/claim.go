@@ -1,0 +1,155 @@
+package journal
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// claim is a writer's bid for an epoch: an empty object whose name says it all. A peer is
+// given a claim only after every record so far, so holding it is what makes a peer count.
+type claim struct {
+	epoch  uint64
+	writer meta.ID
+}
+
+var errNoClaim = errors.New("a peer has yet to be brought up to date")
+
+func (c claim) name() string { return fmt.Sprintf("%016x-%s", c.epoch, c.writer) }
+
+func (c claim) path() string { return pool.ClaimsDir + "/" + c.name() }
+
+func listClaims(ctx context.Context, peer *pool.Peer) ([]claim, error) {
+	objects, err := peer.List(ctx, pool.ClaimsDir)
+	var claims []claim
+	for _, o := range objects {
+		var c claim
+		if _, err := fmt.Sscanf(o.Name, "%x-%x", &c.epoch, &c.writer); err == nil && c.name() == o.Name {
+			claims = append(claims, c)
+		}
+	}
+	return claims, err
+}
+
+// check succeeds if a peer holds the claim, and no other that is as high.
+func (c claim) check(ctx context.Context, peer *pool.Peer) error {
+	claims, err := listClaims(ctx, peer)
+	switch {
+	case err != nil:
+		return err
+	case slices.ContainsFunc(claims, func(other claim) bool { return other != c && other.epoch >= c.epoch }):
+		return errRival
+	case !slices.Contains(claims, c):
+		return errNoClaim
+	}
+	return nil
+}
+
+// Claim makes this process the volume's writer, if it is not yet.
+func (j *Journal) Claim(ctx context.Context) error {
+	if j.held.Load() != nil {
+		return j.Quorum()
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	_, err := j.claim(ctx, electorate{j.pool.Roster()})
+	return err
+}
+
+func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
+	if err := j.Stopped(); err != nil {
+		return claim{}, err
+	}
+	if c := j.held.Load(); c != nil {
+		return *c, nil
+	}
+	// Looking first keeps a client that is behind from disturbing the one that is not.
+	before, err := j.survey(ctx, voters)
+	if err != nil {
+		return claim{}, err
+	}
+	c := claim{epoch: max(j.lastEpoch, j.head.Epoch), writer: meta.NewID()}
+	for _, seen := range before {
+		for _, other := range seen.claims {
+			c.epoch = max(c.epoch, other.epoch)
+		}
+	}
+	c.epoch++
+	j.lastEpoch = c.epoch
+	err = voters.poll(j.pool, func(peer *pool.Peer) error {
+		seen, ok := before[peer.ID]
+		if !ok {
+			return errNoClaim
+		}
+		if _, err := j.supply(ctx, peer, seen.records.holds); err != nil {
+			return err
+		}
+		if err := peer.Put(ctx, c.path(), nil); err != nil {
+			return err
+		}
+		for _, old := range seen.claims {
+			_ = peer.Delete(ctx, old.path()) // a higher claim fences whoever these did
+		}
+		return nil
+	})
+	if err != nil {
+		return claim{}, err
+	}
+	// Only peers that held the claim before they were listed vouch for the listing.
+	err = voters.poll(j.pool, func(peer *pool.Peer) error {
+		if err := c.check(ctx, peer); err != nil {
+			return err
+		}
+		_, err := j.listUpToDate(ctx, peer)
+		return err
+	})
+	if err := cmp.Or(j.Stopped(), err); err != nil {
+		return claim{}, err
+	}
+	j.held.Store(&c)
+	return c, nil
+}
+
+type peerLog struct {
+	claims  []claim
+	records listing
+}
+
+// survey lists the claims and records of a majority.
+func (j *Journal) survey(ctx context.Context, voters electorate) (map[meta.ID]peerLog, error) {
+	var mu sync.Mutex
+	logs := map[meta.ID]peerLog{}
+	err := voters.poll(j.pool, func(peer *pool.Peer) error {
+		claims, err := listClaims(ctx, peer)
+		if err != nil {
+			return err
+		}
+		records, err := j.listUpToDate(ctx, peer)
+		if err != nil {
+			return err
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		logs[peer.ID] = peerLog{claims: claims, records: records}
+		return nil
+	})
+	return logs, cmp.Or(j.Stopped(), err)
+}
+
+// listUpToDate lists a peer's records, and stops the journal if one is news. The tree that the
+// kernel has seen cannot take in another writer's commits.
+func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (listing, error) {
+	records, err := listRecords(ctx, peer)
+	for commit := range records {
+		if newer(commit, j.head) && !j.abandoned[commit.Hash] {
+			return nil, j.stop(fmt.Errorf("peer %s holds commits that this client has not seen", peer))
+		}
+	}
+	return records, err
+}

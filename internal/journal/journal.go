@@ -1,0 +1,180 @@
+// Package journal keeps the chain of commit records on the peers, and the index in step with it.
+//
+// Invariants:
+//
+//  1. A writer first puts a claim to a new epoch on a majority of the peers, and then lists
+//     their claims and records. It goes on only if its claim is the highest and its index holds
+//     the newest record.
+//  2. A commit is acknowledged once a majority holds its record and, asked afterwards, the
+//     writer's claim and no higher one.
+//  3. A writer whose commit fails gives up its epoch. So an epoch has one record for each
+//     sequence number, and the next record overrules the half-written one.
+//
+// Two majorities share a peer. Hence the newest record, by epoch and then sequence number,
+// descends from every commit that was ever acknowledged.
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+var (
+	// ErrNoQuorum means that too few peers took a write. It may work later.
+	ErrNoQuorum = errors.New("too few peers can be written")
+	// ErrStopped means that this process will write no more.
+	ErrStopped = errors.New("writing has stopped")
+
+	errRival = errors.New("another client claimed the volume")
+)
+
+// Journal is the commit log of one volume. It is safe for concurrent use.
+type Journal struct {
+	pool *pool.Pool
+	db   *meta.DB
+
+	held    atomic.Pointer[claim] // nil without a claim; changed under mu
+	stopped atomic.Pointer[error]
+
+	mu        sync.Mutex
+	head      meta.Commit
+	abandoned map[[32]byte]bool // records of ours that may be half-written
+	lastEpoch uint64            // the highest we tried to claim
+	adopted   bool              // the head was read from the peers, perhaps never acknowledged
+}
+
+// Open probes the peers, and brings the index up to the newest record they hold. It writes
+// nothing to them.
+func Open(ctx context.Context, p *pool.Pool, db *meta.DB) (*Journal, error) {
+	head, err := db.Head()
+	if err != nil {
+		return nil, err
+	}
+	j := &Journal{pool: p, db: db, head: head, abandoned: map[[32]byte]bool{}}
+	return j, j.catchUp(ctx)
+}
+
+// Stopped returns why this process will write no more, or nil.
+func (j *Journal) Stopped() error {
+	if err := j.stopped.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+func (j *Journal) stop(cause error) error {
+	err := fmt.Errorf("%w: %w; unmount with --force and mount again", ErrStopped, cause)
+	j.stopped.Store(&err)
+	j.held.Store(nil)
+	return err
+}
+
+// Append commits changes: on success they are on a majority of the peers, and in the index.
+// After an error they may still take effect at the next start, unless a later commit succeeds.
+func (j *Journal) Append(ctx context.Context, changes *meta.Changes) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.append(ctx, changes, electorate{j.pool.Roster()})
+}
+
+// SetRoster commits a new roster, with a majority of the old one and of the new.
+func (j *Journal) SetRoster(ctx context.Context, roster []meta.Member) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.append(ctx, &meta.Changes{Roster: roster}, electorate{j.pool.Roster(), roster})
+}
+
+// Succeed commits changes that hold a roster whose majority alone decides: the first of a
+// volume, or one in which new peers take the seats of lost ones.
+func (j *Journal) Succeed(ctx context.Context, changes *meta.Changes) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.append(ctx, changes, electorate{changes.Roster})
+}
+
+// Confirm succeeds if no record but those in the index can ever take effect, so that what the
+// index does not need may be deleted.
+func (j *Journal) Confirm(ctx context.Context) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	voters := electorate{j.pool.Roster()}
+	if c := j.held.Load(); c != nil && c.epoch == j.head.Epoch {
+		if voters.poll(j.pool, func(peer *pool.Peer) error { return c.check(ctx, peer) }) == nil {
+			return nil
+		}
+		j.held.Store(nil)
+	}
+	return j.append(ctx, &meta.Changes{}, voters)
+}
+
+// Settle makes a head that was read from the peers as durable as an acknowledged one.
+func (j *Journal) Settle(ctx context.Context) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if !j.adopted {
+		return nil
+	}
+	return j.append(ctx, &meta.Changes{}, electorate{j.pool.Roster()})
+}
+
+func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters electorate) error {
+	if len(changes.Roster) > 0 {
+		j.held.Store(nil) // claiming anew brings the incoming peers up to date
+	}
+	// A claim can be lost on peers that were refilled, or outbid by one that a crash left on
+	// a peer that was away. A new claim tells both from a real rival.
+	hadClaim := j.held.Load() != nil
+	err := j.appendOnce(ctx, changes, voters)
+	if err != nil && hadClaim && ctx.Err() == nil {
+		err = j.appendOnce(ctx, changes, voters)
+	}
+	return err
+}
+
+func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters electorate) error {
+	c, err := j.claim(ctx, voters)
+	if err != nil {
+		return err
+	}
+	changes.Time = time.Now().Unix()
+	commit, record, err := encodeRecord(j.pool.Volume(), c.epoch, j.head, changes)
+	if err != nil {
+		return err
+	}
+	err = voters.poll(j.pool, func(peer *pool.Peer) error {
+		if err := peer.Put(ctx, recordPath(commit), record); err != nil {
+			j.pool.Alert()
+			return err
+		}
+		return c.check(ctx, peer)
+	})
+	if err != nil {
+		j.abandoned[commit.Hash] = true
+		j.held.Store(nil)
+		return err
+	}
+	if err := j.apply(commit, record, changes); err != nil {
+		return j.stop(fmt.Errorf("the index cannot be updated: %w", err))
+	}
+	j.adopted = false
+	return nil
+}
+
+func (j *Journal) apply(commit meta.Commit, record []byte, changes *meta.Changes) error {
+	commit.Size = int64(len(record))
+	if err := j.db.Apply(commit, record, changes); err != nil {
+		return err
+	}
+	j.head = commit
+	if len(changes.Roster) == 0 {
+		return nil
+	}
+	return j.pool.SetRoster(changes.Roster)
+}

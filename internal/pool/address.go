@@ -1,0 +1,91 @@
+package pool
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/rcfs/rcfs/peers"
+)
+
+// resolve follows the symbolic links in the part of an absolute path that exists. It also
+// returns the directories of the rest, deepest first.
+func resolve(path string) (resolved string, missing []string) {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved, nil
+	}
+	if filepath.Dir(path) == path {
+		return path, nil
+	}
+	parent, missing := resolve(filepath.Dir(path))
+	return filepath.Join(parent, filepath.Base(path)), append([]string{path}, missing...)
+}
+
+// Inside reports whether an absolute path is dir or lies below it, by any symbolic links.
+func Inside(path, dir string) bool {
+	path, _ = resolve(path)
+	dir, _ = resolve(dir)
+	return path == dir || strings.HasPrefix(path, strings.TrimSuffix(dir, "/")+"/")
+}
+
+func sameAddress(a, b peers.Location) bool {
+	if a.Host() != "" || b.Host() != "" {
+		return a == b
+	}
+	return Inside(a.Path(), b.Path()) && Inside(b.Path(), a.Path())
+}
+
+func checkDistinct(locations []peers.Location) error {
+	for i, a := range locations {
+		for _, b := range locations[:i] {
+			if sameAddress(a, b) {
+				return fmt.Errorf("peer %s is the same directory as peer %s; give each peer once", a, b)
+			}
+		}
+	}
+	return nil
+}
+
+// Find returns the members that have an id or an address. Two share an address only while one
+// is leaving; that one comes first.
+func (p *Pool) Find(name string) []*Peer {
+	location, err := peers.Parse(name)
+	var found []*Peer
+	for _, peer := range p.Members() {
+		if peer.ID.String() != name && (err != nil || !sameAddress(location, peer.currentSite().location)) {
+			continue
+		}
+		if peer.Leaving() {
+			found = slices.Insert(found, 0, peer)
+		} else {
+			found = append(found, peer)
+		}
+	}
+	return found
+}
+
+// SharedFates returns a sentence for each group of members that one failure would take.
+func (p *Pool) SharedFates() []string {
+	var fates []string
+	groups := map[string][]string{}
+	for _, peer := range p.Writable() {
+		s := peer.Status()
+		fate := "host " + s.Location.Host()
+		if s.Location.Host() == "" {
+			if s.Info.Filesystem == "" {
+				continue
+			}
+			fate = "disk " + s.Info.Filesystem
+		}
+		if groups[fate] = append(groups[fate], s.Location.String()); len(groups[fate]) == 2 {
+			fates = append(fates, fate)
+		}
+	}
+	for i, fate := range fates {
+		kind, _, _ := strings.Cut(fate, " ")
+		fates[i] = fmt.Sprintf("%s share a %s: if it fails, %d peers are lost at once",
+			strings.Join(groups[fate], ", "), kind, len(groups[fate]))
+	}
+	return fates
+}

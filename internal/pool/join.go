@@ -1,0 +1,138 @@
+package pool
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// Join makes new peers, with their directories if needed. They become members with the next
+// roster that names them. If one fails none is made; undo takes them all away again.
+func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []*Peer, undo func(), err error) {
+	if err := checkDistinct(locations); err != nil {
+		return nil, nil, err
+	}
+	var undos []func()
+	undoAll := func() {
+		for _, undo := range slices.Backward(undos) {
+			undo()
+		}
+	}
+	defer func() {
+		if err != nil {
+			undoAll()
+		}
+	}()
+	for _, location := range locations {
+		p.mu.Lock()
+		peer, err := p.newPeer(&entry{ID: meta.NewID(), Location: location.String()})
+		p.mu.Unlock()
+		if err != nil {
+			return nil, nil, err
+		}
+		joined = append(joined, peer)
+	}
+	for _, err := range Each(joined, func(peer *Peer) error { return peer.checkVacant(ctx, nil) }) {
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	// One at a time, so that a second address of the same directory finds the first's marker.
+	for i, peer := range joined {
+		if err := peer.checkVacant(ctx, joined[:i]); err != nil {
+			return nil, nil, err
+		}
+		undos = append(undos, peer.undoer(ctx))
+		if err := peer.Refill(ctx); err != nil {
+			return nil, nil, err
+		}
+	}
+	Each(joined, func(peer *Peer) bool { return peer.TryHostHash(ctx) })
+	p.mu.Lock()
+	for _, peer := range joined {
+		p.book.Peers = append(p.book.Peers, peer.entry)
+	}
+	err = p.book.save()
+	p.mu.Unlock()
+	return joined, undoAll, err
+}
+
+// checkVacant refuses an address that holds a volume's peer, other than one that has left
+// this volume or never finished joining it.
+func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) error {
+	m, err := readMarker(ctx, p.currentSite().store)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case errors.Is(err, peers.ErrUnreachable):
+		return fmt.Errorf("peer %s: %w; check that plain ssh logs in there without a prompt", p, err)
+	case err != nil:
+		return fmt.Errorf("peer %s: %w; choose another directory", p, err)
+	case m.Volume != p.pool.Volume():
+		return fmt.Errorf("peer %s already holds a volume; choose another directory", p)
+	}
+	for _, other := range append(p.pool.Members(), joining...) {
+		if other.ID == m.Peer {
+			return fmt.Errorf("peer %s is the same directory as peer %s; give each peer once", p, other)
+		}
+	}
+	return nil
+}
+
+// undoer returns a function that takes away all that Refill is about to make.
+func (p *Peer) undoer(ctx context.Context) func() {
+	ctx = context.WithoutCancel(ctx)
+	at := p.currentSite()
+	info, err := at.store.Stat(ctx)
+	madeRoot := err == nil && !info.Exists
+	var madeDirs []string
+	if at.location.Host() == "" {
+		_, madeDirs = resolve(at.location.Path())
+	}
+	return func() {
+		_ = p.Erase(ctx)
+		if madeRoot {
+			_ = at.store.Delete(ctx, "")
+		}
+		for _, dir := range madeDirs {
+			_ = os.Remove(dir)
+		}
+	}
+}
+
+// Refill gives the peer its marker and empty directories, wherever they are missing.
+func (p *Peer) Refill(ctx context.Context) error {
+	at := p.currentSite()
+	err := at.store.MakeDir(ctx, "")
+	if err == nil {
+		err = p.makeDirs(ctx, at.store)
+	}
+	if err == nil {
+		err = at.store.Put(ctx, markerName, bytes.NewReader(p.marker().encode()))
+	}
+	if err != nil {
+		return fmt.Errorf("peer %s cannot be written: %w; make it writable, or choose another", p, err)
+	}
+	s := p.look(ctx, at)
+	p.see(at, s)
+	return s.err
+}
+
+func (p *Peer) makeDirs(ctx context.Context, store peers.Store) error {
+	if err := store.MakeDir(ctx, p.ID.String()); err != nil {
+		return err
+	}
+	for _, err := range Each(allDirs, func(dir string) error { return store.MakeDir(ctx, p.path(dir)) }) {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

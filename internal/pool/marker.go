@@ -1,0 +1,84 @@
+package pool
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// Format is the version of everything that rcfs stores on peers.
+const Format = 1
+
+// NewerFormat is the error for something stored in a later format than [Format].
+type NewerFormat int
+
+func (f NewerFormat) Error() string {
+	return fmt.Sprintf("it has format %d, and this rcfs reads up to %d; upgrade rcfs", int(f), Format)
+}
+
+// The directories of a peer.
+const (
+	LogDir    = "log"
+	ClaimsDir = "claims"
+)
+
+// PackDirs holds the fragments: those of a pack are in PackDirs[id%16].
+var PackDirs = func() (dirs []string) {
+	for i := range 16 {
+		dirs = append(dirs, fmt.Sprintf("packs-%x", i))
+	}
+	return dirs
+}()
+
+var allDirs = append([]string{LogDir, ClaimsDir}, PackDirs...)
+
+const markerName = "rcfs-peer"
+
+var errBadMarker = errors.New("its marker is damaged")
+
+// marker says whose a directory is. It is stored as a line of JSON and a line with the SHA-256
+// of that, so that rot cannot make a peer look like another one.
+type marker struct {
+	Format int     `json:"rcfs_format"`
+	Volume meta.ID `json:"volume"`
+	Peer   meta.ID `json:"peer"`
+}
+
+func sealLine(line []byte) []byte { return fmt.Appendf(nil, "%s\n%x\n", line, sha256.Sum256(line)) }
+
+func (m marker) encode() []byte {
+	line, _ := json.Marshal(m) // numbers and ids always encode
+	return sealLine(line)
+}
+
+func parseMarker(data []byte) (marker, error) {
+	line, _, _ := bytes.Cut(data, []byte("\n"))
+	if !bytes.Equal(data, sealLine(line)) {
+		return marker{}, errBadMarker
+	}
+	var m marker
+	err := json.Unmarshal(line, &m)
+	if m.Format > Format {
+		return marker{}, NewerFormat(m.Format)
+	}
+	if err != nil {
+		return marker{}, errBadMarker
+	}
+	return m, nil
+}
+
+func readMarker(ctx context.Context, store peers.Store) (marker, error) {
+	spans := []peers.Span{{Data: make([]byte, 1024)}}
+	if err := store.Read(ctx, markerName, spans); err != nil {
+		return marker{}, err
+	}
+	return parseMarker(spans[0].Data)
+}
+
+func (p *Peer) marker() marker { return marker{Format: Format, Volume: p.pool.Volume(), Peer: p.ID} }

@@ -1,0 +1,91 @@
+package pool
+
+import (
+	"context"
+	"io"
+	"sync/atomic"
+
+	"golang.org/x/time/rate"
+)
+
+// Limit caps the bytes per second to all peers together, and as much again from them.
+type Limit struct{ down, up *rate.Limiter }
+
+const burst = 32 << 10
+
+// NewLimit returns a limit. A rate of 0 gives nil, which limits nothing.
+func NewLimit(bytesPerSecond int64) *Limit {
+	if bytesPerSecond == 0 {
+		return nil
+	}
+	r := rate.Limit(bytesPerSecond)
+	return &Limit{down: rate.NewLimiter(r, burst), up: rate.NewLimiter(r, burst)}
+}
+
+func await(ctx context.Context, limiter *rate.Limiter, n int) error {
+	for ; n > 0; n -= burst {
+		if err := limiter.WaitN(ctx, min(n, burst)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Meter counts the bytes of objects where they cross to and from the peers.
+type Meter struct {
+	Limit                *Limit
+	downloaded, uploaded atomic.Int64
+}
+
+type meterKey struct{}
+
+// Attach returns a context whose requests are counted and limited by m.
+func (m *Meter) Attach(ctx context.Context) context.Context {
+	return context.WithValue(ctx, meterKey{}, m)
+}
+
+// Downloaded returns the bytes read so far.
+func (m *Meter) Downloaded() int64 { return m.downloaded.Load() }
+
+// Uploaded returns the bytes sent so far, those of failed puts too.
+func (m *Meter) Uploaded() int64 { return m.uploaded.Load() }
+
+var unmetered Meter
+
+func meterOf(ctx context.Context) *Meter {
+	if m, ok := ctx.Value(meterKey{}).(*Meter); ok {
+		return m
+	}
+	return &unmetered
+}
+
+func (m *Meter) throttled() bool { return m.Limit != nil }
+
+func (m *Meter) awaitDownload(ctx context.Context, n int) error {
+	if !m.throttled() {
+		return nil
+	}
+	return await(ctx, m.Limit.down, n)
+}
+
+// meteredReader is the source of a put.
+type meteredReader struct {
+	ctx   context.Context
+	data  io.Reader
+	atEnd func()
+}
+
+func (r *meteredReader) Read(p []byte) (int, error) {
+	m := meterOf(r.ctx)
+	if m.throttled() {
+		p = p[:min(len(p), burst)]
+	}
+	n, err := r.data.Read(p)
+	if err != nil {
+		r.atEnd()
+	} else if m.throttled() {
+		err = await(r.ctx, m.Limit.up, n)
+	}
+	m.uploaded.Add(int64(n))
+	return n, err
+}

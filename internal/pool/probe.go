@@ -1,0 +1,187 @@
+package pool
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"time"
+
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+const (
+	probeInterval = 5 * time.Second
+	minBackoff    = time.Second
+	maxBackoff    = 30 * time.Second
+	reviveWait    = 2 * time.Second
+)
+
+// sighting is the result of a probe.
+type sighting struct {
+	state        State
+	err          error
+	info         peers.Info
+	remakable    bool
+	badMarker    bool
+	other        meta.ID // the peer of this volume that was there instead
+	began, ended time.Time
+}
+
+// Probe looks at every member afresh, and returns when all have answered or timed out.
+func (p *Pool) Probe(ctx context.Context) {
+	Each(p.Members(), func(peer *Peer) bool { return peer.probe(ctx) })
+}
+
+// Revive is [Pool.Probe] for callers that are short of peers or space and are being waited
+// for: it returns after a moment even if some hosts are silent.
+func (p *Pool) Revive() {
+	var wg sync.WaitGroup
+	for _, peer := range p.Members() {
+		p.mu.Lock()
+		silent := errors.Is(peer.seen.err, peers.ErrTimeout)
+		p.mu.Unlock()
+		if !silent {
+			wg.Go(func() { peer.probe(p.life) })
+		} else if len(peer.probing) == 0 {
+			go peer.probe(p.life)
+		}
+	}
+	done := make(chan struct{})
+	go func() { wg.Wait(); close(done) }()
+	select {
+	case <-done:
+	case <-time.After(reviveWait):
+	}
+}
+
+// Watch probes the members until ctx ends, offline ones with a growing pause.
+func (p *Pool) Watch(ctx context.Context) {
+	tick := time.NewTicker(minBackoff / 2)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		}
+		for _, peer := range p.Members() {
+			if peer.probeDue() {
+				go peer.probe(ctx)
+			}
+		}
+	}
+}
+
+func (p *Peer) probeDue() bool {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	pause := probeInterval
+	if p.seen.state == Offline && errors.Is(p.seen.err, peers.ErrUnreachable) {
+		pause = p.backoff
+	}
+	return len(p.probing) == 0 && time.Since(p.seen.ended) >= pause
+}
+
+// probe updates the state and reports whether the peer is online. Callers that arrive together
+// share a probe, but never one that began before they asked, unless it timed out.
+func (p *Peer) probe(ctx context.Context) bool {
+	asked := time.Now()
+	select {
+	case p.probing <- struct{}{}:
+		defer func() { <-p.probing }()
+	case <-ctx.Done():
+		return false
+	}
+	p.pool.mu.Lock()
+	last := p.seen
+	p.pool.mu.Unlock()
+	if last.began.After(asked) || last.ended.After(asked) && errors.Is(last.err, peers.ErrTimeout) {
+		return last.state == Online
+	}
+	// Each exchange of sites settles another peer, so this ends.
+	for range p.pool.Members() {
+		at := p.currentSite()
+		s := p.look(ctx, at)
+		if ctx.Err() != nil {
+			return false
+		}
+		if s.other != 0 && p.handOver(ctx, at, s) {
+			continue
+		}
+		if p.see(at, s); at == p.currentSite() {
+			break
+		}
+	}
+	return p.Online()
+}
+
+// look finds out whether the peer is at a site.
+func (p *Peer) look(ctx context.Context, at *site) sighting {
+	s := sighting{state: Offline, began: time.Now()}
+	if s.info, s.err = at.store.Stat(ctx); s.err != nil {
+		return s
+	}
+	start := time.Now()
+	m, err := readMarker(ctx, at.store)
+	var newer NewerFormat
+	switch {
+	case errors.Is(err, peers.ErrUnreachable), errors.As(err, &newer):
+		s.err = err
+	case err != nil:
+		p.lookWithoutMarker(ctx, at, &s)
+	case m.Volume != p.pool.Volume():
+		s.err = errors.New("it holds another volume")
+	case m.Peer != p.ID:
+		s.other, s.err = m.Peer, errors.New("it holds another peer of this volume")
+	default:
+		s.state = Online
+		p.noteLatency(time.Since(start))
+	}
+	return s
+}
+
+func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *sighting) {
+	p.pool.mu.Lock()
+	sameDisk := s.info.Filesystem != "" && s.info.Filesystem == p.entry.Filesystem
+	p.pool.mu.Unlock()
+	_, err := at.store.List(ctx, p.ID.String())
+	switch {
+	case err == nil:
+		s.state, s.badMarker = Online, true
+	case !errors.Is(err, fs.ErrNotExist):
+		s.err = err
+	case !sameDisk:
+		s.err = fmt.Errorf("no peer is there, and its disk may not be mounted; if it is a new disk, run: rcfs peer replace %[1]s %[1]s", at.location)
+	case s.info.Exists:
+		s.state, s.err = Wiped, errors.New("its content is gone; rcfs scrub refills it")
+	default:
+		s.remakable, s.err = true, errors.New("its directory is gone; rcfs scrub makes it anew")
+	}
+}
+
+// handOver exchanges sites with the member that was found at this peer's, unless that member
+// is also where it should be: then this is a stray copy of it.
+func (p *Peer) handOver(ctx context.Context, at *site, found sighting) bool {
+	other := p.pool.Peer(found.other)
+	if other == nil {
+		return false
+	}
+	theirs := other.currentSite()
+	if other.look(ctx, theirs).state == Online {
+		return p.currentSite() != at
+	}
+	p.pool.mu.Lock()
+	unmoved := p.site == at && other.site == theirs
+	if unmoved {
+		p.site, other.site = theirs, at
+		p.entry.Location, other.entry.Location = other.entry.Location, p.entry.Location
+	}
+	p.pool.mu.Unlock()
+	if unmoved {
+		other.see(at, sighting{state: Online, info: found.info, began: found.began})
+	}
+	return true
+}

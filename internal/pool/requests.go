@@ -1,0 +1,146 @@
+package pool
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+
+	"github.com/rcfs/rcfs/peers"
+)
+
+// ErrOffline means that a request failed because of the peer's state. It says nothing about
+// the object: any other error comes from a peer that was confirmed to be there afterwards.
+var ErrOffline = errors.New("offline")
+
+const (
+	attempts = 3
+	// Puts above this size take turns to send. One then finishes, syncs and renames while the
+	// next fills the link, where side by side they would leave it idle together.
+	largePut = 256 << 10
+)
+
+func (p *Peer) path(name string) string { return p.ID.String() + "/" + name }
+
+// do runs a request, again if the connection broke and came back.
+func (p *Peer) do(ctx context.Context, request func(peers.Store) error) error {
+	for attempt := 1; ; attempt++ {
+		if status := p.Status(); status.State != Online && status.State != Full {
+			return fmt.Errorf("peer %s is %w: %s", status.Location, ErrOffline, status.Problem.Error())
+		}
+		at := p.currentSite()
+		err := request(at.store)
+		switch {
+		case err == nil:
+			return nil
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case errors.Is(err, errors.ErrUnsupported):
+			return err
+		case errors.Is(err, peers.ErrFull):
+			p.NoteFull()
+			return fmt.Errorf("peer %s: %w", at.location, err)
+		case errors.Is(err, peers.ErrTimeout), errors.Is(err, peers.ErrUnreachable) && attempt >= attempts:
+			p.see(at, sighting{state: Offline, err: err})
+		case p.probe(ctx) && at == p.currentSite() && !errors.Is(err, peers.ErrUnreachable):
+			return fmt.Errorf("peer %s: %w", at.location, err)
+		}
+	}
+}
+
+// Put stores an object durably.
+func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
+	put := func(store peers.Store) error {
+		source := &meteredReader{ctx: ctx, data: bytes.NewReader(data), atEnd: func() {}}
+		// A throttled put would keep the others waiting.
+		if len(data) > largePut && !meterOf(ctx).throttled() {
+			select {
+			case p.sending <- struct{}{}:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+			source.atEnd = sync.OnceFunc(func() { <-p.sending })
+			defer source.atEnd()
+			if !p.Online() {
+				return peers.ErrUnreachable
+			}
+		}
+		return store.Put(ctx, p.path(name), source)
+	}
+	err := p.do(ctx, put)
+	if errors.Is(err, fs.ErrNotExist) { // the peer is there, but has lost a directory
+		if err = p.do(ctx, func(store peers.Store) error { return p.makeDirs(ctx, store) }); err == nil {
+			err = p.do(ctx, put)
+		}
+	}
+	if err == nil {
+		p.noteStored(int64(len(data)))
+	}
+	return err
+}
+
+// Read fills spans from an object, as [peers.Store] does.
+func (p *Peer) Read(ctx context.Context, name string, spans []peers.Span) error {
+	meter := meterOf(ctx)
+	if err := meter.awaitDownload(ctx, spanBytes(spans)); err != nil {
+		return err
+	}
+	done := p.beginRead(spanBytes(spans))
+	err := p.do(ctx, func(store peers.Store) error { return store.Read(ctx, p.path(name), spans) })
+	done(err == nil)
+	if err == nil {
+		meter.downloaded.Add(int64(spanBytes(spans)))
+	}
+	return err
+}
+
+func spanBytes(spans []peers.Span) (n int) {
+	for _, s := range spans {
+		n += len(s.Data)
+	}
+	return n
+}
+
+// List returns the objects in one of the peer's directories.
+func (p *Peer) List(ctx context.Context, dir string) (objects []peers.Object, err error) {
+	err = p.do(ctx, func(store peers.Store) error {
+		objects, err = store.List(ctx, p.path(dir))
+		return err
+	})
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return objects, err
+}
+
+// Delete removes an object, if it is there.
+func (p *Peer) Delete(ctx context.Context, name string) error {
+	return p.do(ctx, func(store peers.Store) error { return store.Delete(ctx, p.path(name)) })
+}
+
+// HostHashIs reports whether the host says that an object has a SHA-256. If it does not, for
+// whatever reason, only a download can tell.
+func (p *Peer) HostHashIs(ctx context.Context, name string, want []byte) bool {
+	if !p.Online() || !p.Status().HostHashes {
+		return false
+	}
+	sum, err := p.currentSite().store.Hash(ctx, p.path(name))
+	return err == nil && bytes.Equal(sum[:], want)
+}
+
+// TryHostHash finds out whether the host can hash objects, by having it hash the marker. That
+// also shows that its shell sees the same files as its SFTP server.
+func (p *Peer) TryHostHash(ctx context.Context) bool {
+	sum, err := p.currentSite().store.Hash(ctx, markerName)
+	works := err == nil && sum == sha256.Sum256(p.marker().encode())
+	if ctx.Err() == nil {
+		p.pool.mu.Lock()
+		defer p.pool.mu.Unlock()
+		p.entry.HostHashes = works
+		p.pool.book.note()
+	}
+	return works
+}

@@ -1,0 +1,86 @@
+package pool
+
+import "time"
+
+const (
+	// Fragments leave a reserve free, so that a full peer still takes the commit records that
+	// delete files: a 32nd of its disk, and at most this.
+	maxReserve = 256 << 20
+	// A peer with less room than this counts as full.
+	minRoom = 256 << 10
+	// The room assumed of a peer that does not tell.
+	unknownRoom = 1 << 40
+	// How long a peer that refused a put is left alone, unless it reports more free space.
+	fullPause = time.Minute
+)
+
+// Room returns how many bytes of fragments the peer can take.
+func (p *Peer) Room() int64 {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	if time.Since(p.entry.FullSince) < fullPause {
+		return 0
+	}
+	return p.room()
+}
+
+// room shares the free space of a disk among the members on it.
+func (p *Peer) room() int64 {
+	info := p.seen.info
+	if info.Total == 0 {
+		return unknownRoom
+	}
+	sharers := int64(1)
+	for _, other := range p.pool.members {
+		if other != p && !other.leaving && p.sharesDisk(other) {
+			sharers++
+		}
+	}
+	return max(0, info.Free-min(info.Total/32, maxReserve)) / sharers
+}
+
+func (p *Peer) sharesDisk(other *Peer) bool {
+	disk := p.seen.info.Filesystem
+	return disk != "" && disk == other.seen.info.Filesystem && p.site.location.Host() == other.site.location.Host()
+}
+
+func (p *Peer) full() bool { return !p.entry.FullSince.IsZero() || p.room() < minRoom }
+
+// NoteFull records that a fragment did not fit.
+func (p *Peer) NoteFull() {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	if time.Since(p.entry.FullSince) >= fullPause {
+		p.entry.FullSince, p.entry.FreeThen = time.Now(), p.seen.info.Free
+		p.pool.book.note()
+	}
+}
+
+// NoteFreed records that fragments were deleted, so that the peer is worth another try.
+func (p *Peer) NoteFreed() {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	p.noteRoom()
+}
+
+func (p *Peer) noteRoom() {
+	if !p.entry.FullSince.IsZero() {
+		p.entry.FullSince, p.entry.FreeThen = time.Time{}, 0
+		p.pool.book.note()
+		p.pool.Alert()
+	}
+}
+
+// noteStored keeps the free space current between probes.
+func (p *Peer) noteStored(size int64) {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	for _, other := range p.pool.members {
+		if other == p || p.sharesDisk(other) {
+			other.seen.info.Free = max(0, other.seen.info.Free-size)
+		}
+	}
+	if size > largePut {
+		p.noteRoom()
+	}
+}

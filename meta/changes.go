@@ -1,0 +1,116 @@
+package meta
+
+// Changes is the content of one commit. The cbor tags here and the order of the fields in the
+// row types are the stored format.
+type Changes struct {
+	Time       int64      `cbor:"1,keyasint"`           // Unix seconds
+	Settings   *Settings  `cbor:"2,keyasint,omitempty"` // replaces the settings
+	Roster     []Member   `cbor:"3,keyasint,omitempty"` // replaces the roster
+	Packs      []Pack     `cbor:"4,keyasint,omitempty"` // new packs
+	Fragments  []Fragment `cbor:"5,keyasint,omitempty"` // replace the fragments in their slots
+	Chunks     []Chunk    `cbor:"6,keyasint,omitempty"`
+	Inodes     []Inode    `cbor:"7,keyasint,omitempty"`
+	Entries    []Entry    `cbor:"8,keyasint,omitempty"`
+	Extents    []Extent   `cbor:"9,keyasint,omitempty"`
+	DeadInodes []uint64   `cbor:"10,keyasint,omitempty"` // go with their extents
+	DeadPacks  []ID       `cbor:"11,keyasint,omitempty"` // go with their fragments and chunks
+}
+
+// Settings names a code: that of a pack, or the one a volume uses for new packs.
+type Settings struct {
+	_    struct{} `cbor:",toarray"`
+	Code string
+	N, K int
+}
+
+// Member is a peer in the roster.
+type Member struct {
+	_  struct{} `cbor:",toarray"`
+	ID ID
+	// Location is the address at the time of joining. A client's own address book overrides it.
+	Location string
+	// Leaving peers are only read from. They take no fragments and count in no quorum.
+	Leaving bool
+}
+
+// Pack is a run of chunks that is coded as one.
+type Pack struct {
+	_         struct{} `cbor:",toarray"`
+	ID        ID
+	Settings  Settings
+	Size      int64
+	BlockSize int64
+	Fragments []Fragment // by slot
+}
+
+// Fragment is the current content of one slot of a pack.
+type Fragment struct {
+	_    struct{} `cbor:",toarray"`
+	Pack ID
+	Slot int
+	// Peer and Generation are zero while no peer has taken the fragment.
+	Peer       ID
+	Generation ID
+	Size       int64
+	SHA256     []byte
+	// Coefficients is empty while the rows are those that the code gives a new pack.
+	Coefficients []byte
+
+	// The index fills in the rest.
+
+	Commit    uint64 `cbor:"-"` // the commit that recorded it
+	Written   int64  `cbor:"-"` // the time of that commit
+	Verified  int64  `cbor:"-"` // when all of it was last checked; 0 for never
+	BadBlocks []int  `cbor:"-"` // as given to [DB.NoteBadBlocks]
+}
+
+// Chunk says where an immutable piece of file content lies.
+type Chunk struct {
+	_      struct{} `cbor:",toarray"`
+	ID     uint64
+	Pack   ID
+	Offset int64
+	Length int64
+	Hash   []byte
+}
+
+// Time is a point in time of any year, exact to the nanosecond.
+type Time struct {
+	_    struct{} `cbor:",toarray"`
+	Sec  int64
+	Nsec uint32
+}
+
+// Inode holds the attributes of a file of any type.
+type Inode struct {
+	_                   struct{} `cbor:",toarray"`
+	Ino                 uint64
+	Mode                uint32 // type and permission bits, as in stat(2)
+	Nlink               uint32 // 0 for a file that is open but has no name
+	UID, GID            uint32
+	Rdev                uint32
+	Size                int64
+	Atime, Mtime, Ctime Time
+	Parent              uint64 // of a directory
+	Target              string // of a symbolic link
+}
+
+// Entry is a name in a directory. In [Changes], an Ino of 0 removes the name.
+type Entry struct {
+	_    struct{} `cbor:",toarray"`
+	Dir  uint64
+	Name string
+	Ino  uint64
+	Type uint32 // the type bits of the inode's mode
+}
+
+// Extent maps a range of a file to the bytes of a chunk from Skip on. In [Changes] it
+// replaces whatever the range held, and a Chunk of 0 leaves a hole.
+type Extent struct {
+	_      struct{} `cbor:",toarray"`
+	Ino    uint64
+	Offset int64
+	Length int64
+	Chunk  uint64
+	Skip   int64
+}

@@ -1,0 +1,90 @@
+package meta
+
+import (
+	"database/sql"
+	"fmt"
+)
+
+// migrations[v] takes an index from version v to v+1. The version is PRAGMA user_version.
+var migrations = []string{`
+CREATE TABLE state (
+	code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
+	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL
+) STRICT;
+INSERT INTO state VALUES ('', 0, 0, 0, 0);
+
+CREATE TABLE commits (
+	seq INTEGER PRIMARY KEY, epoch INTEGER NOT NULL, hash BLOB NOT NULL, record BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE roster (
+	seat INTEGER PRIMARY KEY, id INTEGER NOT NULL, location TEXT NOT NULL, leaving INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE packs (
+	id INTEGER PRIMARY KEY, code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
+	size INTEGER NOT NULL, block_size INTEGER NOT NULL
+) STRICT;
+
+-- Packs with the same history have the same coefficients: each matrix is stored once.
+CREATE TABLE matrices (id INTEGER PRIMARY KEY, coefficients BLOB NOT NULL UNIQUE) STRICT;
+
+CREATE TABLE fragments (
+	pack INTEGER NOT NULL REFERENCES packs ON DELETE CASCADE, slot INTEGER NOT NULL,
+	peer INTEGER NOT NULL, generation INTEGER NOT NULL, size INTEGER NOT NULL, sha256 BLOB,
+	matrix INTEGER REFERENCES matrices,
+	seq INTEGER NOT NULL, written INTEGER NOT NULL,
+	verified INTEGER NOT NULL DEFAULT 0, bad_blocks TEXT NOT NULL DEFAULT '[]',
+	PRIMARY KEY (pack, slot)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE chunks (
+	id INTEGER PRIMARY KEY, pack INTEGER NOT NULL REFERENCES packs ON DELETE CASCADE,
+	start INTEGER NOT NULL, length INTEGER NOT NULL, hash BLOB NOT NULL
+) STRICT;
+CREATE INDEX chunks_by_pack ON chunks (pack);
+
+CREATE TABLE inodes (
+	ino INTEGER PRIMARY KEY, mode INTEGER NOT NULL, nlink INTEGER NOT NULL,
+	uid INTEGER NOT NULL, gid INTEGER NOT NULL, rdev INTEGER NOT NULL, size INTEGER NOT NULL,
+	atime INTEGER NOT NULL, atime_ns INTEGER NOT NULL,
+	mtime INTEGER NOT NULL, mtime_ns INTEGER NOT NULL,
+	ctime INTEGER NOT NULL, ctime_ns INTEGER NOT NULL,
+	parent INTEGER NOT NULL, target BLOB NOT NULL
+) STRICT;
+CREATE INDEX orphans ON inodes (ino) WHERE nlink = 0;
+
+CREATE TABLE entries (
+	dir INTEGER NOT NULL, name BLOB NOT NULL, ino INTEGER NOT NULL, type INTEGER NOT NULL,
+	PRIMARY KEY (dir, name)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX entries_by_ino ON entries (ino);
+
+-- The reference to chunks makes it an error to retire a pack that a file still needs.
+CREATE TABLE extents (
+	ino INTEGER NOT NULL, start INTEGER NOT NULL, length INTEGER NOT NULL,
+	chunk INTEGER NOT NULL REFERENCES chunks, skip INTEGER NOT NULL,
+	PRIMARY KEY (ino, start)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX extents_by_chunk ON extents (chunk);
+`}
+
+func (db *DB) migrate() error {
+	var version int
+	if err := db.writer.QueryRow(`PRAGMA user_version`).Scan(&version); err != nil {
+		return err
+	}
+	if version > len(migrations) {
+		return fmt.Errorf("%w: version %d, and this rcfs reads up to %d", ErrNewer, version, len(migrations))
+	}
+	for ; version < len(migrations); version++ {
+		err := db.transact(func(tx *sql.Tx) error {
+			_, err := tx.Exec(migrations[version] + fmt.Sprintf("PRAGMA user_version = %d;", version+1))
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -102,7 +101,7 @@ func Open(l Location, o Options) (Store, error) {
 	if l.host == "" {
 		return &dirStore{root: l.path, timeout: o.Timeout}, nil
 	}
-	return nil, errors.New("SSH peers are not supported yet")
+	return openSSH(l, o)
 }
 
 // resolve returns the path of the object called name.

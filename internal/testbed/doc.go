@@ -1,0 +1,13 @@
+// Package testbed gives tests real SSH peers, bad links and small disks.
+//
+//	ssh := testbed.NewSSH(t)
+//	server := ssh.Server(t, testbed.ServerOptions{})
+//	relay := server.Relay(t)
+//	relay.Shape(50*time.Millisecond, 100e6/8)
+//
+// Now relay.Peer("a") is the address of a peer behind a slow link, ssh.Command() is the ssh command
+// that reaches it, and server.Dir("a") is where its files lie.
+//
+// Everything listens on loopback, uses keys and configuration of its own, and is removed when the
+// test ends. A helper that cannot work fails the test; none skips it. Chroot and [Tmpfs] need root.
+package testbed

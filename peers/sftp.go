@@ -1,0 +1,173 @@
+package peers
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"sync"
+
+	"github.com/pkg/sftp"
+	"golang.org/x/sync/semaphore"
+)
+
+const (
+	// packetSize is the most that every SFTP server must take or give in one request.
+	packetSize = 32 << 10
+
+	// window bounds the bytes in flight in each direction. OpenSSH's own flow control allows no more.
+	window = 2 << 20
+
+	// maxCalls keeps the server below its usual limit of 1024 open files.
+	maxCalls = 128
+
+	maxStartupText = 64 << 10
+)
+
+var packets = sync.Pool{New: func() any { return new([packetSize]byte) }}
+
+// A conn is one SFTP connection.
+type conn struct {
+	*session
+	client *sftp.Client
+
+	calls, reading, writing *semaphore.Weighted
+
+	fsync, dirSync, statvfs, posixRename feature
+}
+
+func dialSFTP(ctx context.Context, a *account) (*conn, error) {
+	c := &conn{
+		calls:   semaphore.NewWeighted(maxCalls),
+		reading: semaphore.NewWeighted(window),
+		writing: semaphore.NewWeighted(window),
+	}
+	err := a.door.enter(ctx, func() (err error) {
+		if c.session, err = startSession(ctx, a.sftpCommand(), a.timeout); err != nil {
+			return err
+		}
+		return c.greet()
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.stderr.reset()
+	c.readExtensions()
+	go func() { _ = c.fail(c.client.Wait()) }()
+	return c, nil
+}
+
+func (c *conn) greet() (err error) {
+	defer c.watch.owe(prompt)()
+	replies := &textSkipper{r: bufio.NewReaderSize(c.session, 2*packetSize)}
+	if c.client, err = sftp.NewClientPipe(replies, c.stdin); err == nil {
+		return nil
+	}
+	err = c.fail(err)
+	if text := lastLines(replies.text.String()); text != "" {
+		return fmt.Errorf("%w; the remote shell printed text at start-up: %.120q", err, text)
+	}
+	return err
+}
+
+// textSkipper drops what the account's shell prints before the SFTP server starts. Text holds no
+// NUL, and the first packet begins with one: the top byte of its length.
+type textSkipper struct {
+	r       *bufio.Reader
+	text    tail
+	skipped bool
+}
+
+func (t *textSkipper) Read(p []byte) (int, error) {
+	for n := 0; !t.skipped; n++ {
+		b, err := t.r.ReadByte()
+		switch {
+		case err != nil:
+			return 0, err
+		case b == 0:
+			t.skipped = true
+			_ = t.r.UnreadByte()
+		case n == maxStartupText:
+			return 0, errors.New("text with no end")
+		default:
+			_, _ = t.text.Write([]byte{b})
+		}
+	}
+	return t.r.Read(p)
+}
+
+// ask makes a request under the watchdog. The result is the server's answer, or else why the
+// connection ended.
+func (c *conn) ask(p pace, request func() error) error {
+	settle := c.watch.owe(p)
+	err := request()
+	settle()
+	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	for _, answer := range []error{fs.ErrNotExist, fs.ErrPermission, io.EOF} {
+		if errors.Is(err, answer) {
+			return answer
+		}
+	}
+	if status, ok := errors.AsType[*sftp.StatusError](err); ok {
+		switch status.FxCode() {
+		case sftp.ErrSSHFxFailure:
+			return errFailure
+		case sftp.ErrSSHFxOpUnsupported:
+			return errNotImplemented
+		case sftp.ErrSSHFxBadMessage:
+			return errRejected
+		case statusNoSpace, statusOverQuota:
+			return ErrFull
+		}
+		return fmt.Errorf("%w (status %d)", errFailure, status.Code)
+	}
+	return c.fail(err)
+}
+
+// Statuses from later versions of SFTP, which some servers send regardless.
+const (
+	statusNoSpace   = 14
+	statusOverQuota = 15
+)
+
+var (
+	errFailure        = errors.New("the SFTP server reports a failure and gives no reason")
+	errNotImplemented = errors.New("the SFTP server does not implement the request")
+	errRejected       = errors.New("the SFTP server rejects the request as invalid") // EINVAL, ENAMETOOLONG
+)
+
+// unanswered reports whether err is the end of the connection, not an answer from the server.
+func unanswered(err error) bool {
+	return errors.Is(err, ErrUnreachable) || errors.Is(err, fs.ErrClosed)
+}
+
+func (c *conn) open(p string, flags int) (f *sftp.File, err error) {
+	err = c.ask(prompt, func() (err error) {
+		if f, err = c.client.OpenFile(p, flags); f == nil && err == nil {
+			return errors.New("no handle")
+		}
+		return err
+	})
+	return f, err
+}
+
+// release closes a handle whose closing can lose no data, without waiting.
+func (c *conn) release(f *sftp.File) {
+	go func() { _ = c.ask(prompt, f.Close) }()
+}
+
+func (c *conn) stat(p string) (info fs.FileInfo, err error) {
+	err = c.ask(prompt, func() (err error) {
+		info, err = c.client.Stat(p)
+		return err
+	})
+	return info, err
+}
+
+func (c *conn) remove(p string) error {
+	return c.ask(prompt, func() error { return c.client.Remove(p) })
+}

@@ -1,0 +1,102 @@
+package peers
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"sync"
+
+	"github.com/pkg/sftp"
+)
+
+func (c *conn) makeDir(p string) error {
+	parent := c.openDir(path.Dir(p))
+	defer parent.release()
+	err := c.ask(prompt, func() error { return c.client.Mkdir(p) })
+	switch {
+	case err == nil:
+		if err := c.setMode(func() error { return c.client.Chmod(p, dirMode) }); err != nil {
+			return err
+		}
+		return parent.sync()
+	case errors.Is(err, fs.ErrNotExist) || unanswered(err):
+		return err
+	}
+
+	// SFTP has no status for "exists".
+	info, statErr := c.stat(p)
+	switch {
+	case unanswered(statErr):
+		return statErr
+	case statErr != nil:
+		return c.explain(err, path.Dir(p), err)
+	case !info.IsDir():
+		return errNotDir
+	}
+	// Whoever made it may not have flushed it yet. The parent of a root that was handed to this
+	// account need not be readable.
+	if _, err := parent.handle(); err != nil && !unanswered(err) {
+		return nil
+	}
+	return parent.sync()
+}
+
+// A remoteDir is a directory that is being opened so that it can be flushed later.
+type remoteDir struct {
+	c      *conn
+	path   string
+	handle func() (*sftp.File, error)
+}
+
+func (c *conn) openDir(p string) remoteDir {
+	handle := sync.OnceValues(func() (*sftp.File, error) {
+		if c.dirSync.unadvertised {
+			return nil, errLacking
+		}
+		// Only a file handle can be flushed, and OpenSSH gives one for a directory.
+		return c.open(p, os.O_RDONLY)
+	})
+	go func() { _, _ = handle() }()
+	return remoteDir{c, p, handle}
+}
+
+// sync makes the directory's entries durable, or else records that the server cannot.
+func (d remoteDir) sync() error {
+	f, err := d.handle()
+	if errors.Is(err, fs.ErrNotExist) { // it was made in the meantime
+		if f, err = d.c.open(d.path, os.O_RDONLY); err == nil {
+			defer d.c.release(f)
+		}
+	}
+	switch {
+	case err == nil:
+		return d.c.explain(d.c.syncDir(f), d.path, errFailure)
+	case unanswered(err) || d.c.dirSync.proven.Load():
+		return err
+	}
+	d.c.dirSync.refused.Store(true)
+	return nil
+}
+
+func (d remoteDir) release() {
+	go func() {
+		if f, err := d.handle(); err == nil {
+			d.c.release(f)
+		}
+	}()
+}
+
+func (c *conn) syncDir(f *sftp.File) error {
+	err := c.dirSync.try(func() error {
+		err := c.ask(slow, f.Sync)
+		if errors.Is(err, fs.ErrPermission) {
+			c.fsync.refused.Store(true) // it is the request that is refused, not the directory
+		}
+		return err
+	})
+	if errors.Is(err, errLacking) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,97 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"slices"
+	"sync/atomic"
+
+	"github.com/pkg/sftp"
+	"golang.org/x/sync/errgroup"
+)
+
+// minWeight is the least share of the window that a request takes, which bounds their number.
+const minWeight = 2 << 10
+
+func (s *sshStore) Read(ctx context.Context, name string, spans []Span) (err error) {
+	defer annotate(&err, "read", name)
+	p, err := resolve(s.root, name)
+	if err != nil {
+		return err
+	}
+	if err := checkSpans(spans); err != nil {
+		return err
+	}
+	r := &download{spans: slices.Clone(spans), lengths: make([]int, len(spans))}
+	defer r.buffers.end()
+	if err := s.run(ctx, func(c *conn) error { return r.run(ctx, c, p) }); err != nil {
+		return err
+	}
+	for i, n := range r.lengths {
+		spans[i].Data = spans[i].Data[:n]
+	}
+	return nil
+}
+
+// A download is one Read: a request for each packet of each span, all in flight together.
+type download struct {
+	spans   []Span
+	buffers loan  // guards the spans' data, and lengths
+	lengths []int // how much of each span exists
+}
+
+func (d *download) run(ctx context.Context, c *conn, p string) error {
+	f, err := c.open(p, os.O_RDONLY)
+	if err != nil {
+		return err
+	}
+	defer c.release(f)
+	for i, span := range d.spans {
+		d.lengths[i] = len(span.Data)
+	}
+	requests, failed := errgroup.WithContext(ctx)
+	for i, span := range d.spans {
+		var pastEnd atomic.Bool
+		for at := 0; at < len(span.Data) && !pastEnd.Load(); at += packetSize {
+			size := min(packetSize, len(span.Data)-at)
+			weight := int64(max(size, minWeight))
+			if err := c.reading.Acquire(failed, weight); err != nil {
+				return cmp.Or(requests.Wait(), err)
+			}
+			requests.Go(func() error {
+				defer c.reading.Release(weight)
+				return d.fetch(c, f, i, at, size, &pastEnd)
+			})
+		}
+	}
+	return requests.Wait()
+}
+
+// fetch reads size bytes into span i at position at.
+func (d *download) fetch(c *conn, f *sftp.File, i, at, size int, pastEnd *atomic.Bool) error {
+	packet := packets.Get().(*[packetSize]byte)
+	defer packets.Put(packet)
+	var n int
+	err := c.ask(prompt, func() (err error) {
+		// Given at most one packet, ReadAt follows a short reply with a request for the rest, and only
+		// the server's word gives io.EOF. Given more, it takes any short reply for the end.
+		n, err = f.ReadAt(packet[:size], d.spans[i].Offset+int64(at))
+		return err
+	})
+	if err != nil && err != io.EOF {
+		return err
+	}
+	if err == nil && n < size {
+		return errors.New("the SFTP server answered a read with neither data nor an error")
+	}
+	return d.buffers.use(func() {
+		copy(d.spans[i].Data[at:], packet[:n])
+		if n < size {
+			d.lengths[i] = min(d.lengths[i], at+n)
+			pastEnd.Store(true)
+		}
+	})
+}

@@ -1,0 +1,116 @@
+package peers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+
+	"github.com/pkg/sftp"
+)
+
+func (s *sshStore) Stat(ctx context.Context) (_ Info, err error) {
+	defer annotate(&err, "stat", "")
+	var info Info
+	err = s.run(ctx, func(c *conn) (err error) {
+		info, err = c.describe(s.root)
+		return err
+	})
+	if err != nil {
+		return Info{}, err
+	}
+	return info, nil
+}
+
+func (c *conn) describe(root string) (Info, error) {
+	var room space
+	var roomErr error
+	dir, err := nearestDir(root, func(p string) (fs.FileInfo, error) {
+		measured := start(func() (err error) {
+			room, err = c.measure(p)
+			return err
+		})
+		info, err := c.stat(p)
+		roomErr = <-measured
+		return info, err
+	})
+	if err != nil {
+		return Info{}, err
+	}
+	if unanswered(roomErr) {
+		return Info{}, roomErr
+	}
+	if err := c.probe(dir); err != nil {
+		return Info{}, err
+	}
+	info := room.info(dir == root)
+	info.Caveats = c.caveats()
+	return info, nil
+}
+
+func (c *conn) measure(dir string) (space, error) {
+	st, err := c.statFilesystem(dir)
+	if err != nil {
+		return space{}, err
+	}
+	return spaceOf(st), nil
+}
+
+func spaceOf(st *sftp.StatVFS) space {
+	return space{id: st.Fsid, blockSize: st.Frsize, blocks: st.Blocks, free: st.Bfree, available: st.Bavail}
+}
+
+// probe tries the features that no call has used yet, in ways that change nothing.
+func (c *conn) probe(dir string) error {
+	renamed := start(func() error {
+		if !c.posixRename.untried() {
+			return nil
+		}
+		absent := temporaryName(path.Join(dir, "probe"))
+		return c.renameOver(absent, absent)
+	})
+	var synced error
+	if c.fsync.untried() && c.dirSync.untried() {
+		var f *sftp.File
+		if f, synced = c.open(dir, os.O_RDONLY); synced == nil {
+			synced = c.syncDir(f)
+			c.release(f)
+		}
+	}
+	for _, err := range []error{synced, <-renamed} {
+		if unanswered(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+const (
+	// nearlyFull is the free space below which a failed write is put down to a full disk. Other
+	// writes that failed with it may have given their space back by the time it is measured.
+	nearlyFull = 64 << 20
+
+	statvfsReadOnly = 1
+)
+
+// explain finds the likely cause of a bare failure to add something to dir. With nothing to go by,
+// it returns otherwise.
+func (c *conn) explain(err error, dir string, otherwise error) error {
+	if !errors.Is(err, errFailure) {
+		return err
+	}
+	st, statErr := c.statFilesystem(dir)
+	switch {
+	case unanswered(statErr):
+		return statErr
+	case statErr != nil || st.Blocks == 0:
+		return otherwise
+	case st.Flag&statvfsReadOnly != 0:
+		return fmt.Errorf("%w: read-only file system", fs.ErrPermission)
+	case spaceOf(st).info(true).Free < nearlyFull || st.Files > 0 && st.Favail == 0:
+		return ErrFull
+	}
+	return fmt.Errorf("%w; its disk has room, so check the account's quota and the disk's health", err)
+}

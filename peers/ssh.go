@@ -1,0 +1,103 @@
+package peers
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"sync"
+)
+
+// sshStore is a peer on an SSH host. The SFTP requests themselves are in conn.
+type sshStore struct {
+	root   string
+	sftp   onDemand[*conn]
+	hasher hasher
+}
+
+func openSSH(l Location, o Options) (Store, error) {
+	account, err := newAccount(l, o)
+	if err != nil {
+		return nil, err
+	}
+	s := &sshStore{root: l.path}
+	s.sftp.dial = func(ctx context.Context) (*conn, error) { return dialSFTP(ctx, account) }
+	s.hasher.shell.dial = func(ctx context.Context) (*shell, error) { return dialShell(ctx, account) }
+	s.hasher.linger = shellLinger
+	return s, nil
+}
+
+// run does work on the connection, and abandons it if ctx ends.
+func (s *sshStore) run(ctx context.Context, work func(*conn) error) error {
+	c, err := s.sftp.get(ctx)
+	if err != nil {
+		return err
+	}
+	return abandonable(ctx, func() error {
+		if err := c.calls.Acquire(ctx, 1); err != nil {
+			return err
+		}
+		defer c.calls.Release(1)
+		return work(c)
+	})
+}
+
+func (s *sshStore) List(ctx context.Context, dir string) (_ []Object, err error) {
+	defer annotate(&err, "list", dir)
+	p, err := resolveDir(s.root, dir)
+	if err != nil {
+		return nil, err
+	}
+	var entries []fs.FileInfo
+	err = s.run(ctx, func(c *conn) error {
+		return c.ask(prompt, func() (err error) {
+			// OpenSSH leaves out the entries that it cannot stat, so a directory that may be read but
+			// not searched would look empty. Opening it through "." fails instead.
+			entries, err = c.client.ReadDirContext(ctx, p+"/.")
+			return err
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	var objects []Object
+	for _, entry := range entries {
+		objects = append(objects, objectOf(entry))
+	}
+	return objects, nil
+}
+
+func (s *sshStore) Delete(ctx context.Context, name string) (err error) {
+	defer annotate(&err, "delete", name)
+	p, err := resolve(s.root, name)
+	if err != nil {
+		return err
+	}
+	return s.run(ctx, func(c *conn) error {
+		if err := c.remove(p); !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		return nil
+	})
+}
+
+func (s *sshStore) MakeDir(ctx context.Context, name string) (err error) {
+	defer annotate(&err, "make directory", name)
+	p, err := resolveDir(s.root, name)
+	if err != nil {
+		return err
+	}
+	return s.run(ctx, func(c *conn) error {
+		if name == "" {
+			return makeWithParents(p, c.makeDir)
+		}
+		return c.makeDir(p)
+	})
+}
+
+func (s *sshStore) Close() error {
+	var wg sync.WaitGroup
+	wg.Go(s.sftp.close)
+	wg.Go(s.hasher.close)
+	wg.Wait()
+	return nil
+}

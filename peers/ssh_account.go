@@ -1,0 +1,77 @@
+package peers
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/google/shlex"
+)
+
+// An account is the way to log in to one host.
+type account struct {
+	command []string // ssh and its options
+	host    string
+	timeout time.Duration
+	door    *door
+}
+
+// Of two values for an option, ssh takes the first, and it reads the command line before its config.
+var (
+	// firmOptions hold even against the user's own ssh command.
+	firmOptions = []string{"-oBatchMode=yes", "-oStrictHostKeyChecking=yes"}
+
+	// plainOptions undo what a config made for interactive use may ask for.
+	plainOptions = []string{
+		"-T", "-a", "-x",
+		"-oClearAllForwardings=yes",
+		"-oTunnel=no",
+		"-oRemoteCommand=none",
+		"-oPermitLocalCommand=no",
+		// A shared connection would be subject to MaxSessions, and could not be dropped when it stalls.
+		"-oControlPath=none",
+		// A quieter ssh does not say why it failed.
+		"-oLogLevel=INFO",
+	}
+)
+
+func newAccount(l Location, o Options) (*account, error) {
+	words := []string{"ssh"}
+	if o.SSHCommand != "" {
+		var err error
+		if words, err = shlex.Split(o.SSHCommand); err != nil {
+			return nil, fmt.Errorf("ssh command %q: %w", o.SSHCommand, err)
+		}
+		if len(words) == 0 {
+			return nil, errors.New("the ssh command is blank; leave it out to use ssh")
+		}
+	}
+	at := len(words)
+	if i := slices.IndexFunc(words, func(word string) bool { return path.Base(word) == "ssh" }); i >= 0 {
+		at = i + 1
+	}
+	words = append(slices.Insert(words, at, firmOptions...), plainOptions...)
+
+	// With these ssh finds a dead link by itself, while idle and while a slow answer is owed.
+	interval := (o.Timeout/3 + time.Second - 1) / time.Second
+	words = append(words, fmt.Sprintf("-oServerAliveInterval=%d", interval), "-oServerAliveCountMax=3")
+
+	if l.port != 0 {
+		words = append(words, "-p", strconv.Itoa(int(l.port)))
+	}
+	if l.user != "" {
+		words = append(words, "-l", l.user)
+	}
+	return &account{command: words, host: l.host, timeout: o.Timeout, door: doorOf(l)}, nil
+}
+
+func (a *account) sftpCommand() []string {
+	return slices.Concat(a.command, []string{"-s", "--", a.host, "sftp"})
+}
+
+func (a *account) shellCommand() []string {
+	return slices.Concat(a.command, []string{"--", a.host, "sh"})
+}

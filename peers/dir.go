@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -53,10 +52,10 @@ func (s *dirStore) run(ctx context.Context, work func(context.Context, *watchdog
 		}
 	case <-watched.Done():
 		s.stuck.Add(1)
-		go func() {
-			<-done
-			s.stuck.Add(-1)
-		}()
+		start(func() error {
+			defer s.stuck.Add(-1)
+			return <-done
+		})
 	}
 	if err := ctx.Err(); err != nil {
 		return err
@@ -90,7 +89,7 @@ func (s *dirStore) Stat(ctx context.Context) (_ Info, err error) {
 	var info Info
 	err = s.run(ctx, func(_ context.Context, w *watchdog) error {
 		defer w.owe(prompt)()
-		dir, err := nearestDir(s.root, statLocal)
+		dir, err := nearestDir(s.root, isLocalDir)
 		if err != nil {
 			return err
 		}
@@ -114,9 +113,9 @@ func (s *dirStore) Stat(ctx context.Context) (_ Info, err error) {
 	return info, nil
 }
 
-func statLocal(p string) (fs.FileInfo, error) {
+func isLocalDir(p string) (bool, error) {
 	info, err := os.Stat(p)
-	return info, diskError(err)
+	return err == nil && info.IsDir(), diskError(err)
 }
 
 func retryInterrupted(call func() error) error {
@@ -175,32 +174,3 @@ func (s *dirStore) Close() error {
 
 // discard closes something whose closing can lose no data.
 func discard(c io.Closer) { _ = c.Close() }
-
-// nearestDir returns dir or, if that is missing, its nearest existing ancestor.
-func nearestDir(dir string, stat func(string) (fs.FileInfo, error)) (string, error) {
-	for {
-		info, err := stat(dir)
-		switch {
-		case errors.Is(err, fs.ErrNotExist) && dir != path.Dir(dir):
-			dir = path.Dir(dir)
-		case err != nil:
-			return "", err
-		case !info.IsDir():
-			return "", fmt.Errorf("%s: %w", printable(dir), errNotDir)
-		default:
-			return dir, nil
-		}
-	}
-}
-
-// makeWithParents makes dir and its missing ancestors with mkdir, which makes one directory.
-func makeWithParents(dir string, mkdir func(string) error) error {
-	err := mkdir(dir)
-	if !errors.Is(err, fs.ErrNotExist) || dir == path.Dir(dir) {
-		return err
-	}
-	if err := makeWithParents(path.Dir(dir), mkdir); err != nil {
-		return err
-	}
-	return mkdir(dir)
-}

@@ -19,12 +19,14 @@ const noExtensions = " -P posix-rename,fsync,statvfs"
 //
 //	boastful     advertises the extensions, whatever it is told to refuse, as OpenSSH before 8.6 does
 //	short-reads  gives at most 10,000 bytes in a reply
+//	agreeable    says "OK" where it should give a handle or attributes
 func oddSubsystem(t *testing.T, quirk string) string {
 	return fmt.Sprintf("%s odd-server %s %s", self(t), quirk, testbed.SFTPServer(t))
 }
 
 func oddServer(quirk string, command []string) int {
-	const versionPacket, dataPacket, short = 2, 103, 10_000
+	const versionPacket, statusPacket, handlePacket, dataPacket, attrsPacket = 2, 101, 102, 103, 105
+	const short = 10_000
 	cmd := exec.Command(command[0], command[1:]...)
 	cmd.Stdin = os.Stdin
 	replies, err := cmd.StdoutPipe()
@@ -48,6 +50,8 @@ func oddServer(quirk string, command []string) int {
 			}
 		case quirk == "short-reads" && packet[0] == dataPacket && len(packet) > 9+short:
 			packet = slices.Concat(packet[:5], counted(packet[9:9+short]))
+		case quirk == "agreeable" && (packet[0] == handlePacket || packet[0] == attrsPacket):
+			packet = slices.Concat([]byte{statusPacket}, packet[1:5], make([]byte, 12))
 		}
 		if _, err := os.Stdout.Write(counted(packet)); err != nil {
 			return 1

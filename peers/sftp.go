@@ -102,7 +102,7 @@ func (t *textSkipper) Read(p []byte) (int, error) {
 // connection ended.
 func (c *conn) ask(p pace, request func() error) error {
 	settle := c.watch.owe(p)
-	err := request()
+	err := contain(request)
 	settle()
 	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
 		return err
@@ -126,6 +126,17 @@ func (c *conn) ask(p pace, request func() error) error {
 		return fmt.Errorf("%w (status %d)", errFailure, status.Code)
 	}
 	return c.fail(err)
+}
+
+// contain keeps one broken server from ending the process. When a request for a result is answered
+// with a bare "OK", pkg/sftp goes on with a nil pointer.
+func contain(request func() error) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("%v", p)
+		}
+	}()
+	return request()
 }
 
 // Statuses from later versions of SFTP, which some servers send regardless.
@@ -160,12 +171,13 @@ func (c *conn) release(f *sftp.File) {
 	go func() { _ = c.ask(prompt, f.Close) }()
 }
 
-func (c *conn) stat(p string) (info fs.FileInfo, err error) {
-	err = c.ask(prompt, func() (err error) {
-		info, err = c.client.Stat(p)
+func (c *conn) isDir(p string) (dir bool, err error) {
+	err = c.ask(prompt, func() error {
+		info, err := c.client.Stat(p)
+		dir = err == nil && info.IsDir()
 		return err
 	})
-	return info, err
+	return dir, err
 }
 
 func (c *conn) remove(p string) error {

@@ -25,13 +25,13 @@ func (c *conn) makeDir(p string) error {
 	}
 
 	// SFTP has no status for "exists".
-	info, statErr := c.stat(p)
+	isDir, statErr := c.isDir(p)
 	switch {
 	case unanswered(statErr):
 		return statErr
 	case statErr != nil:
 		return c.explain(err, path.Dir(p), err)
-	case !info.IsDir():
+	case !isDir:
 		return errNotDir
 	}
 	// Whoever made it may not have flushed it yet. The parent of a root that was handed to this

@@ -110,7 +110,7 @@ func (c *conn) rename(from, to string) error {
 		return err
 	}
 	// A plain rename does not replace. The old object steps aside, and stays until the new one is in.
-	if info, statErr := c.stat(to); statErr != nil || info.IsDir() {
+	if isDir, statErr := c.isDir(to); statErr != nil || isDir {
 		return err
 	}
 	aside := temporaryName(to)

@@ -81,7 +81,7 @@ func (d *download) fetch(c *conn, f *sftp.File, i, at, size int, pastEnd *atomic
 		n, err = f.ReadAt(packet[:size], d.spans[i].Offset+int64(at))
 		return err
 	})
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	if err == nil && n < size {

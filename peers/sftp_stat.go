@@ -27,14 +27,14 @@ func (s *sshStore) Stat(ctx context.Context) (_ Info, err error) {
 func (c *conn) describe(root string) (Info, error) {
 	var room space
 	var roomErr error
-	dir, err := nearestDir(root, func(p string) (fs.FileInfo, error) {
+	dir, err := nearestDir(root, func(p string) (bool, error) {
 		measured := start(func() (err error) {
 			room, err = c.measure(p)
 			return err
 		})
-		info, err := c.stat(p)
+		isDir, err := c.isDir(p)
 		roomErr = <-measured
-		return info, err
+		return isDir, err
 	})
 	if err != nil {
 		return Info{}, err

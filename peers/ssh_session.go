@@ -85,17 +85,14 @@ func (s *session) start(cmd *exec.Cmd) (err error) {
 // commands, and reaps ssh, which fails all that wait on its pipes.
 func (s *session) supervise(cmd *exec.Cmd) {
 	pid := cmd.Process.Pid
-	exited := start(func() error {
-		// Until ssh is reaped, its id cannot come to name another process group.
-		return retryInterrupted(func() error {
+	go func() {
+		// This does not reap ssh, so its id cannot come to name another process group.
+		_ = retryInterrupted(func() error {
 			return unix.Waitid(unix.P_PID, pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil)
 		})
-	})
-	select {
-	case <-exited:
-	case <-s.life.Done():
-	}
-	s.kill(errExited)
+		s.kill(errExited)
+	}()
+	<-s.life.Done()
 	_ = unix.Kill(-pid, unix.SIGKILL)
 	_ = cmd.Wait()
 	time.AfterFunc(exitGrace, func() { discard(s.stdout) })

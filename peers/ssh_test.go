@@ -272,3 +272,10 @@ func TestOddHostsAndUsersStayText(t *testing.T) {
 		}
 	}
 }
+
+func TestNonsenseFromAServerIsAnError(t *testing.T) {
+	t.Parallel()
+	s := newHost(t, testbed.ServerOptions{Subsystem: oddSubsystem(t, "agreeable")}).open(t, 0)
+	wantError(t, errorOf(s.Stat(t.Context())), ErrUnreachable, "bad reply")
+	wantError(t, s.Put(t.Context(), "a", strings.NewReader("a")), ErrUnreachable, "bad reply")
+}

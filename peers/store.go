@@ -3,18 +3,12 @@ package peers
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
-	"fmt"
 	"io"
-	"io/fs"
-	"math"
-	"path"
-	"strings"
 	"time"
 )
 
 // Store holds objects below the root directory of one peer. Names are slash-separated and relative
-// to the root; one that is not clean or leaves the root is [fs.ErrInvalid].
+// to the root; one that is not clean or leaves the root is [io/fs.ErrInvalid].
 //
 // A Store is safe for concurrent use. Every call returns promptly when its context ends, without
 // harming other calls.
@@ -48,7 +42,7 @@ type Store interface {
 	// directory peer, and for an account that cannot run sha256sum on its objects.
 	Hash(ctx context.Context, name string) ([32]byte, error)
 
-	// Close ends and reaps the store's child processes. Later calls return [fs.ErrClosed].
+	// Close ends and reaps the store's child processes. Later calls return [io/fs.ErrClosed].
 	Close() error
 }
 
@@ -102,66 +96,4 @@ func Open(l Location, o Options) (Store, error) {
 		return &dirStore{root: l.path, timeout: o.Timeout}, nil
 	}
 	return openSSH(l, o)
-}
-
-// resolve returns the path of the object called name.
-func resolve(root, name string) (string, error) {
-	for element := range strings.SplitSeq(name, "/") {
-		if element == "" || element == "." || element == ".." || strings.Contains(element, "\x00") {
-			return "", fmt.Errorf("bad object name: %w", fs.ErrInvalid)
-		}
-	}
-	return path.Join(root, name), nil
-}
-
-// resolveDir is resolve for calls in which "" names the root.
-func resolveDir(root, name string) (string, error) {
-	if name == "" {
-		return root, nil
-	}
-	return resolve(root, name)
-}
-
-func checkSpans(spans []Span) error {
-	for _, span := range spans {
-		if span.Offset < 0 || span.Offset > math.MaxInt64-int64(len(span.Data)) {
-			return fmt.Errorf("bad offset %d: %w", span.Offset, fs.ErrInvalid)
-		}
-	}
-	return nil
-}
-
-func temporaryName(name string) string {
-	return name + ".tmp-" + strings.ToLower(rand.Text()[:16])
-}
-
-func objectOf(info fs.FileInfo) Object {
-	if info.IsDir() {
-		return Object{Name: info.Name(), Dir: true}
-	}
-	return Object{Name: info.Name(), Size: info.Size()}
-}
-
-// space is the part of statvfs that [Info] reports.
-type space struct {
-	id                                 uint64
-	blockSize, blocks, free, available uint64
-}
-
-func (s space) info(exists bool) Info {
-	info := Info{Exists: exists}
-	if s.id != 0 {
-		info.Filesystem = fmt.Sprintf("%016x", s.id)
-	}
-	// Blocks reserved for root are neither free nor part of the total. Some network filesystems
-	// report sizes that overflow.
-	bytes := func(blocks uint64) int64 {
-		size := max(s.blockSize, 1)
-		return int64(min(blocks, math.MaxInt64/size) * size)
-	}
-	if s.blocks > 0 {
-		info.Free = bytes(s.available)
-		info.Total = bytes(s.blocks - min(s.free, s.blocks) + s.available)
-	}
-	return info
 }

@@ -67,8 +67,11 @@ func (s *SSH) Server(t testing.TB, o ServerOptions) *Server {
 		"PermitUserRC no",
 		"PasswordAuthentication no",
 		"KbdInteractiveAuthentication no",
-		"MaxStartups 100",
 	)
+	// Of two values sshd takes the first, except for this option, where it takes the last.
+	if !strings.Contains(strings.ToLower(strings.Join(o.Config, "\n")), "maxstartups") {
+		config = append(config, "MaxStartups 100")
+	}
 	write(t, filepath.Join(dir, "sshd_config"), strings.Join(config, "\n")+"\n")
 	runSSHD(t, filepath.Join(dir, "sshd_config"))
 	return server

@@ -71,6 +71,16 @@ func (db *DB) Packs() iter.Seq2[Pack, error] {
 	}
 }
 
+// PackBytes returns the size of all packs before coding.
+func (db *DB) PackBytes() (int64, error) {
+	return one(db, scanValue[int64], `SELECT coalesce(sum(size), 0) FROM packs`)
+}
+
+// PackResidues returns the values that the ids of the packs take modulo n.
+func (db *DB) PackResidues(n int) ([]int, error) {
+	return all(db, scanValue[int], `SELECT DISTINCT id % ? FROM packs`, n)
+}
+
 // DeadPacks returns the packs of which no file needs a byte.
 func (db *DB) DeadPacks() ([]ID, error) {
 	return all(db, scanValue[ID], `SELECT id FROM packs p WHERE NOT EXISTS

@@ -32,6 +32,9 @@ var (
 	// ErrStopped means that this process will write no more.
 	ErrStopped = errors.New("writing has stopped")
 
+	// ErrNotWritten marks the failure of a commit that reached no peer, and cannot take effect.
+	ErrNotWritten = errors.New("nothing was committed")
+
 	errRival = errors.New("another client claimed the volume")
 )
 
@@ -127,6 +130,9 @@ func (j *Journal) Settle(ctx context.Context) error {
 func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters electorate) error {
 	if len(changes.Roster) > 0 {
 		j.held.Store(nil) // claiming anew brings the incoming peers up to date
+		if _, err := j.claim(ctx, voters); err != nil {
+			return fmt.Errorf("%w: %w", ErrNotWritten, err)
+		}
 	}
 	// A claim can be lost on peers that were refilled, or outbid by one that a crash left on
 	// a peer that was away. A new claim tells both from a real rival.
@@ -148,12 +154,16 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 	if err != nil {
 		return err
 	}
+	var holders atomic.Int64
 	err = voters.poll(j.pool, func(peer *pool.Peer) error {
-		if err := peer.Put(ctx, recordPath(commit), record); err != nil {
-			j.pool.Alert()
-			return err
+		err := peer.Put(ctx, recordPath(commit), record)
+		if err == nil {
+			err = c.check(ctx, peer)
 		}
-		return c.check(ctx, peer)
+		if err == nil {
+			holders.Add(1)
+		}
+		return err
 	})
 	if err != nil {
 		j.abandoned[commit.Hash] = true
@@ -164,6 +174,9 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 		return j.stop(fmt.Errorf("the index cannot be updated: %w", err))
 	}
 	j.adopted = false
+	if int(holders.Load()) < len(j.pool.Writable()) {
+		j.pool.Alert()
+	}
 	return nil
 }
 

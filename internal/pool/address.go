@@ -22,10 +22,21 @@ func resolve(path string) (resolved string, missing []string) {
 	return filepath.Join(parent, filepath.Base(path)), append([]string{path}, missing...)
 }
 
+// Resolve follows the symbolic links in the part of an absolute path that exists.
+func Resolve(path string) string {
+	resolved, _ := resolve(path)
+	return resolved
+}
+
+// MissingDirs returns the directories that making an absolute path would make, deepest first.
+func MissingDirs(path string) []string {
+	_, missing := resolve(path)
+	return missing
+}
+
 // Inside reports whether an absolute path is dir or lies below it, by any symbolic links.
 func Inside(path, dir string) bool {
-	path, _ = resolve(path)
-	dir, _ = resolve(dir)
+	path, dir = Resolve(path), Resolve(dir)
 	return path == dir || strings.HasPrefix(path, strings.TrimSuffix(dir, "/")+"/")
 }
 
@@ -33,7 +44,7 @@ func sameAddress(a, b peers.Location) bool {
 	if a.Host() != "" || b.Host() != "" {
 		return a == b
 	}
-	return Inside(a.Path(), b.Path()) && Inside(b.Path(), a.Path())
+	return Resolve(a.Path()) == Resolve(b.Path())
 }
 
 func checkDistinct(locations []peers.Location) error {
@@ -47,13 +58,22 @@ func checkDistinct(locations []peers.Location) error {
 	return nil
 }
 
+// Quote returns an address as it must be typed into a shell.
+func Quote(address string) string {
+	if !strings.ContainsAny(address, " \t\n'\"\\$`&|;<>()[]{}*?!#") {
+		return address
+	}
+	return "'" + strings.ReplaceAll(address, "'", `'\''`) + "'"
+}
+
 // Find returns the members that have an id or an address. Two share an address only while one
 // is leaving; that one comes first.
 func (p *Pool) Find(name string) []*Peer {
 	location, err := peers.Parse(name)
 	var found []*Peer
 	for _, peer := range p.Members() {
-		if peer.ID.String() != name && (err != nil || !sameAddress(location, peer.currentSite().location)) {
+		// An id may have been made absolute on its way here, as if it were a directory.
+		if filepath.Base(name) != peer.ID.String() && (err != nil || !sameAddress(location, peer.currentSite().location)) {
 			continue
 		}
 		if peer.Leaving() {

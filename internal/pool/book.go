@@ -31,13 +31,14 @@ type book struct {
 }
 
 type entry struct {
-	ID         meta.ID   `json:"id"`
-	Location   string    `json:"location"`
-	Filesystem string    `json:"filesystem,omitempty"` // tells a wiped disk from an unmounted one
-	HostHashes bool      `json:"host_hashes,omitempty"`
-	AwaySince  time.Time `json:"away_since,omitzero"`
-	FullSince  time.Time `json:"full_since,omitzero"`
-	FreeThen   int64     `json:"free_when_full,omitempty"`
+	ID              meta.ID   `json:"id"`
+	Location        string    `json:"location"`
+	Filesystem      string    `json:"filesystem,omitempty"` // tells a wiped disk from an unmounted one
+	HostHashes      bool      `json:"host_hashes,omitempty"`
+	RecordsVerified time.Time `json:"records_verified,omitzero"`
+	AwaySince       time.Time `json:"away_since,omitzero"`
+	Full            bool      `json:"full,omitempty"`
+	FreeThen        int64     `json:"free_when_full,omitempty"`
 }
 
 func newBook(dir, sshCommand string) *book {

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
@@ -32,7 +33,7 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 	}()
 	for _, location := range locations {
 		p.mu.Lock()
-		peer, err := p.newPeer(&entry{ID: meta.NewID(), Location: location.String()})
+		peer, err := p.newPeer(&entry{ID: meta.NewID(), Location: location.String(), RecordsVerified: time.Now()})
 		p.mu.Unlock()
 		if err != nil {
 			return nil, nil, err
@@ -94,7 +95,7 @@ func (p *Peer) undoer(ctx context.Context) func() {
 	madeRoot := err == nil && !info.Exists
 	var madeDirs []string
 	if at.location.Host() == "" {
-		_, madeDirs = resolve(at.location.Path())
+		madeDirs = MissingDirs(at.location.Path())
 	}
 	return func() {
 		_ = p.Erase(ctx)

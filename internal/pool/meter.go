@@ -59,6 +59,16 @@ func meterOf(ctx context.Context) *Meter {
 	return &unmetered
 }
 
+// ReadSize returns how many bytes a long read should ask for at a time. A read is paid for in
+// advance and then runs at full speed, so under a limit it must be short.
+func ReadSize(ctx context.Context) int {
+	const unlimited = 4 << 20
+	if m := meterOf(ctx); m.throttled() {
+		return int(min(m.Limit.down.Limit()/4, unlimited))
+	}
+	return unlimited
+}
+
 func (m *Meter) throttled() bool { return m.Limit != nil }
 
 func (m *Meter) awaitDownload(ctx context.Context, n int) error {

@@ -41,6 +41,7 @@ type Peer struct {
 	seen    sighting
 	backoff time.Duration // between probes while offline
 	pace    pace
+	refused time.Time // when it last refused a put for lack of space
 }
 
 // newPeer is called with p.mu held.
@@ -76,7 +77,9 @@ type Status struct {
 	BadMarker  bool  // online, and recognised by its directory alone
 	AwaySince  time.Time
 	HostHashes bool
-	Info       peers.Info
+	// RecordsVerified is when its commit records were last checked.
+	RecordsVerified time.Time
+	Info            peers.Info
 }
 
 // Status returns what is known of the peer, without asking it.
@@ -86,7 +89,7 @@ func (p *Peer) Status() Status {
 	s := Status{
 		Location: p.site.location, State: p.seen.state, Problem: p.seen.err, Info: p.seen.info,
 		Remakable: p.seen.remakable, BadMarker: p.seen.badMarker,
-		AwaySince: p.entry.AwaySince, HostHashes: p.entry.HostHashes,
+		AwaySince: p.entry.AwaySince, HostHashes: p.entry.HostHashes, RecordsVerified: p.entry.RecordsVerified,
 	}
 	if s.State == Online && p.full() {
 		s.State = Full
@@ -112,6 +115,14 @@ func (p *Peer) Leaving() bool {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
 	return p.leaving
+}
+
+// NoteRecordsVerified records that the peer's commit records have just been checked.
+func (p *Peer) NoteRecordsVerified() {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	p.entry.RecordsVerified = time.Now()
+	p.pool.book.note()
 }
 
 func (p *Peer) currentSite() *site {

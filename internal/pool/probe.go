@@ -154,7 +154,7 @@ func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *sighting) {
 	case !errors.Is(err, fs.ErrNotExist):
 		s.err = err
 	case !sameDisk:
-		s.err = fmt.Errorf("no peer is there, and its disk may not be mounted; if it is a new disk, run: rcfs peer replace %[1]s %[1]s", at.location)
+		s.err = fmt.Errorf("no peer is there, and its disk may not be mounted; if it is a new disk, run: rcfs peer replace %[1]s %[1]s", Quote(at.location.String()))
 	case s.info.Exists:
 		s.state, s.err = Wiped, errors.New("its content is gone; rcfs scrub refills it")
 	default:

@@ -40,8 +40,9 @@ func (p *Peer) do(ctx context.Context, request func(peers.Store) error) error {
 			return ctx.Err()
 		case errors.Is(err, errors.ErrUnsupported):
 			return err
+		case !p.Online(): // another request has found that out
 		case errors.Is(err, peers.ErrFull):
-			p.NoteFull()
+			p.noteRefusal()
 			return fmt.Errorf("peer %s: %w", at.location, err)
 		case errors.Is(err, peers.ErrTimeout), errors.Is(err, peers.ErrUnreachable) && attempt >= attempts:
 			p.see(at, sighting{state: Offline, err: err})

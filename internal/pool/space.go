@@ -7,7 +7,7 @@ const (
 	// delete files: a 32nd of its disk, and at most this.
 	maxReserve = 256 << 20
 	// A peer with less room than this counts as full.
-	minRoom = 256 << 10
+	minRoom = 1 << 20
 	// The room assumed of a peer that does not tell.
 	unknownRoom = 1 << 40
 	// How long a peer that refused a put is left alone, unless it reports more free space.
@@ -18,7 +18,7 @@ const (
 func (p *Peer) Room() int64 {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	if time.Since(p.entry.FullSince) < fullPause {
+	if time.Since(p.refused) < fullPause {
 		return 0
 	}
 	return p.room()
@@ -44,16 +44,23 @@ func (p *Peer) sharesDisk(other *Peer) bool {
 	return disk != "" && disk == other.seen.info.Filesystem && p.site.location.Host() == other.site.location.Host()
 }
 
-func (p *Peer) full() bool { return !p.entry.FullSince.IsZero() || p.room() < minRoom }
+func (p *Peer) full() bool { return p.entry.Full || p.room() < minRoom }
 
 // NoteFull records that a fragment did not fit.
 func (p *Peer) NoteFull() {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	if time.Since(p.entry.FullSince) >= fullPause {
-		p.entry.FullSince, p.entry.FreeThen = time.Now(), p.seen.info.Free
+	if !p.entry.Full {
+		p.entry.Full, p.entry.FreeThen = true, p.seen.info.Free
 		p.pool.book.note()
 	}
+}
+
+func (p *Peer) noteRefusal() {
+	p.NoteFull()
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	p.refused = time.Now()
 }
 
 // NoteFreed records that fragments were deleted, so that the peer is worth another try.
@@ -64,8 +71,8 @@ func (p *Peer) NoteFreed() {
 }
 
 func (p *Peer) noteRoom() {
-	if !p.entry.FullSince.IsZero() {
-		p.entry.FullSince, p.entry.FreeThen = time.Time{}, 0
+	if p.entry.Full {
+		p.entry.Full, p.entry.FreeThen, p.refused = false, 0, time.Time{}
 		p.pool.book.note()
 		p.pool.Alert()
 	}

@@ -1,0 +1,91 @@
+package pack
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// readBlocks passes each of some blocks of a fragment to found: its content, or nil if it is
+// bad. An error means that the peer is offline or the fragment is gone.
+func (s *Store) readBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks []int, found func(block int, data []byte)) error {
+	peer := s.pool.Peer(f.Peer)
+	if peer == nil {
+		return fmt.Errorf("the peer of fragment %s is %w", baseName(f), pool.ErrOffline)
+	}
+	for piece := range slices.Chunk(blocks, max(1, pool.ReadSize(ctx)/int(c.BlockSize))) {
+		if err := c.readPiece(ctx, peer, f, piece, found); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *coded) readPiece(ctx context.Context, peer *pool.Peer, f meta.Fragment, blocks []int, found func(int, []byte)) error {
+	// Neighbours make one span.
+	var spans []peers.Span
+	var lengths []int64
+	spanOf := make([]int, len(blocks))
+	for i, block := range blocks {
+		offset, length := c.extent(f, block)
+		if i == 0 || block != blocks[i-1]+1 {
+			spans, lengths = append(spans, peers.Span{Offset: offset}), append(lengths, 0)
+		}
+		spanOf[i] = len(spans) - 1
+		lengths[spanOf[i]] += length
+	}
+	for i := range spans {
+		spans[i].Data = make([]byte, lengths[i])
+	}
+	err := peer.Read(ctx, objectName(f), spans)
+	if err != nil && (ctx.Err() != nil || errors.Is(err, pool.ErrOffline) || errors.Is(err, fs.ErrNotExist)) {
+		return err
+	}
+	for i, block := range blocks {
+		switch {
+		case err == nil:
+			span := spans[spanOf[i]]
+			offset, length := c.extent(f, block)
+			stored := span.Data[min(offset-span.Offset, int64(len(span.Data))):]
+			found(block, c.check(f, block, stored[:min(length, int64(len(stored)))]))
+		case len(blocks) == 1:
+			found(block, nil)
+		default: // a bad sector fails the whole read, but spoils only its own block
+			if err := c.readPiece(ctx, peer, f, blocks[i:i+1], found); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// fetch returns the good ones of some blocks of a fragment, and reports any damage.
+func (s *Store) fetch(ctx context.Context, c *coded, f meta.Fragment, blocks []int) (map[int][]byte, error) {
+	good := map[int][]byte{}
+	var bad []int
+	err := s.readBlocks(ctx, c, f, blocks, func(block int, data []byte) {
+		if data != nil {
+			good[block] = data
+		} else if !slices.Contains(f.BadBlocks, block) {
+			bad = append(bad, block)
+		}
+	})
+	if len(bad) > 0 {
+		slog.Warn("a fragment is damaged", "fragment", baseName(f), "peer", s.pool.Peer(f.Peer).String())
+		if err := s.db.NoteBadBlocks(f, bad); err != nil {
+			slog.Warn("cannot note the damage", "err", err)
+		}
+		s.pool.Alert()
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		s.noteUnopened(f)
+	}
+	return good, err
+}

@@ -1,0 +1,139 @@
+package pack
+
+import (
+	"cmp"
+	"context"
+	"sync"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// Condition is the state of a current fragment.
+type Condition string
+
+// The conditions of a fragment.
+const (
+	Good        Condition = "good"
+	Unreachable Condition = "unreachable" // its peer cannot be asked, and may come back
+	Missing     Condition = "missing"     // its peer is there without it, or it never had one
+	Damaged     Condition = "damaged"     // wrong size, or known bad blocks
+)
+
+// Object is a fragment as found on a peer: of any generation, perhaps unfinished.
+type Object struct {
+	meta.Fragment // pack, slot, generation, peer and size
+	Temporary     bool
+	name          string
+}
+
+// Delete removes the object from its peer.
+func (o Object) Delete(ctx context.Context, peer *pool.Peer) error { return peer.Delete(ctx, o.name) }
+
+// Inventory is what the peers held at one moment.
+type Inventory struct {
+	head  uint64                        // fragments of later commits came after the listing
+	sizes map[meta.ID]map[meta.ID]int64 // by peer and generation; no map for a peer not listed
+	// Problems say why peers that are online could not be listed.
+	Problems map[meta.ID]error
+}
+
+// Inventory finds the fragments of the index's packs, on the peers as they were last probed.
+func (s *Store) Inventory(ctx context.Context) (*Inventory, error) {
+	head, err := s.db.Head()
+	if err != nil {
+		return nil, err
+	}
+	residues, err := s.db.PackResidues(len(pool.PackDirs))
+	if err != nil {
+		return nil, err
+	}
+	var dirs []string
+	for _, r := range residues {
+		dirs = append(dirs, pool.PackDirs[r])
+	}
+	return s.list(ctx, head, dirs, func(Object) {}), ctx.Err()
+}
+
+// Objects is Inventory, and also returns every fragment on the peers, known to the index or not.
+func (s *Store) Objects(ctx context.Context) (inv *Inventory, objects []Object, err error) {
+	head, err := s.db.Head()
+	if err != nil {
+		return nil, nil, err
+	}
+	inv = s.list(ctx, head, pool.PackDirs, func(o Object) { objects = append(objects, o) })
+	return inv, objects, ctx.Err()
+}
+
+func (s *Store) list(ctx context.Context, head meta.Commit, dirs []string, visit func(Object)) *Inventory {
+	inv := &Inventory{head: head.Seq, sizes: map[meta.ID]map[meta.ID]int64{}, Problems: map[meta.ID]error{}}
+	var mu sync.Mutex
+	pool.Each(s.pool.Members(), func(peer *pool.Peer) error {
+		sizes := map[meta.ID]int64{}
+		err := cmp.Or(pool.Each(dirs, func(dir string) error {
+			found, err := peer.List(ctx, dir)
+			mu.Lock()
+			defer mu.Unlock()
+			for _, o := range found {
+				f, temporary, ok := parseName(o.Name)
+				if !ok || o.Dir || dirOf(f.Pack) != dir {
+					continue // not a file of ours
+				}
+				if f.Peer, f.Size = peer.ID, o.Size; !temporary {
+					sizes[f.Generation] = f.Size
+				}
+				visit(Object{Fragment: f, Temporary: temporary, name: dir + "/" + o.Name})
+			}
+			return err
+		})...)
+		mu.Lock()
+		defer mu.Unlock()
+		switch {
+		case peer.Status().State == pool.Wiped:
+			inv.sizes[peer.ID] = map[meta.ID]int64{}
+		case !peer.Online():
+		case err != nil:
+			inv.Problems[peer.ID] = err
+		default:
+			inv.sizes[peer.ID] = sizes
+		}
+		return err
+	})
+	return inv
+}
+
+// Listed reports whether the inventory knows what a peer holds.
+func (inv *Inventory) Listed(peer meta.ID) bool { return inv.sizes[peer] != nil }
+
+// size returns how much of a fragment its peer holds.
+func (inv *Inventory) size(f meta.Fragment) (size int64, present bool) {
+	if f.Commit > inv.head {
+		return f.Size, f.Peer != 0
+	}
+	size, present = inv.sizes[f.Peer][f.Generation]
+	return size, present
+}
+
+// Condition returns the state of a current fragment.
+func (inv *Inventory) Condition(f meta.Fragment) Condition {
+	size, present := inv.size(f)
+	switch {
+	case !present && f.Peer != 0 && !inv.Listed(f.Peer):
+		return Unreachable
+	case !present:
+		return Missing
+	case size != f.Size || len(f.BadBlocks) > 0:
+		return Damaged
+	}
+	return Good
+}
+
+// Good returns the slots of a pack whose fragments are good.
+func (inv *Inventory) Good(p meta.Pack) (slots []int) {
+	for _, f := range p.Fragments {
+		if inv.Condition(f) == Good {
+			slots = append(slots, f.Slot)
+		}
+	}
+	return slots
+}

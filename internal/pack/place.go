@@ -1,0 +1,134 @@
+package pack
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// ErrTooFewPeers means that a pack could not be given enough fragments. It may work later. If
+// the cause is space, the error also matches [peers.ErrFull].
+var ErrTooFewPeers = errors.New("too few peers can take data")
+
+// How long the bytes on each peer are taken from memory, not from the index.
+const loadsLifetime = 30 * time.Second
+
+// quorum is how many fragments a new pack needs: one to spare, unless that takes every peer.
+func (w *Writer) quorum() int { return min(w.code.K()+1, w.code.Fragments()-1) }
+
+// Accepts returns an error unless a quorum of peers is online and has room for more bytes.
+func (w *Writer) Accepts(bytes int64) error {
+	if online := len(w.store.pool.Writable()); online < w.quorum() {
+		return fmt.Errorf("%w: %d are online, and %d are needed; see rcfs status", ErrTooFewPeers, online, w.quorum())
+	}
+	if w.Unstored()+bytes > w.capacity(w.quorum()) {
+		return w.errFull()
+	}
+	return nil
+}
+
+func (w *Writer) errFull() error {
+	return fmt.Errorf("%w: %w; delete files and run rcfs gc, or add a peer", ErrTooFewPeers, peers.ErrFull)
+}
+
+// Free returns how many more bytes of files the peers can take at full redundancy, or with one
+// fragment on each peer that is online.
+func (w *Writer) Free() int64 {
+	width := min(w.code.Fragments(), max(len(w.store.pool.Writable()), w.quorum()))
+	return w.capacity(width)
+}
+
+// capacity returns the bytes of packs that fit if each puts fragments on width distinct peers.
+func (w *Writer) capacity(width int) int64 {
+	var rooms []int64
+	var total int64
+	for _, peer := range w.store.pool.Writable() {
+		rooms = append(rooms, peer.Room())
+		total += rooms[len(rooms)-1]
+	}
+	if len(rooms) < width {
+		return 0
+	}
+	// A peer with more than an even share takes part in every pack, and its surplus is no use.
+	slices.Sort(rooms)
+	for ; width > 1 && rooms[len(rooms)-1] > total/int64(width); width-- {
+		total -= rooms[len(rooms)-1]
+		rooms = rooms[:len(rooms)-1]
+	}
+	const headersAndTags = 1.01
+	perFragment := w.code.StorageFactor() / float64(w.code.Fragments()) * headersAndTags
+	return int64(float64(total/int64(width)) / perFragment)
+}
+
+// place returns the fragments of a new pack that have a peer.
+func (w *Writer) place(c *coded) ([]meta.Fragment, error) {
+	candidates := w.store.pool.Writable()
+	if len(candidates) < w.quorum() {
+		return nil, w.Accepts(0)
+	}
+	chosen := w.store.choose(candidates, len(c.Fragments), c.fragmentSize(c.Fragments[0]))
+	if len(chosen) < w.quorum() {
+		return nil, w.errFull()
+	}
+	// Slots go in the order of the roster, so that a lost peer is the same slot in most packs,
+	// and one plan repairs them all.
+	var placed []meta.Fragment
+	for _, peer := range candidates {
+		if slices.Contains(chosen, peer) {
+			placed = append(placed, meta.Fragment{Slot: len(placed), Peer: peer.ID})
+		}
+	}
+	return placed, nil
+}
+
+// Choose returns the one of the candidates that should take a fragment of a pack, or nil if
+// none has room.
+func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Peer {
+	c, err := s.open(p)
+	if err != nil {
+		return nil
+	}
+	for _, peer := range s.choose(candidates, 1, c.fragmentSize(p.Fragments[slot])) {
+		return peer
+	}
+	return nil
+}
+
+// choose returns up to count candidates with room, those that are least full by share.
+func (s *Store) choose(candidates []*pool.Peer, count int, size int64) []*pool.Peer {
+	rooms := map[*pool.Peer]int64{}
+	var fit []*pool.Peer
+	for _, peer := range candidates {
+		if rooms[peer] = peer.Room(); rooms[peer] >= size {
+			fit = append(fit, peer)
+		} else {
+			peer.NoteFull()
+		}
+	}
+	if len(fit) <= count {
+		return fit
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Since(s.loadsRead) > loadsLifetime {
+		holdings, _ := s.db.Holdings() // without them the choice is only less even
+		s.loads, s.loadsRead = map[meta.ID]int64{}, time.Now()
+		for id, h := range holdings {
+			s.loads[id] = h.Bytes
+		}
+	}
+	share := func(peer *pool.Peer) float64 {
+		return float64(s.loads[peer.ID]+size) / float64(s.loads[peer.ID]+rooms[peer])
+	}
+	slices.SortStableFunc(fit, func(a, b *pool.Peer) int { return cmp.Compare(share(a), share(b)) })
+	for _, peer := range fit[:count] {
+		s.loads[peer.ID] += size
+	}
+	return fit[:count]
+}

@@ -1,0 +1,102 @@
+// Package pack puts chunks into packs and packs into fragments on peers, and gets them back.
+//
+// A pack is the concatenation of its chunks, cut into stripes. Each stripe is coded on its own,
+// into one block for every row of every fragment. A fragment stores row after row, so a repair
+// makes a few long reads, and a small read decodes one stripe.
+//
+// No block is used before its tag has been checked, and no chunk is returned before its hash
+// has. The package writes objects, but commits nothing: callers record what it returns.
+package pack
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// Cache sizes, in entries. A stripe or chunk is about 1 MiB.
+const (
+	cachedStripes = 32
+	cachedChunks  = 80
+	cachedPlans   = 128
+	maxPrefetches = 32
+)
+
+type digest = [sha256.Size]byte
+
+// Store reaches the packs of one volume. It is safe for concurrent use.
+type Store struct {
+	pool *pool.Pool
+	db   *meta.DB
+
+	layouts     *cache[digest, codedLayout]
+	readPlans   *cache[digest, *codec.Plan]
+	repairPlans *cache[digest, repairPlan]
+	stripes     *cache[stripeKey, []byte]
+	chunks      *cache[chunkKey, []byte]
+	prefetches  chan struct{}
+	// Generations that a read could not open, and that the next ones should try last.
+	unopened *lru.Cache[meta.ID, time.Time]
+
+	mu          sync.Mutex
+	uncommitted map[meta.ID]meta.Pack // without fragments until they are stored
+	loads       map[meta.ID]int64     // bytes on each peer, for placement
+	loadsRead   time.Time
+}
+
+// NewStore returns the store of the packs in an index.
+func NewStore(p *pool.Pool, db *meta.DB) *Store {
+	return &Store{
+		pool: p, db: db,
+		layouts:     newCache[digest, codedLayout](cachedPlans),
+		readPlans:   newCache[digest, *codec.Plan](cachedPlans),
+		repairPlans: newCache[digest, repairPlan](cachedPlans),
+		stripes:     newCache[stripeKey, []byte](cachedStripes),
+		chunks:      newCache[chunkKey, []byte](cachedChunks),
+		prefetches:  make(chan struct{}, maxPrefetches),
+		unopened:    newLRU[meta.ID, time.Time](1024),
+		uncommitted: map[meta.ID]meta.Pack{},
+	}
+}
+
+// Uncommitted reports whether a pack is on its way to a commit. A pack stops being so only
+// once the index has it, or it has been given up.
+func (s *Store) Uncommitted(id meta.ID) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_, ok := s.uncommitted[id]
+	return ok
+}
+
+func (s *Store) hold(p meta.Pack) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.uncommitted[p.ID] = p
+}
+
+func (s *Store) release(id meta.ID) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.uncommitted, id)
+}
+
+// find returns a pack as it is now, committed or not.
+func (s *Store) find(id meta.ID) (*coded, error) {
+	s.mu.Lock()
+	p, ok := s.uncommitted[id]
+	s.mu.Unlock()
+	if !ok {
+		var err error
+		if p, err = s.db.Pack(id); err != nil {
+			return nil, fmt.Errorf("pack %s: %w", id, err)
+		}
+	}
+	return s.open(p)
+}

@@ -1,0 +1,189 @@
+package pack
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/meta"
+)
+
+const (
+	packTarget = 24 << 20
+	// With much redundancy packs are smaller, so that their fragments fit in this.
+	maxCodedSize = 56 << 20
+	// Packs coded or sent at once. Their buffers and chunks are most of a mount's memory.
+	parallelPacks = 3
+)
+
+// batch is the chunks of one pack, and the result of storing it.
+type batch struct {
+	chunks []*Pending
+	size   int64
+	done   chan struct{} // closed when pack or err is set
+	pack   meta.Pack
+	err    error
+}
+
+// Writer gathers chunks into packs, and stores each in the background as soon as it is full.
+// One caller at a time runs Cut, Flush and Committed, in that order.
+type Writer struct {
+	store    *Store
+	life     context.Context
+	settings meta.Settings
+	code     *codec.Code
+	packSize int64
+	buffers  chan []byte // one for each pack that may be under way
+
+	closed []*batch // those of the commit under way
+
+	mu       sync.Mutex
+	progress sync.Cond
+	filling  *batch
+	begun    []*batch // since the last cut
+	unstored int64    // bytes in batches that are under way or have failed
+	failures int      // batches that have failed and not been taken up again
+}
+
+// NewWriter returns a writer of packs in a code. Its uploads end when life does.
+func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer, error) {
+	code, err := codec.New(settings.Code, settings.N, settings.K)
+	if err != nil {
+		return nil, err
+	}
+	w := &Writer{
+		store: s, life: life, settings: settings, code: code,
+		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())),
+		buffers:  make(chan []byte, parallelPacks), filling: new(batch),
+	}
+	w.progress.L = &w.mu
+	for range parallelPacks {
+		w.buffers <- nil
+	}
+	return w, nil
+}
+
+// Code returns the code of new packs.
+func (w *Writer) Code() *codec.Code { return w.code }
+
+// Wait blocks while the peers are behind. It returns false if a pack could not be stored: then
+// nothing more should be added until a [Writer.Flush] has succeeded.
+func (w *Writer) Wait() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for w.failures == 0 && w.unstored > parallelPacks*w.packSize+w.packSize/2 {
+		w.progress.Wait()
+	}
+	return w.failures == 0
+}
+
+// Unstored returns the bytes that were added and are not on the peers.
+func (w *Writer) Unstored() int64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.unstored + w.filling.size
+}
+
+// Add takes a chunk that has stopped growing. It does not block.
+func (w *Writer) Add(chunk *Pending) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.filling.add(chunk); w.filling.size >= w.packSize {
+		w.beginFilling()
+	}
+}
+
+func (b *batch) add(chunk *Pending) {
+	b.chunks = append(b.chunks, chunk)
+	b.size += chunk.size()
+}
+
+func (w *Writer) beginFilling() {
+	if w.filling.size > 0 {
+		w.begun = append(w.begun, w.begin(w.filling))
+		w.filling = new(batch)
+	}
+}
+
+// begin is called with w.mu held.
+func (w *Writer) begin(b *batch) *batch {
+	b.done = make(chan struct{})
+	w.unstored += b.size
+	go func() {
+		b.pack, b.err = w.upload(b)
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if b.err == nil {
+			w.unstored -= b.size
+		} else {
+			w.failures++
+		}
+		close(b.done)
+		w.progress.Broadcast()
+	}()
+	return b
+}
+
+// Cut gives all chunks added so far to the next commit.
+func (w *Writer) Cut() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.beginFilling()
+	w.closed = append(w.closed, w.begun...)
+	w.begun = nil
+}
+
+// Flush returns the packs of the chunks that were cut, once they are durable. Of a pack that
+// failed it stores the needed chunks again, so deleting what did not fit lets the rest through.
+func (w *Writer) Flush(needed map[*Pending]bool) ([]meta.Pack, error) {
+	var batches []*batch
+	for _, b := range w.closed {
+		if <-b.done; b.err != nil {
+			b = w.retry(b, needed)
+		}
+		if b != nil {
+			batches = append(batches, b)
+		}
+	}
+	w.closed = batches
+	var packs []meta.Pack
+	for _, b := range batches {
+		if <-b.done; b.err != nil {
+			return nil, b.err
+		}
+		packs = append(packs, b.pack)
+	}
+	return packs, nil
+}
+
+// retry returns nil if nothing in the batch is needed.
+func (w *Writer) retry(failed *batch, needed map[*Pending]bool) *batch {
+	again := new(batch)
+	for _, chunk := range failed.chunks {
+		if needed[chunk] {
+			again.add(chunk)
+		}
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.unstored -= failed.size
+	w.failures--
+	if again.size == 0 {
+		w.progress.Broadcast()
+		return nil
+	}
+	return w.begin(again)
+}
+
+// Committed says that the index has the packs that Flush returned.
+func (w *Writer) Committed() {
+	for _, b := range w.closed {
+		w.store.release(b.pack.ID)
+		if slices.ContainsFunc(b.pack.Fragments, func(f meta.Fragment) bool { return f.Peer == 0 }) &&
+			w.capacity(w.code.Fragments()) > b.size {
+			w.store.pool.Alert() // the peer that was away is back
+		}
+	}
+	w.closed = nil
+}

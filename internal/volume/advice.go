@@ -1,0 +1,41 @@
+package volume
+
+import (
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/pool"
+)
+
+// advice returns the next thing to do, or nothing.
+func (s Status) advice() string {
+	find := func(is func(PeerStatus) bool) *PeerStatus {
+		if i := slices.IndexFunc(s.Peers, is); i >= 0 {
+			return &s.Peers[i]
+		}
+		return nil
+	}
+	away := find(func(p PeerStatus) bool { return !p.readable() && !p.Leaving })
+	mendable := find(func(p PeerStatus) bool {
+		return !p.Leaving && (p.refillable || p.State == pool.Online && p.BadFragments+p.RecordsBehind > 0)
+	})
+	leaving := find(func(p PeerStatus) bool { return p.Leaving })
+	switch {
+	case s.State == Unavailable && away != nil:
+		return "bring " + away.Location + " and any other missing peers back, then run rcfs status"
+	case s.State == Unavailable:
+		return "rcfs scrub; if files stay damaged, copy them in again or delete them"
+	case mendable != nil:
+		return "rcfs scrub"
+	case away != nil && s.State == Healthy:
+		return "bring " + away.Location + " back, or run: rcfs peer remove " + pool.Quote(away.Location)
+	case away != nil:
+		return "bring " + away.Location + " back, or run: rcfs peer replace " + pool.Quote(away.Location) + " NEW"
+	case find(func(p PeerStatus) bool { return p.State == pool.Full }) != nil:
+		return "delete files and run rcfs gc, or add a peer and run rcfs rebalance"
+	case leaving != nil:
+		return "rcfs peer remove " + pool.Quote(leaving.Location)
+	case s.State == Degraded:
+		return "rcfs scrub"
+	}
+	return ""
+}

@@ -1,0 +1,133 @@
+package volume
+
+import (
+	"context"
+	"log/slog"
+	"time"
+)
+
+const (
+	// A group is closed at this age, which leaves time to commit it within 5 seconds.
+	groupAge = 3 * time.Second
+	// A group is closed early at this many changes, and at twice as many writers wait.
+	groupChanges = 50_000
+	// The pause before a failed commit is tried again by itself grows up to this.
+	maxRetryPause = 30 * time.Second
+)
+
+// Sync returns once all changes so far are durable on the peers. Without enough peers it waits
+// for them up to the write timeout. After an error the changes are still pending.
+func (v *Volume) Sync(ctx context.Context) error {
+	if v.options.ReadOnly {
+		return nil
+	}
+	done := make(chan error, 1)
+	go func() { done <- v.persist(&v.treeOutage, v.Flush) }()
+	select {
+	case err := <-done:
+		if err == nil && v.Journal.Quorum() == nil {
+			err = v.Journal.Settle(ctx)
+		}
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Flush makes one attempt to commit all changes so far.
+func (v *Volume) Flush() error {
+	v.committing.Lock()
+	defer v.committing.Unlock()
+	g := v.closeGroup()
+	if g == nil {
+		return nil
+	}
+	packs, err := v.writer.Flush(g.chunks())
+	if err == nil {
+		if err = v.Journal.Append(v.life, g.record(packs)); err == nil {
+			v.writer.Committed()
+		}
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if err != nil && v.failure == nil {
+		slog.Error("cannot commit; the changes stay in memory", "err", err)
+	}
+	if v.failure = err; err == nil {
+		for ino := range g.inodes {
+			v.inodes.Remove(ino)
+		}
+		v.closed, v.indexed = nil, g.lastIno
+	}
+	return err
+}
+
+// closeGroup returns what there is to commit, or nil.
+func (v *Volume) closeGroup() *group {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.open.changes == 0 {
+		return v.closed
+	}
+	for _, ino := range v.leftovers {
+		v.open.deleteInode(ino)
+	}
+	v.leftovers = nil
+	for len(v.tails) > 0 {
+		v.seal(v.tails[0])
+	}
+	v.writer.Cut()
+	if v.closed == nil {
+		v.closed = v.open
+	} else {
+		v.closed.absorb(v.open)
+	}
+	v.closed.lastIno, v.open = v.lastIno, newGroup()
+	return v.closed
+}
+
+func (v *Volume) commitLoop() {
+	tick := time.NewTicker(100 * time.Millisecond)
+	defer tick.Stop()
+	var pause time.Duration
+	var retryAt time.Time
+	for {
+		select {
+		case <-v.life.Done():
+			return
+		case <-tick.C:
+		}
+		v.mu.RLock()
+		due := v.open.changes >= groupChanges || v.open.changes > 0 && time.Since(v.open.began) >= groupAge
+		failed := v.failure != nil
+		v.mu.RUnlock()
+		if !due && (!failed || time.Now().Before(retryAt)) {
+			continue
+		}
+		if failed {
+			v.Pool.Revive()
+		}
+		if v.Flush() == nil {
+			pause = 0
+		} else {
+			pause = min(max(2*pause, retryPause), maxRetryPause)
+			retryAt = time.Now().Add(pause)
+		}
+	}
+}
+
+// pendingBytes returns how much file content is not committed.
+func (v *Volume) pendingBytes() (bytes int64) {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	for _, g := range v.groups() {
+		for _, painted := range g.spans {
+			for _, s := range painted {
+				if s.pending != nil {
+					bytes += s.end - s.start
+				}
+			}
+		}
+	}
+	return bytes
+}

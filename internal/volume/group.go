@@ -1,0 +1,127 @@
+package volume
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// group is the changes between two commits. Each is a final state rather than a step, so a
+// lookup gets the same answer whether or not the index has applied the group yet.
+type group struct {
+	inodes  map[uint64]*meta.Inode           // nil for a deleted inode
+	entries map[uint64]map[string]meta.Entry // Ino 0 for a removed name
+	spans   map[uint64]spans
+	changes int       // a measure of its size
+	began   time.Time // of the first change
+	lastIno uint64    // the highest inode made before it was closed
+}
+
+func newGroup() *group {
+	return &group{inodes: map[uint64]*meta.Inode{}, entries: map[uint64]map[string]meta.Entry{}, spans: map[uint64]spans{}}
+}
+
+func (g *group) count() {
+	if g.changes++; g.changes == 1 {
+		g.began = time.Now()
+	}
+}
+
+func (g *group) setInode(n meta.Inode) {
+	if old := g.inodes[n.Ino]; old != nil {
+		*old = n
+		return
+	}
+	g.count()
+	g.inodes[n.Ino] = new(n)
+}
+
+func (g *group) deleteInode(ino uint64) {
+	g.count()
+	g.inodes[ino] = nil
+	delete(g.spans, ino)
+}
+
+func (g *group) setEntry(e meta.Entry) {
+	g.count()
+	if g.entries[e.Dir] == nil {
+		g.entries[e.Dir] = map[string]meta.Entry{}
+	}
+	g.entries[e.Dir][e.Name] = e
+}
+
+func (g *group) paint(ino uint64, s span) {
+	g.count()
+	g.spans[ino] = g.spans[ino].paint(s)
+}
+
+// absorb adds the changes of the group that follows.
+func (g *group) absorb(next *group) {
+	for _, entries := range next.entries {
+		for _, e := range entries {
+			g.setEntry(e)
+		}
+	}
+	for ino, painted := range next.spans {
+		for _, s := range painted {
+			g.paint(ino, s)
+		}
+	}
+	for ino, n := range next.inodes {
+		if n == nil {
+			g.deleteInode(ino)
+		} else {
+			g.setInode(*n)
+		}
+	}
+}
+
+// chunks returns the chunks that the group's files need.
+func (g *group) chunks() map[*pack.Pending]bool {
+	needed := map[*pack.Pending]bool{}
+	for _, painted := range g.spans {
+		for _, s := range painted {
+			if s.pending != nil {
+				needed[s.pending] = true
+			}
+		}
+	}
+	return needed
+}
+
+// record returns the group as a commit, once its chunks are stored. It goes in the order of
+// the inodes, which both compresses and indexes best.
+func (g *group) record(packs []meta.Pack) *meta.Changes {
+	c := &meta.Changes{Packs: packs}
+	recorded := map[*pack.Pending]bool{}
+	for _, ino := range slices.Sorted(maps.Keys(g.inodes)) {
+		if n := g.inodes[ino]; n != nil {
+			c.Inodes = append(c.Inodes, *n)
+		} else {
+			c.DeadInodes = append(c.DeadInodes, ino)
+		}
+	}
+	for _, dir := range slices.Sorted(maps.Keys(g.entries)) {
+		for _, name := range slices.Sorted(maps.Keys(g.entries[dir])) {
+			c.Entries = append(c.Entries, g.entries[dir][name])
+		}
+	}
+	for _, ino := range slices.Sorted(maps.Keys(g.spans)) {
+		for _, s := range g.spans[ino] {
+			e := meta.Extent{Ino: ino, Offset: s.start, Length: s.end - s.start}
+			if s.pending != nil {
+				_, chunk := s.pending.Content()
+				e.Chunk, e.Skip = chunk.ID, s.skip
+				if !recorded[s.pending] {
+					recorded[s.pending] = true
+					c.Chunks = append(c.Chunks, chunk)
+				}
+			}
+			c.Extents = append(c.Extents, e)
+		}
+	}
+	return c
+}

@@ -1,0 +1,72 @@
+package volume
+
+import (
+	"context"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// The ways in which a full scrub verifies a peer.
+const (
+	ByDownload = "download"
+	ByHostHash = "host-hash" // and a downloaded sample
+)
+
+// PeerStatus is the state of one peer.
+type PeerStatus struct {
+	Location  string     `json:"location"`
+	State     pool.State `json:"state"`
+	ID        meta.ID    `json:"id"`
+	Leaving   bool       `json:"leaving"`
+	Problem   string     `json:"problem,omitempty"`
+	AwaySince time.Time  `json:"away_since,omitzero"`
+	// StoredBytes and Fragments count what the peer should hold.
+	StoredBytes int64 `json:"stored_bytes"`
+	Fragments   int   `json:"fragments"`
+	// BadFragments are missing or damaged.
+	BadFragments  int `json:"bad_fragments"`
+	RecordsBehind int `json:"records_behind"`
+	// FreeBytes and TotalBytes are those of its disk, and 0 if unknown.
+	FreeBytes    int64        `json:"free_bytes"`
+	TotalBytes   int64        `json:"total_bytes"`
+	Verification string       `json:"verification"`
+	LastVerified time.Time    `json:"last_verified,omitzero"`
+	Caveats      List[string] `json:"caveats"`
+
+	refillable bool
+}
+
+func (p PeerStatus) readable() bool { return p.State == pool.Online || p.State == pool.Full }
+
+func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerStatus, error) {
+	holdings, err := v.Index.Holdings()
+	return pool.Each(v.Pool.Members(), func(peer *pool.Peer) PeerStatus {
+		var behind int
+		problem := inv.Problems[peer.ID]
+		if problem == nil && peer.Online() && !peer.Leaving() {
+			behind, problem = v.Journal.Behind(ctx, peer)
+		}
+		seen, held := peer.Status(), holdings[peer.ID]
+		s := PeerStatus{
+			Location: seen.Location.String(), State: seen.State, ID: peer.ID, Leaving: peer.Leaving(),
+			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: behind,
+			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, Verification: ByDownload, Caveats: seen.Info.Caveats,
+			refillable: seen.Remakable || seen.State == pool.Wiped,
+		}
+		if seen.Problem != nil {
+			s.Problem = seen.Problem.Error()
+		} else if problem != nil {
+			s.State, s.Problem = pool.Offline, problem.Error()
+		}
+		if seen.HostHashes {
+			s.Verification = ByHostHash
+		}
+		if held.Verified > 0 {
+			s.LastVerified = time.Unix(held.Verified, 0)
+		}
+		return s
+	}), err
+}

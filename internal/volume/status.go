@@ -1,0 +1,106 @@
+package volume
+
+import (
+	"context"
+
+	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// Health is the verdict on a volume or a file.
+type Health string
+
+// The verdicts.
+const (
+	Healthy     Health = "healthy"
+	Degraded    Health = "degraded"    // all is readable, but redundancy is short
+	Unavailable Health = "unavailable" // some data cannot be read now
+)
+
+// Status is the state of a volume.
+type Status struct {
+	State Health `json:"state"`
+	Code  string `json:"code"`
+	N     int    `json:"n"`
+	K     int    `json:"k"`
+	// LossesSurvivable is how many more peers may be lost, whichever they are.
+	LossesSurvivable int          `json:"losses_survivable"`
+	PendingBytes     int64        `json:"pending_bytes"`
+	LogicalBytes     int64        `json:"logical_bytes"`
+	StoredBytes      int64        `json:"stored_bytes"`
+	FreeBytes        int64        `json:"free_bytes"`
+	Packs            int          `json:"packs"`
+	DegradedPacks    int          `json:"degraded_packs"`
+	DamagedFiles     List[Path]   `json:"damaged_files"`
+	Peers            []PeerStatus `json:"peers"`
+	// WriteProblem is why writes fail now.
+	WriteProblem string `json:"write_problem,omitempty"`
+	// Next is what to do about any trouble.
+	Next string `json:"next,omitempty"`
+}
+
+// Status probes and lists the peers, and judges what it finds. It reads no fragment.
+func (v *Volume) Status(ctx context.Context) (Status, error) {
+	v.Pool.Probe(ctx)
+	inv, err := v.Packs.Inventory(ctx)
+	if err != nil {
+		return Status{}, err
+	}
+	s := Status{
+		Code: v.settings.Code, N: v.settings.N, K: v.settings.K,
+		PendingBytes: v.pendingBytes(), FreeBytes: v.writer.Free(), WriteProblem: v.writeProblem(),
+	}
+	if s.LogicalBytes, err = v.Index.LogicalBytes(); err != nil {
+		return s, err
+	}
+	if s.Peers, err = v.peerStatuses(ctx, inv); err != nil {
+		return s, err
+	}
+	// The metadata and new packs are as safe as the peers that are there make them.
+	usable, behind := 0, false
+	byID := map[meta.ID]*PeerStatus{}
+	for i, p := range s.Peers {
+		byID[p.ID] = &s.Peers[i]
+		s.StoredBytes += p.StoredBytes
+		if inv.Listed(p.ID) && p.readable() {
+			usable++
+			behind = behind || p.RecordsBehind > 0
+		}
+	}
+	j := v.newJudge(inv, min(usable, v.Width())-s.K)
+	for p, err := range v.Index.Packs() {
+		if err == nil {
+			err = j.add(p)
+		}
+		if err != nil {
+			return s, err
+		}
+		for _, f := range p.Fragments {
+			if c := inv.Condition(f); (c == pack.Missing || c == pack.Damaged) && byID[f.Peer] != nil {
+				byID[f.Peer].BadFragments++
+			}
+		}
+	}
+	if s.DamagedFiles, err = j.damagedFiles(); err != nil {
+		return s, err
+	}
+	s.Packs, s.DegradedPacks = j.packs, j.degraded
+	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width())
+	s.Next = s.advice()
+	return s, nil
+}
+
+func (v *Volume) writeProblem() string {
+	if v.options.ReadOnly {
+		return ""
+	}
+	v.mu.RLock()
+	failure := v.failure
+	v.mu.RUnlock()
+	for _, err := range []error{v.Journal.Stopped(), failure, v.writer.Accepts(pack.MaxChunk), v.Journal.Quorum()} {
+		if err != nil {
+			return err.Error()
+		}
+	}
+	return ""
+}

@@ -1,0 +1,82 @@
+package repair
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/rcfs/rcfs/meta"
+)
+
+// New fragments are committed when those of this many packs have gathered, or the first is this old.
+const (
+	batchPacks = 256
+	batchAge   = 5 * time.Second
+)
+
+// replacement is new fragments of one pack, which take effect together.
+type replacement struct {
+	pack      meta.Pack // as it was
+	fragments []meta.Fragment
+	moved     bool // copied, not regenerated
+}
+
+// batch is the replacements that wait for a commit.
+type batch struct {
+	mu    sync.Mutex
+	items []replacement
+	began time.Time
+}
+
+func (b *batch) add(r replacement) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.items = append(b.items, r); len(b.items) == 1 {
+		b.began = time.Now()
+	}
+}
+
+func (p *pass) commitIfDue(ctx context.Context) error {
+	p.batch.mu.Lock()
+	due := len(p.batch.items) >= batchPacks || time.Since(p.batch.began) >= batchAge
+	p.batch.mu.Unlock()
+	if !due || ctx.Err() != nil {
+		return nil
+	}
+	return p.commit(ctx)
+}
+
+// commit makes the gathered fragments current, and deletes those that they replace. After a
+// failure both stay, since the record may yet take effect.
+func (p *pass) commit(ctx context.Context) error {
+	p.batch.mu.Lock()
+	items := p.batch.items
+	p.batch.items = nil
+	p.batch.mu.Unlock()
+	if len(items) == 0 {
+		return nil
+	}
+	var changes meta.Changes
+	var replaced []meta.Fragment
+	for _, item := range items {
+		changes.Fragments = append(changes.Fragments, item.fragments...)
+		for _, f := range item.fragments {
+			replaced = append(replaced, item.pack.Fragments[f.Slot])
+		}
+	}
+	if err := p.Journal.Append(p.repairing.Attach(ctx), &changes); err != nil {
+		return err
+	}
+	p.update(func(r *Report) {
+		for _, item := range items {
+			if item.moved {
+				r.FragmentsMoved += len(item.fragments)
+			} else {
+				r.FragmentsRepaired += len(item.fragments)
+				r.RepairedSourceBytes += item.pack.Size
+			}
+		}
+	})
+	p.Packs.Delete(ctx, replaced)
+	return nil
+}

@@ -1,0 +1,81 @@
+// Package repair keeps a volume whole: it verifies fragments, regenerates lost ones, moves them
+// between peers, and collects those that no file needs.
+//
+// All of that follows one order. A new generation of a fragment is made durable, a commit
+// makes it current, and only then is the old one deleted. So any of it can be interrupted at
+// any point, and running it again takes up what is left.
+package repair
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// Progress is told how far a stage of long work has come, in bytes of packs. It may be called
+// from several goroutines at once.
+type Progress func(stage string, done, total int64)
+
+// Keeper does the upkeep of one volume, one job at a time. It is safe for concurrent use.
+type Keeper struct {
+	volume *volume.Volume
+	turn   chan struct{}
+
+	mu        sync.Mutex
+	waiting   int                // jobs that want or have the turn, other than the background's
+	interrupt context.CancelFunc // ends the background's pass
+}
+
+// New returns the keeper of a volume.
+func New(v *volume.Volume) *Keeper {
+	return &Keeper{volume: v, turn: make(chan struct{}, 1), interrupt: func() {}}
+}
+
+// begin takes the turn, from the background scrubber at once, and has a fresh look at the peers.
+func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error) {
+	if writes && k.volume.ReadOnly() {
+		return nil, errors.New("the volume is mounted read-only; unmount it first")
+	}
+	k.addWaiting(1)
+	select {
+	case k.turn <- struct{}{}:
+	case <-ctx.Done():
+		k.addWaiting(-1)
+		return nil, ctx.Err()
+	}
+	k.volume.Pool.Probe(ctx)
+	return func() { <-k.turn; k.addWaiting(-1) }, nil
+}
+
+func (k *Keeper) addWaiting(n int) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.waiting += n; n > 0 {
+		k.interrupt()
+	}
+}
+
+// beginInBackground takes the turn only if nobody wants it. The context ends when somebody does.
+func (k *Keeper) beginInBackground(ctx context.Context) (_ context.Context, end func(), ok bool) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.waiting > 0 {
+		return nil, nil, false
+	}
+	k.turn <- struct{}{}
+	ctx, cancel := context.WithCancel(ctx)
+	k.interrupt = cancel
+	return ctx, func() { cancel(); <-k.turn }, true
+}
+
+// checkEnoughOnline fails with fewer than k peers: nothing can be rebuilt then, and what looks
+// like loss is more likely a fault on this side.
+func (k *Keeper) checkEnoughOnline() error {
+	if online, need := len(k.volume.Pool.Online()), k.volume.Settings().K; online < need {
+		return fmt.Errorf("only %d peers are online and %d are needed, so nothing was changed; bring the others back", online, need)
+	}
+	return nil
+}

@@ -1,0 +1,124 @@
+package repair
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// Packs worked on at once: enough to download one while others upload and sync.
+const parallelPacks = 4
+
+// pass is one run over the packs, by whoever has the keeper's turn.
+type pass struct {
+	*volume.Volume
+	options  Options
+	progress Progress
+	parallel int
+	// pause is called before each pack.
+	pause func(context.Context)
+	// due says whether to verify what was last known to be good at a Unix time, and depth how.
+	due   func(lastGood int64) bool
+	depth pack.Depth
+
+	verifying, repairing, moving pool.Meter
+	batch                        batch
+
+	mu       sync.Mutex
+	report   Report
+	refusing map[meta.ID]bool // peers that have failed to take a fragment
+}
+
+func (k *Keeper) newPass(options Options, progress Progress) *pass {
+	p := &pass{
+		Volume: k.volume, options: options, progress: progress, parallel: parallelPacks,
+		pause: func(context.Context) {}, due: never,
+		refusing: map[meta.ID]bool{},
+	}
+	limit := pool.NewLimit(options.BytesPerSecond)
+	p.verifying.Limit, p.repairing.Limit, p.moving.Limit = limit, limit, limit
+	return p
+}
+
+func never(int64) bool { return false }
+
+func (p *pass) update(change func(*Report)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	change(&p.report)
+}
+
+// problem notes an error that does not end the pass.
+func (p *pass) problem(ctx context.Context, err error) {
+	if err != nil && ctx.Err() == nil {
+		p.update(func(r *Report) { r.addProblem(err) })
+	}
+}
+
+// task is the work on one pack.
+type task struct {
+	id   meta.ID
+	size int64
+	work func(context.Context, meta.Pack) error
+}
+
+// run does tasks in their order, several at once, and commits what they have made. It stops
+// only if ctx ends or a commit fails.
+func (p *pass) run(ctx context.Context, stage string, tasks []task) error {
+	var done, total int64
+	for _, t := range tasks {
+		total += t.size
+	}
+	p.progress(stage, 0, total)
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	queue := make(chan task)
+	var workers sync.WaitGroup
+	for range p.parallel {
+		workers.Go(func() {
+			for t := range queue {
+				current, err := p.Index.Pack(t.id)
+				if err == nil {
+					err = t.work(ctx, current)
+				}
+				p.problem(ctx, err)
+				if err := p.commitIfDue(ctx); err != nil {
+					stop(err)
+				}
+				p.update(func(*Report) { done += t.size; p.progress(stage, done, total) })
+			}
+		})
+	}
+	for _, t := range tasks {
+		if p.pause(ctx); ctx.Err() != nil {
+			break
+		}
+		queue <- t
+	}
+	close(queue)
+	workers.Wait()
+	// What is finished is worth keeping, also after an interruption.
+	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, cancel) })()
+	err := p.commit(lingering)
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+// finish completes the report with the state that the pass leaves.
+func (p *pass) finish(ctx context.Context) (Report, error) {
+	status, err := p.Status(ctx)
+	r := p.report
+	r.State, r.DamagedFiles, r.Next = status.State, status.DamagedFiles, status.Next
+	r.VerifiedBytes, r.MovedBytes = p.verifying.Downloaded(), p.moving.Uploaded()
+	r.RepairDownloadBytes, r.RepairUploadBytes = p.repairing.Downloaded(), p.repairing.Uploaded()
+	return r, err
+}

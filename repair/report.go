@@ -1,0 +1,41 @@
+package repair
+
+import (
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// Report says what a job did, and the state that it left. Bytes to and from the peers are
+// counted as they cross.
+type Report struct {
+	State        volume.Health            `json:"state"`
+	DamagedFiles volume.List[volume.Path] `json:"damaged_files"`
+	// VerifiedBytes were downloaded to be checked; HashedBytes were checked by their hosts.
+	VerifiedBytes int64 `json:"verified_bytes"`
+	HashedBytes   int64 `json:"hashed_bytes"`
+	// A dry run counts what it would do in FragmentsToRepair and FragmentsToMove.
+	FragmentsToRepair int `json:"fragments_to_repair"`
+	FragmentsToMove   int `json:"fragments_to_move"`
+	FragmentsRepaired int `json:"fragments_repaired"`
+	FragmentsMoved    int `json:"fragments_moved"`
+	RecordsRepaired   int `json:"records_repaired"`
+	// RepairedSourceBytes is the size of the packs repaired: what Reed-Solomon would download.
+	RepairedSourceBytes int64 `json:"repaired_source_bytes"`
+	RepairDownloadBytes int64 `json:"repair_download_bytes"`
+	RepairUploadBytes   int64 `json:"repair_upload_bytes"`
+	// MovedBytes were uploaded to move good fragments.
+	MovedBytes int64 `json:"moved_bytes"`
+	// Problems are what could not be done, and Next what to do about the state.
+	Problems volume.List[string] `json:"problems"`
+	Next     string              `json:"next,omitempty"`
+}
+
+// One fault tends to repeat for every pack.
+const maxProblems = 10
+
+func (r *Report) addProblem(err error) {
+	if len(r.Problems) < maxProblems && !slices.Contains(r.Problems, err.Error()) {
+		r.Problems = append(r.Problems, err.Error())
+	}
+}

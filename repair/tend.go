@@ -1,0 +1,125 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// needsPlace reports whether a fragment should be regenerated. One that is merely out of reach
+// is not, until its peer is given up.
+func (p *pass) needsPlace(inv *pack.Inventory, f meta.Fragment) bool {
+	if condition := inv.Condition(f); condition != pack.Unreachable {
+		return condition != pack.Good
+	}
+	peer := p.Pool.Peer(f.Peer)
+	if peer == nil || peer.Leaving() {
+		return true
+	}
+	status := peer.Status()
+	return !status.AwaySince.IsZero() && time.Since(status.AwaySince) >= p.options.DeadAfter ||
+		status.Remakable && p.options.DryRun
+}
+
+func (p *pass) needsMove(inv *pack.Inventory, f meta.Fragment) bool {
+	return inv.Condition(f) == pack.Good && p.Pool.Peer(f.Peer).Leaving()
+}
+
+// tend verifies one pack, and then repairs it or moves one of its fragments.
+func (p *pass) tend(ctx context.Context, inv *pack.Inventory, current meta.Pack) (err error) {
+	if current, err = p.verify(ctx, inv, current); err != nil || ctx.Err() != nil {
+		return err
+	}
+	var lost []int
+	for _, f := range current.Fragments {
+		if p.needsPlace(inv, f) {
+			lost = append(lost, f.Slot)
+		}
+	}
+	if p.options.DryRun {
+		p.update(func(r *Report) { r.FragmentsToRepair += len(lost) })
+		return nil
+	}
+	// Each failure rules out a peer, so this ends.
+	for targets := p.targets(current, lost); len(targets) > 0; targets = p.targets(current, lost) {
+		if err := p.regenerate(ctx, inv, current, targets); !p.ruleOut(ctx, err) {
+			return err
+		}
+	}
+	for _, f := range current.Fragments {
+		if !p.needsMove(inv, f) {
+			continue
+		}
+		for _, target := range p.targets(current, []int{f.Slot}) {
+			return p.move(ctx, current, f.Slot, target)
+		}
+	}
+	return nil
+}
+
+// verify returns the pack with what was found. A pack that looks lost has all its fragments
+// read, in case the damage on record has healed, as that of a loose cable does.
+func (p *pass) verify(ctx context.Context, inv *pack.Inventory, current meta.Pack) (meta.Pack, error) {
+	desperate := len(inv.Good(current)) < current.Settings.K &&
+		slices.ContainsFunc(current.Fragments, func(f meta.Fragment) bool { return inv.Condition(f) == pack.Damaged })
+	for _, err := range pool.Each(current.Fragments, func(f meta.Fragment) error {
+		depth := p.depth
+		switch condition := inv.Condition(f); {
+		case desperate && (condition == pack.Good || condition == pack.Damaged):
+			depth = pack.Depth{Whole: true}
+		case condition != pack.Good || !p.due(lastKnownGood(f)):
+			return nil
+		}
+		hashed, err := p.Packs.Verify(p.verifying.Attach(ctx), current, f.Slot, depth)
+		if hashed {
+			p.update(func(r *Report) { r.HashedBytes += f.Size })
+		}
+		return err
+	}) {
+		p.problem(ctx, err)
+	}
+	return p.Index.Pack(current.ID)
+}
+
+func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta.Pack, targets map[int]*pool.Peer) error {
+	helpers := slices.DeleteFunc(inv.Good(current), func(slot int) bool {
+		return !p.Pool.Peer(current.Fragments[slot].Peer).Online()
+	})
+	if len(helpers) < current.Settings.K {
+		if files, err := p.Index.FilesIn(current.ID, 0, current.Size); err != nil || len(files) == 0 {
+			return err
+		}
+	}
+	ctx = p.repairing.Attach(ctx)
+	if err := p.Journal.Claim(ctx); err != nil {
+		return err
+	}
+	fragments, err := p.Packs.Regenerate(ctx, current, targets, helpers, p.options.Helpers)
+	if errors.Is(err, pack.ErrUnreadable) {
+		return fmt.Errorf("some packs cannot be repaired: %w", pack.ErrUnreadable)
+	}
+	if err == nil {
+		p.batch.add(replacement{pack: current, fragments: fragments})
+	}
+	return err
+}
+
+func (p *pass) move(ctx context.Context, current meta.Pack, slot int, target *pool.Peer) error {
+	if err := p.Journal.Claim(p.repairing.Attach(ctx)); err != nil {
+		return err
+	}
+	fragments, err := p.Packs.Copy(p.moving.Attach(ctx), current, slot, target)
+	if err == nil {
+		p.batch.add(replacement{pack: current, fragments: fragments, moved: true})
+	}
+	if p.ruleOut(ctx, err) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/control"
+)
+
+// A background mount is this program run again, with a pipe as its standard error. The parent
+// passes on what comes through. Once mounted, the child sends a zero byte and turns to its log.
+
+const (
+	daemonVariable = "RCFS_INTERNAL_DAEMON"
+	logName        = "mount.log"
+	maxLogSize     = 16 << 20
+)
+
+func isDaemon() bool { return os.Getenv(daemonVariable) != "" }
+
+func startDaemon(ctx context.Context) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	cmd := exec.CommandContext(ctx, self, os.Args[1:]...)
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	cmd.Env = append(os.Environ(), daemonVariable+"=1")
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	pipe, err := cmd.StderrPipe()
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
+		return err
+	}
+	said, _ := io.ReadAll(pipe) // whatever went wrong, the exit status tells
+	if last := len(said) - 1; last >= 0 && said[last] == 0 {
+		_, _ = os.Stderr.Write(said[:last])
+		return nil
+	}
+	_, _ = os.Stderr.Write(said)
+	if err = cmd.Wait(); cmd.ProcessState.ExitCode() > 0 {
+		return verdict(cmd.ProcessState.ExitCode())
+	}
+	return fmt.Errorf("the mount process ended early: %w", err)
+}
+
+// daemonReady returns the function with which the child lets its parent go.
+func daemonReady(t control.Target) func(warnings []string) {
+	return func(warnings []string) {
+		log, err := openLog(filepath.Join(t.Dir, logName))
+		if err != nil {
+			warnings = append(warnings, "there is no log: "+err.Error())
+			log, _ = os.OpenFile(os.DevNull, os.O_WRONLY, 0)
+		}
+		warn(warnings)
+		_, _ = os.Stderr.Write([]byte{0})
+		_ = unix.Dup3(int(log.Fd()), int(os.Stderr.Fd()), 0)
+		_ = log.Close()
+	}
+}
+
+// openLog starts a new log when the old one has grown large, and keeps one before it.
+func openLog(path string) (*os.File, error) {
+	if info, err := os.Stat(path); err == nil && info.Size() > maxLogSize {
+		_ = os.Rename(path, path+".old")
+	}
+	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+}

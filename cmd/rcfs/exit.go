@@ -1,0 +1,58 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+const (
+	exitOK = iota
+	exitFailed
+	exitUsage
+	exitDegraded
+	exitUnavailable
+)
+
+// verdict is an exit status whose reason has been printed already.
+type verdict int
+
+func (v verdict) Error() string { return fmt.Sprint("exit status ", int(v)) }
+
+func verdictOf(health volume.Health) error {
+	switch health {
+	case volume.Degraded:
+		return verdict(exitDegraded)
+	case volume.Unavailable:
+		return verdict(exitUnavailable)
+	}
+	return nil
+}
+
+func verdictOfProblems(problems []string) error {
+	if len(problems) > 0 {
+		return verdict(exitFailed)
+	}
+	return nil
+}
+
+type usageError struct{ error }
+
+func usagef(c *cli.Context, format string, args ...any) error {
+	return usageError{fmt.Errorf("%s; see %s --help", fmt.Sprintf(format, args...), c.Command.HelpName)}
+}
+
+func onUsageError(c *cli.Context, err error, _ bool) error { return usagef(c, "%v", err) }
+
+// wantArgs checks the number of arguments.
+func wantArgs(c *cli.Context, least, most int) error {
+	switch {
+	case c.NArg() < least:
+		return usagef(c, "%s needs %s", c.Command.Name, c.Command.ArgsUsage)
+	case c.NArg() > most:
+		return usagef(c, "the argument %q is one too many", c.Args().Get(most))
+	}
+	return nil
+}

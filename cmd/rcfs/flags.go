@@ -1,0 +1,91 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/repair"
+)
+
+const defaultWriteTimeout = 30 * time.Second
+
+func commonFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{
+			Name: "volume", EnvVars: []string{"RCFS_VOLUME"}, Usage: "the volume's local state is in `DIR`",
+			DefaultText: "$XDG_STATE_HOME/rcfs/default",
+		},
+		&cli.StringFlag{
+			Name: "ssh-command", EnvVars: []string{"RCFS_SSH_COMMAND"}, Usage: "reach SSH peers with `COMMAND`",
+			DefaultText: "the one given to init, or ssh",
+		},
+		durationFlag("peer-timeout", 15*time.Second, "take a peer for offline after this `TIME` of silence", "RCFS_PEER_TIMEOUT"),
+	}
+}
+
+func jsonFlag() cli.Flag { return switchFlag("json", "print one JSON object") }
+
+func switchFlag(name, usage string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Usage: usage, DisableDefaultText: true}
+}
+
+// repairFlags are those of every command that moves fragments.
+func repairFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.GenericFlag{
+			Name: "bwlimit", Value: new(rate), DefaultText: "none",
+			Usage: "cap scrub and repair traffic at `RATE` in each direction, such as 5MB or 20Mbit, per second",
+		},
+		durationFlag("dead-after", control.DefaultDeadAfter, "regenerate a peer's fragments elsewhere once it has been away this `TIME`"),
+	}
+}
+
+func repairOptions(c *cli.Context) repair.Options {
+	options := repair.Options{DeadAfter: control.OwnersDeadAfter, DryRun: c.Bool("dry-run")}
+	if r, ok := c.Generic("bwlimit").(*rate); ok {
+		options.BytesPerSecond = int64(*r)
+	}
+	if c.IsSet("dead-after") {
+		options.DeadAfter = durationOf(c, "dead-after")
+	}
+	return options
+}
+
+// targetOf returns the volume that the flags name.
+func targetOf(c *cli.Context) (control.Target, error) {
+	dir := c.String("volume")
+	if dir == "" {
+		state := os.Getenv("XDG_STATE_HOME")
+		if !filepath.IsAbs(state) {
+			home, err := os.UserHomeDir()
+			if err != nil {
+				return control.Target{}, errors.New("there is no home directory for the volume's state; name one with --volume")
+			}
+			state = filepath.Join(home, ".local", "state")
+		}
+		dir = filepath.Join(state, "rcfs", "default")
+	}
+	t := control.Target{Dir: control.Resolve(dir)}
+	t.Options.WriteTimeout = defaultWriteTimeout
+	t.Options.Peers.SSHCommand, t.Options.Peers.Timeout = c.String("ssh-command"), durationOf(c, "peer-timeout")
+	return t, nil
+}
+
+// onVolume returns an action that checks the number of arguments, and finds the volume.
+func onVolume(least, most int, action func(*cli.Context, control.Target) error) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		if err := wantArgs(c, least, most); err != nil {
+			return err
+		}
+		t, err := targetOf(c)
+		if err != nil {
+			return err
+		}
+		return action(c, t)
+	}
+}

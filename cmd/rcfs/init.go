@@ -1,0 +1,50 @@
+package main
+
+import (
+	"math"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+func initCommand() *cli.Command {
+	return &cli.Command{
+		Name: "init", Usage: "make a volume on some peers", ArgsUsage: "PEER...",
+		Description: "A PEER is a directory, [user@]host:path or ssh://[user@]host[:port]/path. Its directory is made\n" +
+			"if needed. Each pack of data is coded into n fragments on n peers, and any k give it back.",
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "code", Value: "rc", Usage: "the erasure `CODE`"},
+			&cli.IntFlag{Name: "n", Usage: "`N` fragments for each pack", DefaultText: "the peers given, up to 16"},
+			&cli.IntFlag{Name: "k", Usage: "any `K` fragments are enough", DefaultText: "about two thirds of n"},
+			jsonFlag(),
+		},
+		Action: onVolume(1, math.MaxInt, runInit),
+	}
+}
+
+func runInit(c *cli.Context, t control.Target) error {
+	for _, name := range []string{"n", "k"} {
+		if c.IsSet(name) && c.Int(name) < 1 {
+			return usagef(c, "%s must be at least 1, not %d", name, c.Int(name))
+		}
+	}
+	spec, err := volume.NewSpec(c.String("code"), c.Int("n"), c.Int("k"), c.Args().Slice())
+	if err != nil {
+		return usageError{err}
+	}
+	made, err := volume.Create(c.Context, t.Dir, spec, t.Options.Peers)
+	if err != nil {
+		return err
+	}
+	warn(made.Warnings)
+	return show(c, made, func(p *page, made volume.Creation) {
+		p.linef("Made a volume on %s: code %s, n = %d, k = %d.", count(len(made.Peers), "peer"), made.Code, made.N, made.K)
+		p.linef("It survives the loss of any %s, and stores %.2f× the size of your files.",
+			count(made.LossesSurvivable, "peer"), made.StorageFactor)
+		p.linef("A first repair downloads %.0f%% of what Reed-Solomon would; later ones somewhat more.", 100*made.FirstRepair)
+		p.linef("Its local state is in %s.", printable(made.Volume))
+		p.ending(nil, "rcfs mount DIR")
+	})
+}

@@ -1,0 +1,84 @@
+// Command rcfs is a backup volume: a FUSE mount that stores files as regenerating-code
+// fragments on directories and SSH hosts.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+)
+
+func main() {
+	// Only a mount logs; other commands say all they have to say in their results.
+	slog.SetDefault(slog.New(slog.DiscardHandler))
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills
+	app := newApp()
+	os.Exit(exitStatus(app.RunContext(ctx, flagsFirst(app, os.Args))))
+}
+
+func newApp() *cli.App {
+	app := &cli.App{
+		Name:  "rcfs",
+		Usage: "a backup volume on the disks and SSH hosts you already have",
+		Description: "Make a volume with init, mount it, and cp or rsync into it. Any k of its n peers give\n" +
+			"everything back, and scrub regenerates what a lost peer held.\n\n" +
+			"Exit status: 0 done or healthy, 1 failed, 2 wrong usage, 3 degraded, 4 some data cannot be read.",
+		Flags: commonFlags(),
+		Commands: []*cli.Command{
+			initCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
+			peerCommand(), rebalanceCommand(), gcCommand(),
+		},
+		Action:                    noSuchCommand,
+		OnUsageError:              onUsageError,
+		ExitErrHandler:            func(*cli.Context, error) {},
+		DisableSliceFlagSeparator: true,
+	}
+	finish(app.Commands)
+	return app
+}
+
+// finish gives all commands what they have in common.
+func finish(commands []*cli.Command) {
+	for _, c := range commands {
+		c.OnUsageError = onUsageError
+		if finish(c.Subcommands); len(c.Subcommands) > 0 {
+			c.Action = noSuchCommand
+		} else {
+			c.HideHelpCommand = true // "help" may be the name of a directory
+		}
+		c.Flags = append(c.Flags, commonFlags()...)
+	}
+}
+
+func noSuchCommand(c *cli.Context) error {
+	if c.NArg() == 0 {
+		return usagef(c, "a command is needed")
+	}
+	return usagef(c, "there is no command %q", c.Args().First())
+}
+
+func exitStatus(err error) int {
+	if err == nil {
+		return exitOK
+	}
+	if code, ok := errors.AsType[verdict](err); ok {
+		return int(code)
+	}
+	message, code := err.Error(), exitFailed
+	if errors.Is(err, context.Canceled) {
+		message = "interrupted; nothing is lost, and running the command again takes up what is left"
+	}
+	_, usage := errors.AsType[usageError](err)
+	if _, noHelpTopic := errors.AsType[cli.ExitCoder](err); usage || noHelpTopic {
+		code = exitUsage
+	}
+	fmt.Fprintln(os.Stderr, "rcfs:", oneLine(message))
+	return code
+}

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"log/slog"
+	"os"
+	"runtime/debug"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/control"
+)
+
+// The collector works harder near this size, so that garbage does not double the buffers.
+const softMemoryLimit = 400 << 20
+
+func mountCommand() *cli.Command {
+	return &cli.Command{
+		Name: "mount", Usage: "mount the volume, and look after it in the background", ArgsUsage: "DIR",
+		Description: "Returns once the mount is usable. It logs to " + logName + " in the state directory.",
+		Flags: append([]cli.Flag{
+			switchFlag("foreground", "stay in the foreground, and log to standard error"),
+			switchFlag("read-only", "write nothing to any peer: no changes and no repairs"),
+			&cli.StringSliceFlag{Name: "o", Usage: "FUSE mount `OPTIONS`, separated by commas, such as allow_other"},
+			durationFlag("write-timeout", defaultWriteTimeout, "fail writes after waiting this `TIME` for enough peers"),
+			durationFlag("scrub-interval", 30*day, "verify everything within each such `TIME`; 0 for never"),
+			switchFlag("no-scrub", "neither verify nor repair in the background"),
+		}, repairFlags()...),
+		Action: onVolume(1, 1, runMount),
+	}
+}
+
+func runMount(c *cli.Context, t control.Target) error {
+	ready := warn
+	if isDaemon() {
+		ready = daemonReady(t)
+	} else if !c.Bool("foreground") {
+		return startDaemon(c.Context)
+	}
+	options := control.MountOptions{
+		NoScrub: c.Bool("no-scrub"), ScrubInterval: durationOf(c, "scrub-interval"), Repair: repairOptions(c),
+		FUSE: strings.FieldsFunc(strings.Join(c.StringSlice("o"), ","), func(r rune) bool { return r == ',' }),
+	}
+	options.Repair.DeadAfter = durationOf(c, "dead-after")
+	t.Options.ReadOnly = c.Bool("read-only") || slices.Contains(options.FUSE, "ro")
+	t.Options.WriteTimeout = durationOf(c, "write-timeout")
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(softMemoryLimit)
+	}
+	// Until the mount stands, all there is to say is in its one error or its warnings.
+	return control.Mount(c.Context, t, c.Args().First(), options, func(warnings []string) {
+		ready(warnings)
+		slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	})
+}

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// page is the text form of a result.
+type page struct{ strings.Builder }
+
+func (p *page) linef(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+
+// show prints a result: as JSON if that was asked for, else as render writes it.
+func show[T any](c *cli.Context, result T, render func(*page, T)) error {
+	if c.Bool("json") {
+		encoder := json.NewEncoder(os.Stdout)
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		return encoder.Encode(result)
+	}
+	var p page
+	render(&p, result)
+	_, err := os.Stdout.WriteString(p.String())
+	return err
+}
+
+func warn(warnings []string) {
+	for _, w := range warnings {
+		fmt.Fprintln(os.Stderr, "rcfs: warning:", oneLine(w))
+	}
+}
+
+// printable escapes what a terminal would act on or garble.
+func printable(text string) string {
+	var out strings.Builder
+	for text != "" {
+		r, size := utf8.DecodeRuneInString(text)
+		if r == utf8.RuneError && size == 1 || !unicode.IsPrint(r) {
+			quoted := strconv.Quote(text[:size])
+			out.WriteString(quoted[1 : len(quoted)-1])
+		} else {
+			out.WriteRune(r)
+		}
+		text = text[size:]
+	}
+	return out.String()
+}
+
+func oneLine(message string) string {
+	return printable(strings.ReplaceAll(strings.TrimSpace(message), "\n", "; "))
+}
+
+func size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
+
+func count(n int, noun string) string { return english.Plural(n, noun, "") }
+
+// ending lists the damaged files, and what to do next.
+func (p *page) ending(damaged []volume.Path, next string) {
+	const most = 20
+	if len(damaged) > 0 {
+		p.linef("%s cannot be read in full:", count(len(damaged), "file"))
+	}
+	for _, path := range damaged[:min(len(damaged), most)] {
+		p.linef("  %s", printable(string(path)))
+	}
+	if len(damaged) > most {
+		p.linef("  and %d more; --json lists them all", len(damaged)-most)
+	}
+	if next != "" {
+		p.linef("Next: %s", printable(next))
+	}
+}

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"os"
+	"sync"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/urfave/cli/v2"
+	"golang.org/x/term"
+
+	"github.com/rcfs/rcfs/internal/control"
+)
+
+// meter draws the progress of long work on standard error, if that is a terminal.
+type meter struct {
+	mu    sync.Mutex
+	bar   *progressbar.ProgressBar
+	stage string
+}
+
+func (m *meter) update(stage string, done, total int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if total == 0 || !term.IsTerminal(int(os.Stderr.Fd())) {
+		return
+	}
+	if m.bar == nil || m.stage != stage || m.bar.GetMax64() != total || m.bar.IsFinished() {
+		m.stage = stage
+		m.bar = progressbar.NewOptions64(total,
+			progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(stage),
+			progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(),
+			progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond),
+			progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true))
+	}
+	_ = m.bar.Set64(done) // a bar that cannot be drawn is no reason to stop
+}
+
+// run runs an op with a progress bar.
+func run[In, Out any](c *cli.Context, op control.Op[In, Out], t control.Target, in In) (Out, error) {
+	var m meter
+	out, err := op.Run(c.Context, t, in, m.update)
+	if m.bar != nil {
+		_ = m.bar.Clear()
+	}
+	return out, err
+}

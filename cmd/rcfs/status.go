@@ -1,0 +1,128 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"text/tabwriter"
+
+	"github.com/dustin/go-humanize"
+	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+func statusCommand() *cli.Command {
+	return &cli.Command{
+		Name: "status", Usage: "show the volume's health, and what to do next", ArgsUsage: "[PATH]",
+		Description: "With a path in the mount, or from the volume's root, it shows that file's fragments and peers.\n" +
+			"It exits with 0 if healthy, 3 if degraded, and 4 if some data cannot be read now.",
+		Flags: []cli.Flag{jsonFlag()},
+		Action: onVolume(0, 1, func(c *cli.Context, t control.Target) error {
+			request := control.StatusRequest{Path: volume.Path(c.Args().First())}
+			if dir, within, ok := control.Locate(c.Args().First()); ok && c.NArg() == 1 {
+				if t.Dir, request.Path = dir, within; within == "." {
+					request.Path = ""
+				}
+			}
+			reply, err := run(c, control.Status, t, request)
+			if err != nil {
+				return err
+			}
+			return cmp.Or(show(c, reply, renderStatus), verdictOf(reply.State))
+		}),
+	}
+}
+
+func describeHealth(state volume.Health, losses int) string {
+	switch {
+	case state == volume.Unavailable:
+		return "unavailable: some data cannot be read now"
+	case losses == 0:
+		return string(state) + ": all is readable, but one more lost peer would lose data"
+	}
+	return fmt.Sprintf("%s: survives the loss of any %s", state, count(losses, "peer"))
+}
+
+func renderStatus(p *page, s control.StatusReply) {
+	if s.File != nil {
+		renderFile(p, *s.File)
+		p.linef("\nThe volume is %s", describeHealth(s.State, s.LossesSurvivable))
+		p.ending(nil, s.Next)
+		return
+	}
+	p.linef("%s", describeHealth(s.State, s.LossesSurvivable))
+	where := "not mounted"
+	if s.MountPoint != "" {
+		where = "mounted on " + printable(s.MountPoint)
+	}
+	p.linef("code %s, n = %d, k = %d; %s", s.Code, s.N, s.K, where)
+	p.linef("%s of files, %s stored, %s pending, room for %s more",
+		size(s.LogicalBytes), size(s.StoredBytes), size(s.PendingBytes), size(s.FreeBytes))
+	if s.DegradedPacks > 0 {
+		p.linef("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
+	}
+	if s.WriteProblem != "" {
+		p.linef("writes fail: %s", oneLine(s.WriteProblem))
+	}
+	p.linef("")
+	renderPeers(p, s.Peers)
+	if s.Next != "" {
+		p.linef("")
+	}
+	p.ending(s.DamagedFiles, s.Next)
+}
+
+func renderPeers(p *page, peers []volume.PeerStatus) {
+	table := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
+	_, _ = fmt.Fprintln(table, "PEER\tSTATE\tSTORED\tDISK FREE\tVERIFIED\tBY")
+	var notes []string
+	for _, peer := range peers {
+		name, state, free, verified := printable(peer.Location), string(peer.State), "?", "never"
+		if peer.Leaving {
+			state += ", leaving"
+		}
+		if peer.TotalBytes > 0 {
+			free = size(peer.FreeBytes)
+		}
+		if !peer.LastVerified.IsZero() {
+			verified = humanize.Time(peer.LastVerified)
+		}
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\n", name, state, size(peer.StoredBytes), free, verified, peer.Verification)
+		for _, note := range peerNotes(peer) {
+			notes = append(notes, name+": "+oneLine(note))
+		}
+	}
+	_ = table.Flush() // a page takes any write
+	for _, note := range notes {
+		p.linef("%s", note)
+	}
+}
+
+func peerNotes(peer volume.PeerStatus) []string {
+	switch {
+	case !peer.AwaySince.IsZero():
+		return []string{fmt.Sprintf("%s (first missed %s)", peer.Problem, humanize.Time(peer.AwaySince))}
+	case peer.Problem != "":
+		return []string{peer.Problem}
+	}
+	notes := peer.Caveats
+	if peer.BadFragments > 0 {
+		notes = append(notes, count(peer.BadFragments, "fragment")+" missing or damaged")
+	}
+	if peer.RecordsBehind > 0 {
+		notes = append(notes, count(peer.RecordsBehind, "commit")+" behind")
+	}
+	return notes
+}
+
+func renderFile(p *page, f volume.FileStatus) {
+	p.linef("%s: %s in %s", printable(string(f.Path)), size(f.Size), count(len(f.Packs), "pack"))
+	p.linef("%s", describeHealth(f.State, f.LossesSurvivable))
+	for _, pack := range f.Packs {
+		p.linef("pack %s, %s", pack.ID, size(pack.Size))
+		for _, fragment := range pack.Fragments {
+			p.linef("  %-11s  %8s  %s", fragment.State, size(fragment.Size), printable(cmp.Or(fragment.Peer, "on no peer yet")))
+		}
+	}
+}

@@ -1,0 +1,105 @@
+// Package fs serves a volume through FUSE: kernel requests in, errno out.
+//
+// The kernel checks permissions, and may cache names, attributes and content for as long as it
+// likes, since every change passes through it. Writes are not cached: each reaches the volume
+// before its system call returns, so no file can get its final times ahead of its content.
+//
+// A signal to the calling process does not interrupt a request.
+package fs
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+const cacheTime = time.Hour
+
+// filesystem uses inode numbers as node ids. It keeps no state for open files, and so lets the
+// kernel open and close them without asking.
+type filesystem struct {
+	fuse.RawFileSystem // ENOSYS for the rest
+	volume             *volume.Volume
+
+	mu         sync.Mutex
+	references map[uint64]uint64 // how often the kernel was given each inode
+	listings   map[uint64]*listing
+	lastHandle uint64
+}
+
+func newFilesystem(v *volume.Volume) *filesystem {
+	return &filesystem{
+		RawFileSystem: fuse.NewDefaultRawFileSystem(), volume: v,
+		references: map[uint64]uint64{}, listings: map[uint64]*listing{},
+	}
+}
+
+// status translates an error. An errno that is wrapped is a peer's or the index's, not the
+// caller's, and must not reach it: a missing fragment is not a missing file.
+func status(err error) fuse.Status {
+	if err == nil {
+		return fuse.OK
+	}
+	if errno, ok := errors.AsType[syscall.Errno](err); ok && err.Error() == errno.Error() {
+		return fuse.Status(errno)
+	}
+	slog.Error("a request failed", "err", err)
+	if volume.IsFull(err) {
+		return fuse.Status(syscall.ENOSPC)
+	}
+	return fuse.EIO
+}
+
+// entry answers a request that gives the kernel a reference to an inode.
+func (f *filesystem) entry(n volume.Inode, err error, out *fuse.EntryOut) fuse.Status {
+	if err != nil {
+		return status(err)
+	}
+	f.mu.Lock()
+	f.references[n.Ino]++
+	f.mu.Unlock()
+	out.NodeId, out.Attr = n.Ino, attributes(n)
+	out.SetEntryTimeout(cacheTime)
+	out.SetAttrTimeout(cacheTime)
+	return fuse.OK
+}
+
+func (f *filesystem) Forget(ino, count uint64) {
+	f.mu.Lock()
+	f.references[ino] -= min(count, f.references[ino])
+	unused := f.references[ino] == 0
+	if unused {
+		delete(f.references, ino)
+	}
+	f.mu.Unlock()
+	if unused {
+		f.volume.Release(ino)
+	}
+}
+
+// OnUnmount drops the references that the kernel did not bother to.
+func (f *filesystem) OnUnmount() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for ino := range f.references {
+		f.volume.Release(ino)
+	}
+}
+
+func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+	const blockSize, freeInodes = 4096, 1 << 32 // inodes have no limit
+	space, err := f.volume.Space()
+	free := uint64(space.Free / blockSize)
+	*out = fuse.StatfsOut{
+		Bsize: blockSize, Frsize: blockSize, NameLen: volume.MaxName,
+		Blocks: uint64(space.Total / blockSize), Bfree: free, Bavail: free,
+		Files: space.Inodes + freeInodes, Ffree: freeInodes,
+	}
+	return status(err)
+}

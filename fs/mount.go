@@ -1,0 +1,88 @@
+package fs
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+const maxRequest = 1 << 20
+
+// Mount mounts a volume on dir, with options as fusermount3 takes them. The mount table shows
+// source as its device. The channel is closed when the mount is gone, whoever removed it.
+func Mount(v *volume.Volume, source, dir string, options []string) (<-chan struct{}, error) {
+	escape := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace
+	all := append([]string{
+		"subtype=" + subtype, "fsname=" + escape(source), "default_permissions", "nosuid", "nodev",
+		fmt.Sprint("max_read=", maxRequest),
+	}, options...)
+	if v.ReadOnly() {
+		all = append(all, "ro")
+	}
+	device, err := attach(dir, strings.Join(all, ","))
+	if err != nil {
+		return nil, err
+	}
+	server, err := fuse.NewServer(newFilesystem(v), fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
+		MaxWrite: maxRequest, MaxBackground: 64, ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
+		DisableXAttrs: true, Logger: slog.NewLogLogger(slog.Default().Handler(), slog.LevelWarn),
+	})
+	if err != nil {
+		return nil, errors.Join(err, Detach(dir))
+	}
+	gone := make(chan struct{})
+	go func() {
+		server.Serve()
+		close(gone)
+	}()
+	return gone, nil
+}
+
+// CheckUsable returns an error if this process cannot use FUSE.
+func CheckUsable() error {
+	if _, err := helperPath(); err != nil {
+		return err
+	}
+	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
+	if errors.Is(err, os.ErrPermission) {
+		return fmt.Errorf("FUSE is not available: %w; give this user access to the device, or run as root", err)
+	}
+	if err != nil {
+		return fmt.Errorf("FUSE is not available: %w; run modprobe fuse, or give the container that device", err)
+	}
+	return device.Close()
+}
+
+// Unmount removes the mount on dir, unless it is in use.
+func Unmount(dir string) (err error) {
+	// A process that has just ended may hold the mount a moment longer.
+	for pause := 5 * time.Millisecond; pause < time.Second; pause *= 2 {
+		if err = runHelper(nil, "-u", "--", dir); err == nil {
+			return nil
+		}
+		time.Sleep(pause)
+	}
+	return fmt.Errorf("%w; close what is using it (fuser -vm shows that) and try again", err)
+}
+
+// Detach removes the mount on dir from view, even if it is in use or its process has died.
+func Detach(dir string) error { return runHelper(nil, "-u", "-z", "--", dir) }
+
+// Writeback has the kernel hand over the pages that were changed through memory maps. The
+// process that serves the mount must not call it: if killed meanwhile, it would wait for itself.
+func Writeback(dir string) error {
+	root, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = root.Close() }()
+	return os.NewSyscallError("syncfs", unix.Syncfs(int(root.Fd())))
+}

@@ -1,0 +1,68 @@
+package fs
+
+import (
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	n, err := f.volume.Lookup(in.NodeId, name)
+	if result := f.entry(n, err, out); result != fuse.ENOENT {
+		return result
+	}
+	*out = fuse.EntryOut{} // node 0 is an absence that the kernel may cache
+	out.SetEntryTimeout(cacheTime)
+	return fuse.OK
+}
+
+func (f *filesystem) make(in *fuse.InHeader, name string, template volume.Inode, out *fuse.EntryOut) fuse.Status {
+	template.UID, template.GID = in.Uid, in.Gid
+	n, err := f.volume.Make(in.NodeId, name, template)
+	return f.entry(n, err, out)
+}
+
+func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+	return f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFREG | in.Mode&^syscall.S_IFMT}, &out.EntryOut)
+}
+
+func (f *filesystem) Mkdir(_ <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
+	return f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFDIR | in.Mode&^syscall.S_IFMT}, out)
+}
+
+func (f *filesystem) Mknod(_ <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
+	return f.make(&in.InHeader, name, volume.Inode{Mode: in.Mode, Rdev: in.Rdev}, out)
+}
+
+func (f *filesystem) Symlink(_ <-chan struct{}, in *fuse.InHeader, target, name string, out *fuse.EntryOut) fuse.Status {
+	return f.make(in, name, volume.Inode{Mode: syscall.S_IFLNK | 0o777, Target: target}, out)
+}
+
+func (f *filesystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
+	n, err := f.volume.Stat(in.NodeId)
+	return []byte(n.Target), status(err)
+}
+
+func (f *filesystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
+	n, err := f.volume.Link(in.Oldnodeid, in.NodeId, name)
+	return f.entry(n, err, out)
+}
+
+func (f *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return status(f.volume.Remove(in.NodeId, name, false))
+}
+
+func (f *filesystem) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return status(f.volume.Remove(in.NodeId, name, true))
+}
+
+func (f *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, oldName, newName string) fuse.Status {
+	if in.Flags&^unix.RENAME_NOREPLACE != 0 {
+		return fuse.EINVAL
+	}
+	return status(f.volume.Rename(in.NodeId, oldName, in.Newdir, newName, in.Flags == 0))
+}

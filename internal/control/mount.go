@@ -1,0 +1,145 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/rcfs/rcfs/fs"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/repair"
+)
+
+// How long a mount waits for a command to let go of the volume.
+const mountPatience = 20 * time.Second
+
+// MountOptions are the choices of one mount.
+type MountOptions struct {
+	FUSE []string
+	// NoScrub turns the background scrubber off.
+	NoScrub       bool
+	ScrubInterval time.Duration
+	Repair        repair.Options
+}
+
+// Mount serves a volume on dir until it is unmounted or ctx ends, and commits before it
+// returns. It calls ready, with any warnings, once the mount is usable.
+func Mount(ctx context.Context, t Target, dir string, options MountOptions, ready func(warnings []string)) error {
+	if err := fs.CheckUsable(); err != nil {
+		return err
+	}
+	o, err := ownForMount(ctx, t)
+	if err != nil {
+		return err
+	}
+	o.deadAfter = options.Repair.DeadAfter
+	warnings, err := o.attach(t, Resolve(dir), options.FUSE)
+	if err != nil {
+		return cmp.Or(err, o.close())
+	}
+	background, stop := context.WithCancel(context.Background())
+	var workers sync.WaitGroup
+	workers.Go(func() { o.volume.Pool.Watch(background) })
+	if !options.NoScrub && !t.Options.ReadOnly {
+		workers.Go(func() { o.keeper.Watch(background, options.Repair, options.ScrubInterval) })
+	}
+	ready(warnings)
+	slog.Info("mounted", "dir", o.mount.dir)
+	select {
+	case <-o.mount.gone:
+	case <-ctx.Done():
+		if err = fs.Detach(o.mount.dir); err == nil {
+			select {
+			case <-o.mount.gone:
+			case <-time.After(time.Second): // files are open, and will get errors
+			}
+		}
+	}
+	err = cmp.Or(o.lastCommit(), err)
+	stop()
+	workers.Wait()
+	return cmp.Or(err, o.close())
+}
+
+func (o *owner) lastCommit() error {
+	commit := func() error { return o.volume.Sync(context.Background()) }
+	if o.mount.forced.Load() {
+		commit = o.volume.Flush
+	}
+	if err := commit(); err != nil {
+		return fmt.Errorf("unmounted, but the last changes are lost: %w", err)
+	}
+	return nil
+}
+
+func ownForMount(ctx context.Context, t Target) (*owner, error) {
+	for deadline := time.Now().Add(mountPatience); ; {
+		o, err := own(ctx, t)
+		if err == nil {
+			return o, nil
+		}
+		if errors.Is(err, volume.ErrLocked) {
+			if m, ok := mountOf(t); ok && !m.Dead() {
+				return nil, fmt.Errorf("the volume is already mounted on %s; use it there, or run rcfs unmount first", m.Dir)
+			}
+		}
+		if err := awaitLock(ctx, err, deadline); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (o *owner) attach(t Target, dir string, options []string) (warnings []string, err error) {
+	if err := clearMountPoint(t, dir); err != nil {
+		return nil, err
+	}
+	switch entries, err := os.ReadDir(dir); {
+	case errors.Is(err, os.ErrNotExist):
+		return nil, fmt.Errorf("the mount point %s does not exist; make it with mkdir", dir)
+	case err != nil:
+		return nil, fmt.Errorf("the mount point: %w; give a directory of your own", err)
+	case len(entries) > 0:
+		warnings = append(warnings, fmt.Sprintf("%s is not empty: the mount hides what is there", dir))
+	}
+	if pool.Inside(t.Dir, dir) {
+		return nil, fmt.Errorf("the state directory %s is inside the mount point; mount somewhere else", t.Dir)
+	}
+	for _, peer := range o.volume.Pool.Members() {
+		s := peer.Status()
+		if s.Location.Host() == "" && (pool.Inside(s.Location.Path(), dir) || pool.Inside(dir, s.Location.Path())) {
+			return nil, fmt.Errorf("peer %s and the mount point lie inside one another; mount somewhere else", peer)
+		}
+		if s.Problem != nil {
+			warnings = append(warnings, fmt.Sprintf("peer %s is %s: %v", peer, s.State, s.Problem))
+		}
+	}
+	o.mount = &mount{dir: dir}
+	if o.mount.gone, err = fs.Mount(o.volume, t.Dir, dir, options); err != nil {
+		return nil, err
+	}
+	if err := o.serve(t.Dir); err != nil {
+		return nil, errors.Join(err, fs.Detach(dir))
+	}
+	return warnings, nil
+}
+
+// clearMountPoint removes the mounts that killed processes have left, of this volume or on dir.
+func clearMountPoint(t Target, dir string) error {
+	mounts, err := fs.Mounts()
+	for _, m := range mounts {
+		switch {
+		case m.Source != t.Dir && m.Dir != dir:
+		case m.Dead():
+			err = cmp.Or(err, fs.Detach(m.Dir))
+		case m.Dir == dir:
+			return fmt.Errorf("another volume is mounted on %s; unmount it, or mount somewhere else", dir)
+		}
+	}
+	return err
+}

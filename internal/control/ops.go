@@ -1,0 +1,71 @@
+package control
+
+import (
+	"context"
+
+	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/repair"
+)
+
+// StatusRequest asks for the state of the volume, and of one file if Path is not empty.
+type StatusRequest struct{ Path volume.Path }
+
+// StatusReply is the state of the volume, and of the file if one was asked for.
+type StatusReply struct {
+	volume.Status
+	MountPoint string             `json:"mount_point,omitempty"`
+	File       *volume.FileStatus `json:"file,omitempty"`
+}
+
+// PeerRequest is the input of the ops that change the peers. Addresses come from [Address].
+type PeerRequest struct {
+	Peer, New  string
+	OthersLost bool
+	Options    repair.Options
+}
+
+// OwnersDeadAfter, as DeadAfter in options, stands for the mount's setting, or else the default.
+const OwnersDeadAfter = -1
+
+func (o *owner) complete(options repair.Options) repair.Options {
+	if options.DeadAfter == OwnersDeadAfter {
+		options.DeadAfter = o.deadAfter
+	}
+	return options
+}
+
+// The ops.
+var (
+	Status = newOp("status", func(ctx context.Context, o *owner, r StatusRequest, _ repair.Progress) (reply StatusReply, err error) {
+		if o.mount != nil {
+			reply.MountPoint = o.mount.dir
+		}
+		if reply.Status, err = o.volume.Status(ctx); err == nil && r.Path != "" {
+			reply.File = new(volume.FileStatus)
+			*reply.File, err = o.volume.FileStatus(ctx, r.Path)
+		}
+		return reply, err
+	})
+	Scrub = newOp("scrub", func(ctx context.Context, o *owner, options repair.ScrubOptions, progress repair.Progress) (repair.Report, error) {
+		options.Options = o.complete(options.Options)
+		return o.keeper.Scrub(ctx, options, progress)
+	})
+	Rebalance = newOp("rebalance", func(ctx context.Context, o *owner, options repair.Options, progress repair.Progress) (repair.Report, error) {
+		return o.keeper.Rebalance(ctx, o.complete(options), progress)
+	})
+	Collect = newOp("gc", func(ctx context.Context, o *owner, dryRun bool, _ repair.Progress) (repair.Collection, error) {
+		return o.keeper.Collect(ctx, dryRun)
+	})
+	AddPeer = newOp("peer add", func(ctx context.Context, o *owner, r PeerRequest, progress repair.Progress) (repair.Report, error) {
+		return o.keeper.AddPeer(ctx, r.New, o.complete(r.Options), progress)
+	})
+	ReplacePeer = newOp("peer replace", func(ctx context.Context, o *owner, r PeerRequest, progress repair.Progress) (repair.Report, error) {
+		return o.keeper.ReplacePeer(ctx, r.Peer, r.New, r.OthersLost, o.complete(r.Options), progress)
+	})
+	RemovePeer = newOp("peer remove", func(ctx context.Context, o *owner, r PeerRequest, progress repair.Progress) (repair.Report, error) {
+		return o.keeper.RemovePeer(ctx, r.Peer, o.complete(r.Options), progress)
+	})
+	MovePeer = newOp("peer move", func(ctx context.Context, o *owner, r PeerRequest, _ repair.Progress) (struct{}, error) {
+		return struct{}{}, o.keeper.MovePeer(ctx, r.Peer, r.New)
+	})
+)

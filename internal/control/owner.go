@@ -1,0 +1,81 @@
+// Package control runs commands on a volume, wherever it is open.
+//
+// One process owns a volume at a time: a mount, or a command that found it unowned. The owner
+// listens on a Unix socket in the state directory, and other commands have it run their [Op].
+// The same code runs either way, and gives the same result.
+package control
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/repair"
+)
+
+// DefaultDeadAfter is how long a peer may be away before its fragments are regenerated elsewhere.
+const DefaultDeadAfter = 24 * time.Hour
+
+// Target is a volume, and how to open it if no process has.
+type Target struct {
+	Dir     string // absolute, without symbolic links
+	Options volume.Options
+}
+
+// owner is this process's hold on a volume.
+type owner struct {
+	lock   io.Closer
+	volume *volume.Volume
+	keeper *repair.Keeper
+
+	// Set before serve.
+	mount     *mount // nil unless this is a mount
+	deadAfter time.Duration
+
+	listener *net.UnixListener
+	guests   sync.WaitGroup
+	dismiss  context.CancelFunc // ends the guests' requests
+	closed   chan struct{}      // when the volume is closed and unlocked
+	lastWord sync.WaitGroup     // guests that wait for that
+}
+
+type mount struct {
+	dir    string
+	gone   <-chan struct{}
+	forced atomic.Bool // do not wait for peers that are away
+}
+
+// own takes the lock and opens the volume. It fails with [volume.ErrLocked] if it is owned.
+func own(ctx context.Context, t Target) (*owner, error) {
+	lock, err := volume.Lock(t.Dir)
+	if err != nil {
+		return nil, err
+	}
+	v, err := volume.Open(ctx, t.Dir, t.Options)
+	if err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	return &owner{
+		lock: lock, volume: v, keeper: repair.New(v), deadAfter: DefaultDeadAfter,
+		dismiss: func() {}, closed: make(chan struct{}),
+	}, nil
+}
+
+// close lets go of the volume. Guests that it cuts short start again by themselves.
+func (o *owner) close() error {
+	if o.listener != nil {
+		_ = o.listener.Close()
+	}
+	o.dismiss()
+	o.guests.Wait()
+	err := cmp.Or(o.volume.Close(), o.lock.Close())
+	close(o.closed)
+	o.lastWord.Wait()
+	return err
+}

@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"os"
 
 	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
@@ -14,6 +15,7 @@ type StatusRequest struct{ Path volume.Path }
 type StatusReply struct {
 	volume.Status
 	MountPoint string             `json:"mount_point,omitempty"`
+	MountPID   int                `json:"mount_pid,omitempty"`
 	File       *volume.FileStatus `json:"file,omitempty"`
 }
 
@@ -38,7 +40,7 @@ func (o *owner) complete(options repair.Options) repair.Options {
 var (
 	Status = newOp("status", func(ctx context.Context, o *owner, r StatusRequest, _ repair.Progress) (reply StatusReply, err error) {
 		if o.mount != nil {
-			reply.MountPoint = o.mount.dir
+			reply.MountPoint, reply.MountPID = o.mount.dir, os.Getpid()
 		}
 		if reply.Status, err = o.volume.Status(ctx); err == nil && r.Path != "" {
 			reply.File = new(volume.FileStatus)

@@ -1,0 +1,174 @@
+package integration
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+)
+
+func writeSynced(path string, size int64) error {
+	if err := writeNoise(path, size); err != nil {
+		return err
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
+
+func wantErrno(t *testing.T, err error, want syscall.Errno) {
+	t.Helper()
+	if !errors.Is(err, want) {
+		t.Fatalf("got the error %v, want %v", err, want)
+	}
+}
+
+func TestWhatIsAcknowledgedSurvivesAKill(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount()
+	check(t, writeSynced(v.path("fsynced"), 3*mib))
+	v.kill()
+	v.refuses(1, "has died", "sync")
+	v.mount().compare(content{"fsynced": 3 * mib})
+
+	// A file that is still open is committed all the same, unasked.
+	file, err := os.Create(v.path("open"))
+	check(t, err)
+	_, err = file.Write(randomBytes("open", 1000))
+	check(t, err)
+	eventually(t, "nothing is pending", func() bool { return v.status("healthy").PendingBytes == 0 })
+	v.kill()
+	_ = file.Close()
+	v.mount().compare(content{"open": 1000})
+
+	check(t, writeNoise(v.path("terminated"), mib))
+	v.signal(syscall.SIGTERM)
+	v.mount()
+	check(t, writeNoise(v.path("unmounted by hand"), mib))
+	tool(t, "umount", v.mnt)
+	v.readsBack(content{"terminated": mib, "unmounted by hand": mib})
+}
+
+func TestKillsDuringRsyncLeaveAPastState(t *testing.T) {
+	t.Parallel()
+	tree := filepath.Join(goSource(t), "cmd") + "/"
+	v := newVolume(t)
+	for range 4 {
+		v.mount()
+		rsync := exec.CommandContext(t.Context(), "rsync", "-a", "--inplace", "--bwlimit=4m", tree, v.mnt)
+		check(t, rsync.Start())
+		// Fragments appear just before a commit, which is the most delicate moment.
+		before := len(v.fragments(0))
+		eventually(t, "two more packs are sent", func() bool { return len(v.fragments(0)) > before+1 })
+		v.kill()
+		_ = rsync.Wait()
+	}
+	v.mount()
+	tool(t, "rsync", "-a", "--delete", tree, v.mnt)
+	v.ok("gc")
+	v.remount()
+	tool(t, "diff", "-r", tree, v.mnt)
+	v.scrub("healthy")
+	v.unmount()
+}
+
+func TestWritesGoOnWithOnePeerAwayAndWaitWithTwo(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(content{"old": mib}).mount("--write-timeout", "2s")
+	restoreFirst := v.hide(0)
+	v.write(content{"short": mib})
+	equal(t, "losses survivable", v.status("degraded").LossesSurvivable, 1)
+
+	// This is taken before the loss is noticed, and must neither be acknowledged nor dropped.
+	file, err := os.Create(v.path("stuck"))
+	check(t, err)
+	_, err = file.Write(randomBytes("stuck", mib))
+	check(t, err)
+	restoreSecond := v.hide(1)
+	wantErrno(t, file.Sync(), syscall.EIO)
+	check(t, file.Close())
+	wantErrno(t, writeNoise(v.path("refused"), 10), syscall.EIO)
+	v.refuses(1, "too few peers", "sync")
+	v.refuses(1, "still mounted", "unmount")
+	equal(t, "pending bytes", v.status("degraded").PendingBytes, mib)
+	v.compare(content{"old": mib})
+
+	restoreSecond()
+	restoreFirst()
+	v.ok("sync")
+	equal(t, "fragments repaired", v.scrub("healthy", "--quick").FragmentsRepaired, 1)
+	v.unmount()
+	v.survivesAnyTwo(content{"old": mib, "short": mib, "stuck": mib})
+}
+
+func TestForcedUnmountSaysWhatIsLost(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(onePack).mount()
+	check(t, writeNoise(v.path("lost"), mib))
+	restore := v.hide(0, 1, 2)
+	v.refuses(1, "changes are lost", "unmount", "--force")
+	restore()
+	v.readsBack(onePack)
+}
+
+func TestIndexIsCaughtUpOrRebuiltFromThePeers(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(onePack)
+	index := filepath.Join(v.state, "index.db")
+	tool(t, "cp", index, index+".old")
+	c := sample()
+	v.store(c).wipe(0)
+	v.scrub("healthy")
+	v.report("peer", "replace", v.peers[1], "new")
+	v.dirs[1] = filepath.Join(v.root, "new")
+	before := files(t, v.dirs...)
+
+	check(t, os.Rename(index+".old", index))
+	v.readsBack(c)
+	flip(t, index, 0)
+	v.refuses(1, "rebuilt from the peers", "gc")
+	check(t, os.Remove(index))
+	v.readsBack(c)
+	v.readsBack(onePack)
+	v.ok("gc")
+	equal(t, "the peers", files(t, v.dirs...), before)
+}
+
+func TestClientThatIsOvertakenStopsWriting(t *testing.T) {
+	t.Parallel()
+	first := newVolume(t).store(content{"a": 10})
+	second := plan(t)
+	tool(t, "cp", "-a", first.state, second.state)
+	first.mount().write(content{"b": mib})
+	second.store(content{"c": mib})
+	wantErrno(t, writeSynced(first.path("d"), mib), syscall.EIO)
+	first.refuses(1, "has not seen", "sync")
+	first.exits(1, "unmount", "--force")
+	first.readsBack(content{"a": 10, "b": mib, "c": mib})
+}
+
+func TestGCLeavesLiveAndForeignFilesAlone(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(onePack)
+	live := v.fragment(0)
+	foreign := []string{filepath.Join(v.dirs[0], ".DS_Store"), filepath.Join(filepath.Dir(live), "notes.txt")}
+	for _, path := range foreign {
+		check(t, os.WriteFile(path, []byte("mine"), 0o644))
+	}
+	want := v.fragments(0)
+	v.store(content{"dead": mib}).mount()
+	check(t, os.Remove(v.path("dead")))
+	v.unmount()
+	check(t, os.WriteFile(live+".tmp-1234", []byte("half"), 0o600))
+	before := files(t, v.dirs...)
+	contains(t, v.ok("gc", "--dry-run").stdout, "7 objects")
+	equal(t, "the peers", files(t, v.dirs...), before)
+	contains(t, v.ok("gc").stdout, "7 objects")
+	equal(t, "what is left", v.fragments(0), want)
+	equal(t, "foreign files", len(files(t, foreign...)), 2)
+	v.survivesAnyTwo(onePack)
+}

@@ -1,0 +1,98 @@
+package integration
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// wipe empties a peer's directory.
+func (v *volume) wipe(peer int) {
+	v.t.Helper()
+	entries, err := os.ReadDir(v.dirs[peer])
+	check(v.t, err)
+	for _, entry := range entries {
+		check(v.t, os.RemoveAll(filepath.Join(v.dirs[peer], entry.Name())))
+	}
+}
+
+// hide takes peers away until the result is called.
+func (v *volume) hide(peers ...int) (restore func()) {
+	v.t.Helper()
+	for _, i := range peers {
+		check(v.t, os.Rename(v.dirs[i], v.dirs[i]+".away"))
+	}
+	return func() {
+		for _, i := range peers {
+			check(v.t, os.Rename(v.dirs[i]+".away", v.dirs[i]))
+		}
+	}
+}
+
+func (v *volume) objects(peer int, pattern string) []string {
+	v.t.Helper()
+	paths, err := filepath.Glob(filepath.Join(v.dirs[peer], "*", pattern))
+	check(v.t, err)
+	return paths
+}
+
+// fragments returns the paths of a peer's fragments, in the same order on every peer.
+func (v *volume) fragments(peer int) []string { return v.objects(peer, "packs-*/*") }
+
+// fragment returns the largest fragment on a peer.
+func (v *volume) fragment(peer int) (largest string) {
+	v.t.Helper()
+	for _, path := range v.fragments(peer) {
+		if largest == "" || sizeOf(v.t, path) > sizeOf(v.t, largest) {
+			largest = path
+		}
+	}
+	return largest
+}
+
+func sizeOf(t testing.TB, path string) int64 {
+	t.Helper()
+	info, err := os.Stat(path)
+	check(t, err)
+	return info.Size()
+}
+
+// flip changes one bit of a file at each of some places, given as shares of its size.
+func flip(t testing.TB, path string, places ...float64) {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	check(t, err)
+	for _, place := range places {
+		data[int(place*float64(len(data)-1))] ^= 4
+	}
+	check(t, os.WriteFile(path, data, 0o600))
+}
+
+// spoilStripe damages one of a fragment's stripes in all four of its rows.
+func spoilStripe(t testing.TB, path string, stripe, stripes int) {
+	t.Helper()
+	for row := range 4 {
+		flip(t, path, (float64(row*stripes+stripe)+0.5)/float64(4*stripes))
+	}
+}
+
+// survivesAnyTwo reads everything back with each pair of six peers gone.
+func (v *volume) survivesAnyTwo(c content) {
+	v.t.Helper()
+	for a := range v.dirs {
+		for b := range a {
+			restore := v.hide(a, b)
+			v.readsBack(c)
+			restore()
+		}
+	}
+}
+
+func removeAll(paths []string) error {
+	for _, path := range paths {
+		if err := os.Remove(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}

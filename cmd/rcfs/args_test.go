@@ -1,0 +1,39 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/urfave/cli/v2"
+)
+
+func TestFlagsMayStandAnywhere(t *testing.T) {
+	for line, want := range map[string]string{
+		"rcfs init a b c -k 2":                  "rcfs init -k 2 -- a b c",
+		"rcfs --volume status status --json":    "rcfs status --volume status --json",
+		"rcfs peer --json add peer":             "rcfs peer add --json -- peer",
+		"rcfs init mount -k=1 -- -n --":         "rcfs init -k=1 -- mount -n --",
+		"rcfs mount dir -o ro --read-only more": "rcfs mount -o ro --read-only -- dir more",
+	} {
+		if got := strings.Join(flagsFirst(newApp(), strings.Fields(line)), " "); got != want {
+			t.Errorf("%q becomes %q, want %q", line, got, want)
+		}
+	}
+}
+
+// flagsFirst depends on this.
+func TestNoSwitchTakesAValueInAnotherCommand(t *testing.T) {
+	app := newApp()
+	var visit func([]*cli.Command)
+	visit = func(commands []*cli.Command) {
+		for _, c := range commands {
+			for _, f := range c.Flags {
+				if _, isSwitch := f.(*cli.BoolFlag); isSwitch && takesValue(app.Commands, f.Names()[0]) {
+					t.Errorf("--%s is a switch of %s, and takes a value elsewhere", f.Names()[0], c.Name)
+				}
+			}
+			visit(c.Subcommands)
+		}
+	}
+	visit(app.Commands)
+}

@@ -25,13 +25,13 @@ type Code struct {
 func New(name string, n, k int) (*Code, error) {
 	switch {
 	case name != rcName:
-		return nil, fmt.Errorf("unknown code %q: use %q", name, rcName)
+		return nil, fmt.Errorf("unknown code %q; use %q", name, rcName)
 	case n < 2:
-		return nil, fmt.Errorf("n=%d leaves no fragment to lose: choose n from 2 to %d", n, rcMaxN)
+		return nil, fmt.Errorf("n=%d leaves no fragment to lose; choose n from 2 to %d", n, rcMaxN)
 	case n > rcMaxN:
-		return nil, fmt.Errorf("n=%d is too large for code %s: choose n from 2 to %d", n, name, rcMaxN)
+		return nil, fmt.Errorf("n=%d is too large for code %s; choose n from 2 to %d", n, name, rcMaxN)
 	case k < 1 || k >= n:
-		return nil, fmt.Errorf("k=%d must be at least 1 and less than n=%d: choose k from 1 to %d", k, n, n-1)
+		return nil, fmt.Errorf("k=%d must be at least 1 and less than n=%d; choose k from 1 to %d", k, n, n-1)
 	}
 	c := &Code{n: n, k: k}
 	for f := range n {

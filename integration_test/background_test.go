@@ -35,7 +35,7 @@ func TestDamageThatAReadFindsIsRepaired(t *testing.T) {
 	v := newVolume(t).store(onePack)
 	damaged := v.fragment(0)
 	for stripe := range 8 {
-		spoilStripe(t, damaged, stripe, 8)
+		spoilStripe(t, damaged, stripe)
 	}
 	v.mountWatched().compare(onePack)
 	v.awaitNewFragment(0, damaged)

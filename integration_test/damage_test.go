@@ -45,7 +45,7 @@ func TestBadHelperIsNotUsed(t *testing.T) {
 	for name, harm := range map[string]func(v *volume){
 		"corrupt": func(v *volume) {
 			for stripe := range 8 {
-				spoilStripe(v.t, v.fragment(1), stripe, 8)
+				spoilStripe(v.t, v.fragment(1), stripe)
 			}
 		},
 		"truncated": func(v *volume) { check(v.t, os.Truncate(v.fragment(1), mib)) },
@@ -68,7 +68,7 @@ func TestQuickRepairMeetsRotInEveryHelper(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).store(onePack)
 	for peer := 1; peer < 6; peer++ {
-		spoilStripe(t, v.fragment(peer), peer, 8)
+		spoilStripe(t, v.fragment(peer), peer)
 	}
 	v.wipe(0)
 	between(t, "fragments repaired", v.scrub("healthy", "--quick").FragmentsRepaired, 5, 7)
@@ -80,7 +80,7 @@ func TestScatteredRotInEveryFragmentIsRepaired(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).store(onePack)
 	for peer := range v.dirs {
-		spoilStripe(t, v.fragment(peer), peer, 8)
+		spoilStripe(t, v.fragment(peer), peer)
 	}
 	v.readsBack(onePack)
 	v.status("degraded")
@@ -93,7 +93,7 @@ func TestLossBeyondRepairIsConfinedAndNamed(t *testing.T) {
 	other := content{"other": mib}
 	v := newVolume(t).store(onePack).store(other)
 	for peer := range 3 {
-		spoilStripe(t, v.fragment(peer), 2, 8)
+		spoilStripe(t, v.fragment(peer), 2)
 	}
 	before := v.fragments(0)
 	equal(t, "damaged files", v.scrub("unavailable").DamagedFiles, []string{"file"})

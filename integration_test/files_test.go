@@ -34,7 +34,7 @@ func TestAttributesAndOddNamesSurvive(t *testing.T) {
 		echo 5 > "$(printf 'n%.0s' {1..255})"
 		touch -d '1960-02-03 04:05:06.123456789' none; touch -d @0 owned; touch -h -d '2300-01-01 00:00:00.000000001' a/link a/b`,
 		"bash", source)
-	tool(t, "rsync", "-aH", source+"/", v.mnt)
+	tool(t, "rsync", "-aH", "--modify-window=-1", source+"/", v.mnt) // or it leaves times that are right to the second
 	v.remount()
 	equal(t, "the tree", describe(t, v.mnt, "%T@"), describe(t, source, "%T@"))
 	equal(t, "a second rsync", tool(t, "rsync", "-aHci", source+"/", v.mnt), "")
@@ -187,13 +187,15 @@ func TestStatusOfAFile(t *testing.T) {
 	v.wipe(2)
 	v.env = []string{"RCFS_VOLUME=" + t.TempDir()} // the path alone says which volume
 	reply := decode[struct {
-		File struct {
+		MountPID int `json:"mount_pid"`
+		File     struct {
 			Path, State string
 			Packs       []struct {
 				Fragments []struct{ Peer, State string }
 			}
 		}
 	}](t, v.exits(3, "status", "--json", "mnt/file"))
+	equal(t, "the mount's process", reply.MountPID, v.pid)
 	equal(t, "path and state", reply.File.Path+" "+reply.File.State, "file degraded")
 	equal(t, "the third fragment", reply.File.Packs[0].Fragments[2], struct{ Peer, State string }{v.peers[2], "missing"})
 	v.refuses(1, "no file", "status", "mnt/nothing")

@@ -68,9 +68,10 @@ func flip(t testing.TB, path string, places ...float64) {
 	check(t, os.WriteFile(path, data, 0o600))
 }
 
-// spoilStripe damages one of a fragment's stripes in all four of its rows.
-func spoilStripe(t testing.TB, path string, stripe, stripes int) {
+// spoilStripe damages one stripe of a fragment of onePack, in all four of its rows.
+func spoilStripe(t testing.TB, path string, stripe int) {
 	t.Helper()
+	const stripes = 8
 	for row := range 4 {
 		flip(t, path, (float64(row*stripes+stripe)+0.5)/float64(4*stripes))
 	}

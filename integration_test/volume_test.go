@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -28,6 +29,7 @@ type volume struct {
 	env        []string
 	wrapper    []string // a command to run rcfs through
 	pid        int      // of the mount
+	watchdog   *time.Timer
 }
 
 // plan returns a volume that is not made yet, and has no peers.
@@ -135,10 +137,12 @@ func (v *volume) mount(flags ...string) *volume {
 func (v *volume) mountWatched(flags ...string) *volume {
 	v.t.Helper()
 	v.ok(append([]string{"mount", v.mnt}, flags...)...)
+	if v.pid != 0 {
+		v.reap() // it was unmounted in some other way
+	}
 	pid := v.ownerPID()
 	v.pid = pid
-	watchdog := time.AfterFunc(hangTime, func() { _ = syscall.Kill(pid, syscall.SIGKILL) })
-	v.t.Cleanup(func() { watchdog.Stop() })
+	v.watchdog = time.AfterFunc(hangTime, func() { _ = syscall.Kill(pid, syscall.SIGKILL) })
 	return v
 }
 
@@ -154,13 +158,27 @@ func (v *volume) ownerPID() int {
 	check(v.t, syscall.Connect(fd, &syscall.SockaddrUnix{Name: fmt.Sprintf("/proc/self/fd/%d/control", dir.Fd())}))
 	owner, err := syscall.GetsockoptUcred(fd, syscall.SOL_SOCKET, syscall.SO_PEERCRED)
 	check(v.t, err)
+	if owner.Pid <= 0 {
+		v.t.Fatal("the mount is not a process of this test")
+	}
 	return int(owner.Pid)
 }
 
 func (v *volume) unmount() {
 	v.t.Helper()
 	v.ok("unmount")
-	v.pid = 0
+	equal(v.t, "the mount's exit status", v.reap().ExitStatus(), 0)
+}
+
+// reap waits for the mount's process. As the namespace's init, this process has adopted it.
+func (v *volume) reap() (exit syscall.WaitStatus) {
+	for {
+		if _, err := syscall.Wait4(v.pid, &exit, 0, nil); !errors.Is(err, syscall.EINTR) {
+			v.pid = 0
+			v.watchdog.Stop()
+			return exit
+		}
+	}
 }
 
 func (v *volume) remount() {
@@ -170,9 +188,11 @@ func (v *volume) remount() {
 }
 
 func (v *volume) signal(signal syscall.Signal) {
+	if v.pid <= 0 {
+		v.t.Fatal("the volume is not mounted")
+	}
 	_ = syscall.Kill(v.pid, signal)
-	_, _ = syscall.Wait4(v.pid, nil, 0, nil) // this process is the namespace's init
-	v.pid = 0
+	v.reap()
 }
 
 func (v *volume) kill() { v.signal(syscall.SIGKILL) }

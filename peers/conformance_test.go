@@ -305,8 +305,8 @@ func (s subject) badArguments(t *testing.T) {
 	for _, name := range []string{"", ".", "..", "../a", "/a", "a/", "a//b", "d/../a", "a\x00b"} {
 		wantError(t, s.Put(ctx, name, strings.NewReader("a")), fs.ErrInvalid)
 		wantError(t, s.Read(ctx, name, nil), fs.ErrInvalid)
-		wantError(t, s.Delete(ctx, name), fs.ErrInvalid)
 		if name != "" {
+			wantError(t, s.Delete(ctx, name), fs.ErrInvalid)
 			wantError(t, s.MakeDir(ctx, name), fs.ErrInvalid)
 			wantError(t, errorOf(s.List(ctx, name)), fs.ErrInvalid)
 		}

@@ -131,7 +131,7 @@ func makeLocalDir(dir string) error {
 
 func (s *dirStore) Delete(ctx context.Context, name string) (err error) {
 	defer annotate(&err, "delete", name)
-	p, err := resolve(s.root, name)
+	p, err := resolveDir(s.root, name)
 	if err != nil {
 		return err
 	}

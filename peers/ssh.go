@@ -68,7 +68,7 @@ func (s *sshStore) List(ctx context.Context, dir string) (_ []Object, err error)
 
 func (s *sshStore) Delete(ctx context.Context, name string) (err error) {
 	defer annotate(&err, "delete", name)
-	p, err := resolve(s.root, name)
+	p, err := resolveDir(s.root, name)
 	if err != nil {
 		return err
 	}

@@ -35,7 +35,7 @@ type Store interface {
 	// List returns every entry of a directory ("" is the root) in no fixed order, or an error.
 	List(ctx context.Context, dir string) ([]Object, error)
 
-	// Delete removes an object or an empty directory; one that is absent is fine.
+	// Delete removes an object or an empty directory ("" is the root); one that is absent is fine.
 	Delete(ctx context.Context, name string) error
 
 	// Hash has the host compute an object's SHA-256. It returns [errors.ErrUnsupported] for a

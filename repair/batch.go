@@ -40,10 +40,10 @@ func (p *pass) commitIfDue(ctx context.Context) error {
 	p.batch.mu.Lock()
 	due := len(p.batch.items) >= batchPacks || time.Since(p.batch.began) >= batchAge
 	p.batch.mu.Unlock()
-	if !due || ctx.Err() != nil {
-		return nil
+	if due && ctx.Err() == nil { // an interrupted pass makes its own last commit
+		return p.commit(ctx)
 	}
-	return p.commit(ctx)
+	return nil
 }
 
 // commit makes the gathered fragments current, and deletes those that they replace. After a

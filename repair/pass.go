@@ -25,6 +25,8 @@ type pass struct {
 	// due says whether to verify what was last known to be good at a Unix time, and depth how.
 	due   func(lastGood int64) bool
 	depth pack.Depth
+	// leaver is the peer whose fragments get a place first, if there are too few for all.
+	leaver meta.ID
 
 	verifying, repairing, moving pool.Meter
 	batch                        batch

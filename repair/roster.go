@@ -151,6 +151,9 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 		return Report{}, err
 	}
 	p := k.newPass(options, progress)
+	if leaver != nil {
+		p.leaver = leaver.ID
+	}
 	p.problem(ctx, k.volume.Flush())
 	p.problem(ctx, p.scrub(ctx, false))
 	report, err := p.finish(ctx)

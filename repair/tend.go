@@ -38,7 +38,11 @@ func (p *pass) tend(ctx context.Context, inv *pack.Inventory, current meta.Pack)
 	}
 	var lost []int
 	for _, f := range current.Fragments {
-		if p.needsPlace(inv, f) {
+		switch {
+		case !p.needsPlace(inv, f):
+		case f.Peer == p.leaver:
+			lost = slices.Insert(lost, 0, f.Slot)
+		default:
 			lost = append(lost, f.Slot)
 		}
 	}

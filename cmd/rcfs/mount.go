@@ -35,6 +35,7 @@ func runMount(c *cli.Context, t control.Target) error {
 	ready := warn
 	if isDaemon() {
 		ready = daemonReady(t)
+		_ = os.Unsetenv(daemonVariable) // an ssh config can run anything, another mount too
 	} else if !c.Bool("foreground") {
 		return startDaemon(c.Context)
 	}

@@ -19,7 +19,7 @@ import (
 // page is the text form of a result.
 type page struct{ strings.Builder }
 
-func (p *page) linef(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+func (p *page) linef(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
 
 // show prints a result: as JSON if that was asked for, else as render writes it.
 func show[T any](c *cli.Context, result T, render func(*page, T)) error {

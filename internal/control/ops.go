@@ -26,7 +26,7 @@ type PeerRequest struct {
 	Options    repair.Options
 }
 
-// OwnersDeadAfter, as DeadAfter in options, stands for the mount's setting, or else the default.
+// OwnersDeadAfter is the DeadAfter that stands for the mount's setting, or else the default.
 const OwnersDeadAfter = -1
 
 func (o *owner) complete(options repair.Options) repair.Options {

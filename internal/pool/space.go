@@ -8,6 +8,8 @@ const (
 	maxReserve = 256 << 20
 	// A peer with less room than this counts as full.
 	minRoom = 1 << 20
+	// Any fragment fits in this. With less, taking a small one does not end being full.
+	ampleRoom = 32 << 20
 	// The room assumed of a peer that does not tell.
 	unknownRoom = 1 << 40
 	// How long a peer that refused a put is left alone, unless it reports more free space.
@@ -87,7 +89,7 @@ func (p *Peer) noteStored(size int64) {
 			other.seen.info.Free = max(0, other.seen.info.Free-size)
 		}
 	}
-	if size > largePut {
+	if size > largePut && p.room() >= ampleRoom {
 		p.noteRoom()
 	}
 }

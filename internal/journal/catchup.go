@@ -13,7 +13,7 @@ import (
 )
 
 // ErrForked means that the index holds commits that the peers have overruled.
-var ErrForked = errors.New("the peers have overruled the last commits in the index")
+var ErrForked = errors.New("another writer has overruled the last commits in the index")
 
 // listing maps the commits on a peer, without their sizes, to the sizes of their objects.
 type listing map[meta.Commit]int64
@@ -54,6 +54,30 @@ type library struct {
 	listings []listing
 }
 
+func openLibrary(ctx context.Context, p *pool.Pool) *library {
+	l := &library{volume: p.Volume(), peers: p.Online()}
+	l.listings = pool.Each(l.peers, func(peer *pool.Peer) listing {
+		records, err := listRecords(ctx, peer)
+		if err != nil {
+			return nil // as good as offline; a claim looks again
+		}
+		return records
+	})
+	return l
+}
+
+// tip returns the newest of head and the commits listed.
+func (l *library) tip(head meta.Commit) meta.Commit {
+	for _, records := range l.listings {
+		for c := range records {
+			if newer(c, head) {
+				head = c
+			}
+		}
+	}
+	return head
+}
+
 type fetched struct {
 	record  []byte
 	parent  [32]byte
@@ -79,13 +103,10 @@ func errGap(seq uint64) error {
 
 // chainAfter returns the commits that lead from head to the newest one.
 func (l *library) chainAfter(ctx context.Context, head meta.Commit) ([]meta.Commit, error) {
-	tip := head
+	tip := l.tip(head)
 	bySeq := map[uint64]map[[32]byte]meta.Commit{}
 	for _, records := range l.listings {
 		for c := range records {
-			if newer(c, tip) {
-				tip = c
-			}
 			if bySeq[c.Seq] == nil {
 				bySeq[c.Seq] = map[[32]byte]meta.Commit{}
 			}
@@ -128,11 +149,8 @@ func (j *Journal) catchUp(ctx context.Context) error {
 	}
 	for err == nil {
 		j.pool.Probe(ctx)
-		l := &library{volume: j.pool.Volume(), peers: j.pool.Online()}
-		l.listings = pool.Each(l.peers, func(peer *pool.Peer) listing {
-			records, _ := listRecords(ctx, peer) // as good as offline; a claim looks again
-			return records
-		})
+		l := openLibrary(ctx, j.pool)
+		j.dropTornTips(ctx, l)
 		var chain []meta.Commit
 		if chain, err = l.chainAfter(ctx, j.head); err != nil || len(chain) == 0 {
 			break
@@ -143,6 +161,28 @@ func (j *Journal) catchUp(ctx context.Context) error {
 		return ctx.Err()
 	}
 	return err
+}
+
+// dropTornTips passes over newest records that cannot be read, as a power cut may leave them, if
+// a majority lacks them: then they were never acknowledged.
+func (j *Journal) dropTornTips(ctx context.Context, l *library) {
+	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
+		lacks := map[meta.ID]bool{}
+		for i, records := range l.listings {
+			_, listed := records[tip]
+			lacks[l.peers[i].ID] = records != nil && !listed
+		}
+		if !majority(j.pool.Roster(), lacks) {
+			return
+		}
+		if f, _ := l.fetch(ctx, tip); f.record != nil {
+			return
+		}
+		j.abandoned[tip.Hash] = true
+		for _, records := range l.listings {
+			delete(records, tip)
+		}
+	}
 }
 
 // adopt applies a chain, each record only once its child has confirmed it: where the real

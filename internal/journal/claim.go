@@ -7,13 +7,14 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
-// claim is a writer's bid for an epoch: an empty object whose name says it all. A peer is
-// given a claim only after every record so far, so holding it is what makes a peer count.
+// claim is a writer's bid for an epoch: an object whose name says it all. A peer is given a
+// claim only after every record so far, so holding it is what makes a peer count.
 type claim struct {
 	epoch  uint64
 	writer meta.ID
@@ -25,12 +26,21 @@ func (c claim) name() string { return fmt.Sprintf("%016x-%s", c.epoch, c.writer)
 
 func (c claim) path() string { return pool.ClaimsDir + "/" + c.name() }
 
+// put stores a byte, so that a disk that would refuse the record refuses the claim.
+func (c claim) put(ctx context.Context, peer *pool.Peer) error {
+	return peer.Put(ctx, c.path(), []byte{'\n'})
+}
+
+func parseClaimName(name string) (c claim, ok bool) {
+	_, err := fmt.Sscanf(name, "%x-%x", &c.epoch, &c.writer)
+	return c, err == nil && c.name() == name
+}
+
 func listClaims(ctx context.Context, peer *pool.Peer) ([]claim, error) {
 	objects, err := peer.List(ctx, pool.ClaimsDir)
 	var claims []claim
 	for _, o := range objects {
-		var c claim
-		if _, err := fmt.Sscanf(o.Name, "%x-%x", &c.epoch, &c.writer); err == nil && c.name() == o.Name {
+		if c, ok := parseClaimName(o.Name); ok {
 			claims = append(claims, c)
 		}
 	}
@@ -74,7 +84,9 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 	if err != nil {
 		return claim{}, err
 	}
-	c := claim{epoch: max(j.lastEpoch, j.head.Epoch), writer: meta.NewID()}
+	// A new or refilled peer has forgotten its claims, so a majority with one may have missed an
+	// epoch. The clock makes this epoch the higher all the same.
+	c := claim{epoch: max(j.lastEpoch, j.head.Epoch, uint64(max(0, time.Now().UnixMilli()))), writer: meta.NewID()}
 	for _, seen := range before {
 		for _, other := range seen.claims {
 			c.epoch = max(c.epoch, other.epoch)
@@ -90,7 +102,7 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 		if _, err := j.supply(ctx, peer, seen.records.holds); err != nil {
 			return err
 		}
-		if err := peer.Put(ctx, c.path(), nil); err != nil {
+		if err := c.put(ctx, peer); err != nil {
 			return err
 		}
 		for _, old := range seen.claims {

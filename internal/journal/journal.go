@@ -48,7 +48,7 @@ type Journal struct {
 
 	mu        sync.Mutex
 	head      meta.Commit
-	abandoned map[[32]byte]bool // records of ours that may be half-written
+	abandoned map[[32]byte]bool // records that were never acknowledged, and are to be overruled
 	lastEpoch uint64            // the highest we tried to claim
 	adopted   bool              // the head was read from the peers, perhaps never acknowledged
 }

@@ -90,11 +90,15 @@ func (c *cluster) only(reachable ...int) {
 
 // drop deletes a record from some peers, as if it had never reached them.
 func (c *cluster) drop(commit meta.Commit, from ...int) {
-	for _, i := range from {
-		paths, err := filepath.Glob(filepath.Join(c.dirs[i], "*", recordPath(commit)))
-		check(c.t, err)
-		check(c.t, os.Remove(paths[0]))
+	for _, peer := range from {
+		check(c.t, os.Remove(c.path(commit, peer)))
 	}
+}
+
+func (c *cluster) path(commit meta.Commit, peer int) string {
+	paths, err := filepath.Glob(filepath.Join(c.dirs[peer], "*", recordPath(commit)))
+	check(c.t, err)
+	return paths[0]
 }
 
 func (c *cluster) add(j *Journal, name string) error {
@@ -170,6 +174,44 @@ func TestWriterIsFencedByAMajorityItBarelyTouches(t *testing.T) {
 		t.Fatal("the overtaken writer may delete")
 	}
 	c.wantNames(c.client(), "a b")
+}
+
+func TestTornRecordThatNoMajorityHoldsIsPassedOver(t *testing.T) {
+	c := newCluster(t)
+	crashed := c.client()
+	check(t, errors.Join(c.add(crashed, "a"), c.add(crashed, "torn")))
+	c.drop(crashed.head, 1, 2, 3, 4)
+	check(t, os.Truncate(c.path(crashed.head, 0), 0))
+	c.only(0, 1, 2)
+	if _, err := c.tryClient(); err == nil {
+		t.Fatal("a record that three of five peers may hold was passed over")
+	}
+	c.only(0, 1, 2, 3)
+	check(t, c.add(c.client(), "b"))
+	c.wantNames(c.client(), "a b")
+}
+
+// The majority that counts a wiped peer has seen none of the failed attempts' epochs.
+func TestFailedCommitsNeverOverruleLaterOnes(t *testing.T) {
+	c := newCluster(t)
+	c.only(0, 1, 2)
+	var last *Journal
+	for i := range 5 {
+		last = c.client()
+		check(t, c.add(last, fmt.Sprint("failed", i)))
+	}
+	commits, err := last.db.Commits()
+	check(t, err)
+	for _, commit := range commits[1:] {
+		c.drop(commit, 2)
+	}
+	claims, err := filepath.Glob(filepath.Join(c.dirs[2], "*", pool.ClaimsDir, "*"))
+	check(t, errors.Join(err, os.Remove(claims[0])))
+
+	c.only(2, 3, 4)
+	check(t, c.add(c.client(), "precious"))
+	c.only(0, 1, 2, 3, 4)
+	c.wantNames(c.client(), "precious")
 }
 
 func TestGapIsAnError(t *testing.T) {

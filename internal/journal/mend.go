@@ -66,7 +66,7 @@ func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[meta.Co
 	}
 	copied, err := j.supply(ctx, peer, func(c meta.Commit) bool { return records.holds(c) && !damaged[c] })
 	if c := j.held.Load(); err == nil && c != nil && errors.Is(c.check(ctx, peer), errNoClaim) {
-		err = peer.Put(ctx, c.path(), nil)
+		err = c.put(ctx, peer)
 	}
 	return copied, err
 }

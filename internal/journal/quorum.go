@@ -66,7 +66,7 @@ func (e electorate) poll(p *pool.Pool, request func(*pool.Peer) error) error {
 		}
 	}
 	if !e.carried(agrees) {
-		return fmt.Errorf("%w: %w", ErrNoQuorum, cause)
+		return fmt.Errorf("%w: %w; see rcfs status", ErrNoQuorum, cause)
 	}
 	return nil
 }

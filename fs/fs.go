@@ -15,11 +15,15 @@ import (
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/time/rate"
 
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
 const cacheTime = time.Hour
+
+// An rsync that fails on each of a million files must not fill the disk with the log.
+var logLimit = rate.NewLimiter(1, 200)
 
 // filesystem uses inode numbers as node ids. It keeps no state for open files, and so lets the
 // kernel open and close them without asking.
@@ -49,7 +53,9 @@ func status(err error) fuse.Status {
 	if errno, ok := errors.AsType[syscall.Errno](err); ok && err.Error() == errno.Error() {
 		return fuse.Status(errno)
 	}
-	slog.Error("a request failed", "err", err)
+	if logLimit.Allow() {
+		slog.Error("a request failed", "err", err)
+	}
 	if volume.IsFull(err) {
 		return fuse.Status(syscall.ENOSPC)
 	}
@@ -72,13 +78,9 @@ func (f *filesystem) entry(n volume.Inode, err error, out *fuse.EntryOut) fuse.S
 
 func (f *filesystem) Forget(ino, count uint64) {
 	f.mu.Lock()
-	f.references[ino] -= min(count, f.references[ino])
-	unused := f.references[ino] == 0
-	if unused {
+	defer f.mu.Unlock()
+	if f.references[ino] -= min(count, f.references[ino]); f.references[ino] == 0 {
 		delete(f.references, ino)
-	}
-	f.mu.Unlock()
-	if unused {
 		f.volume.Release(ino)
 	}
 }

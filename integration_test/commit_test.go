@@ -115,29 +115,6 @@ func TestForcedUnmountSaysWhatIsLost(t *testing.T) {
 	v.readsBack(onePack)
 }
 
-func TestIndexIsCaughtUpOrRebuiltFromThePeers(t *testing.T) {
-	t.Parallel()
-	v := newVolume(t).store(onePack)
-	index := filepath.Join(v.state, "index.db")
-	tool(t, "cp", index, index+".old")
-	c := sample()
-	v.store(c).wipe(0)
-	v.scrub("healthy")
-	v.report("peer", "replace", v.peers[1], "new")
-	v.dirs[1] = filepath.Join(v.root, "new")
-	before := files(t, v.dirs...)
-
-	check(t, os.Rename(index+".old", index))
-	v.readsBack(c)
-	flip(t, index, 0)
-	v.refuses(1, "rebuilt from the peers", "gc")
-	check(t, os.Remove(index))
-	v.readsBack(c)
-	v.readsBack(onePack)
-	v.ok("gc")
-	equal(t, "the peers", files(t, v.dirs...), before)
-}
-
 func TestClientThatIsOvertakenStopsWriting(t *testing.T) {
 	t.Parallel()
 	first := newVolume(t).store(content{"a": 10})

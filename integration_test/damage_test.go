@@ -3,6 +3,7 @@ package integration
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -95,9 +96,10 @@ func TestLossBeyondRepairIsConfinedAndNamed(t *testing.T) {
 	for peer := range 3 {
 		spoilStripe(t, v.fragment(peer), 2)
 	}
-	before := v.fragments(0)
+	damaged := v.fragment(0)
+	before := files(t, damaged)
 	equal(t, "damaged files", v.scrub("unavailable").DamagedFiles, []string{"file"})
-	equal(t, "the damaged peer's fragments", v.fragments(0), before)
+	equal(t, "the damaged fragment", files(t, damaged), before)
 	v.mount().compare(other)
 	v.wantEIO("file")
 	file, err := os.Open(v.path("file"))
@@ -112,6 +114,33 @@ func TestLossBeyondRepairIsConfinedAndNamed(t *testing.T) {
 	check(t, os.Remove(v.path("file")))
 	v.status("healthy")
 	v.unmount()
+}
+
+func TestNeighboursOfALostStripeGetTheirRedundancyBack(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount()
+	c := content{}
+	for i := range 8 {
+		c[fmt.Sprint("file", i)] = mib
+	}
+	v.write(c).unmount()
+	v.wipe(0)
+	v.wipe(1)
+	spoilStripe(t, v.fragment(2), 4)
+	damaged := v.scrub("unavailable").DamagedFiles
+	between(t, "damaged files", len(damaged), 1, 2)
+	equal(t, "bytes rescued again", v.scrub("unavailable").RescuedBytes, 0)
+	v.mount()
+	for _, name := range damaged {
+		v.wantEIO(name)
+		check(t, os.Remove(v.path(name)))
+		delete(c, name)
+	}
+	equal(t, "losses survivable", v.status("healthy").LossesSurvivable, 2)
+	v.ok("gc")
+	v.unmount()
+	check(t, os.Remove(filepath.Join(v.state, "index.db")))
+	v.survivesAnyTwo(c)
 }
 
 func TestRandomHarmNeverGivesWrongBytes(t *testing.T) {

@@ -45,6 +45,27 @@ func TestUnmountedDiskIsOfflineAndNotWritten(t *testing.T) {
 	}
 }
 
+func TestReadOnlyDisksAreNamedAndWrittenAround(t *testing.T) {
+	t.Parallel()
+	v := plan(t)
+	for range 2 {
+		dir := testbed.Tmpfs(t, 1<<40) // the emptiest by far
+		v.withPeer(dir, dir)
+	}
+	v.withDirs(6).init("-n", "6").mount()
+	v.write(content{"before": 10})
+	for _, dir := range v.dirs[:2] {
+		tool(t, "mount", "-o", "remount,ro", dir)
+	}
+	v.write(onePack)
+	s := v.status("degraded")
+	equal(t, "losses survivable", s.LossesSurvivable, 2)
+	contains(t, s.Peers[0].Problem, "read-only")
+	contains(t, s.Next, "rcfs peer replace "+v.peers[0])
+	v.unmount()
+	v.readsBack(onePack)
+}
+
 func TestSwappedDisksAreRecognised(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).store(onePack)

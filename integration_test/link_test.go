@@ -2,13 +2,9 @@ package integration
 
 import (
 	"os"
-	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
-
-	"github.com/rcfs/rcfs/internal/testbed"
 )
 
 func TestSilentHostTimesOutAtAnyStage(t *testing.T) {
@@ -99,48 +95,4 @@ func TestCutUploadIsFinishedOnANewConnection(t *testing.T) {
 	equal(t, "objects on the peer", len(v.fragments(0)), 1)
 	v.unmount()
 	v.readsBack(onePack)
-}
-
-func TestFullHostsRefuseWritesUntilFilesAreDeleted(t *testing.T) {
-	t.Parallel()
-	for name, subsystem := range map[string]string{"statvfs": "", "no statvfs": testbed.SFTPServer(t) + " -P statvfs"} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			h := newHostsWith(t, testbed.ServerOptions{Subsystem: subsystem})
-			v := h.volume(0)
-			for range 6 {
-				h.add(v, filepath.Join(testbed.Tmpfs(t, 16*mib), "peer"))
-			}
-			kept := content{"kept": 4 * mib}
-			v.init().store(kept).store(content{"old": 24 * mib}).mountWatched()
-			wantErrno(t, writeSynced(v.path("huge"), 200*mib), syscall.ENOSPC)
-			equal(t, "the peer", decode[status](t, v.run("status", "--json")).Peers[0].State, "full")
-			before, _ := h.bytes()
-			for range 3 {
-				wantErrno(t, writeSynced(v.path("more"), 8*mib), syscall.ENOSPC)
-			}
-			after, _ := h.bytes()
-			between(t, "bytes sent to full peers", after-before, 0, 3*mib)
-
-			check(t, removeAll([]string{v.path("huge"), v.path("old")}))
-			eventually(t, "the space is freed", func() bool { v.ok("gc"); return v.status("healthy").Peers[0].StoredBytes < 3*mib })
-			equal(t, "the peer", v.status("healthy").Peers[0].State, "online")
-			v.write(onePack).unmount()
-			v.readsBack(kept)
-			v.readsBack(onePack)
-		})
-	}
-}
-
-func TestOneFullPeerOnlyDegrades(t *testing.T) {
-	t.Parallel()
-	h := newHosts(t)
-	v := h.volume(0)
-	h.add(v, filepath.Join(testbed.Tmpfs(t, 4*mib), "peer"))
-	c := content{"file": 30 * mib}
-	v.withDirs(5).init().store(c)
-	equal(t, "the peer", v.status("degraded").Peers[0].State, "full")
-	equal(t, "download for a repair that has no place", v.scrub("degraded", "--quick").Download, 0)
-	equal(t, "the state", v.report("peer", "add", "roomy").State, "healthy")
-	v.readsBack(c)
 }

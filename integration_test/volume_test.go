@@ -48,7 +48,7 @@ func plan(t testing.TB) *volume {
 			t.Error("the mount crashed or raced")
 		}
 		if t.Failed() {
-			t.Logf("the mount's log:\n%s", log[:min(len(log), 8000)])
+			t.Logf("the mount's log:\n%s", log[:min(len(log), 2000)])
 		}
 	})
 	return v
@@ -227,6 +227,7 @@ type report struct {
 	FragmentsToRepair int      `json:"fragments_to_repair"`
 	FragmentsRepaired int      `json:"fragments_repaired"`
 	FragmentsMoved    int      `json:"fragments_moved"`
+	RescuedBytes      int64    `json:"rescued_bytes"`
 	SourceBytes       int64    `json:"repaired_source_bytes"`
 	Download          int64    `json:"repair_download_bytes"`
 	Upload            int64    `json:"repair_upload_bytes"`

@@ -4,6 +4,8 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+
+	"github.com/mattn/go-sqlite3"
 )
 
 // Apply adds the next commit, with its record as the peers store it, in one transaction.
@@ -22,10 +24,13 @@ func (db *DB) Apply(commit Commit, record []byte, changes *Changes) error {
 		a.storage(changes)
 		a.tree(changes)
 		for _, id := range changes.DeadPacks {
-			a.exec(`DELETE FROM packs WHERE id = ?`, id)
+			a.exec(`DELETE FROM packs AS p WHERE id = ? AND `+unneeded, id)
 		}
 		return a.err
 	})
+	if e, ok := errors.AsType[sqlite3.Error](err); ok && (e.Code == sqlite3.ErrConstraint || e.Code == sqlite3.ErrCorrupt) {
+		err = fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
 	if err != nil {
 		return fmt.Errorf("apply commit %d: %w", commit.Seq, err)
 	}
@@ -71,7 +76,8 @@ func (a *applier) storage(c *Changes) {
 	}
 	var last uint64
 	for _, k := range c.Chunks {
-		a.exec(`INSERT INTO chunks VALUES (?, ?, ?, ?, ?)`, k.ID, k.Pack, k.Offset, k.Length, k.Hash)
+		a.exec(`INSERT INTO chunks VALUES (?, ?, ?, ?, ?)
+			ON CONFLICT DO UPDATE SET pack = excluded.pack, start = excluded.start`, k.ID, k.Pack, k.Offset, k.Length, k.Hash)
 		last = max(last, k.ID)
 	}
 	a.exec(`UPDATE state SET last_chunk = max(last_chunk, ?)`, last)

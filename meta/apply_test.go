@@ -98,9 +98,8 @@ func TestCommitThatFailsLeavesNoTrace(t *testing.T) {
 	check(t, applyNext(db, &Changes{Extents: []Extent{{Ino: 2, Length: 1, Chunk: 1}}}))
 	inode := []Inode{{Ino: 9}}
 	for name, err := range map[string]error{
-		"retiring a pack that a file needs": applyNext(db, &Changes{Inodes: inode, DeadPacks: []ID{testPack}}),
-		"an extent without its chunk":       applyNext(db, &Changes{Inodes: inode, Extents: []Extent{{Ino: 9, Length: 1, Chunk: 4}}}),
-		"a gap in the commits":              db.Apply(Commit{Seq: 4}, []byte("record"), &Changes{Inodes: inode}),
+		"an extent without its chunk": applyNext(db, &Changes{Inodes: inode, Extents: []Extent{{Ino: 9, Length: 1, Chunk: 4}}}),
+		"a gap in the commits":        db.Apply(Commit{Seq: 4}, []byte("record"), &Changes{Inodes: inode}),
 	} {
 		if err == nil {
 			t.Errorf("%s was accepted", name)
@@ -111,6 +110,17 @@ func TestCommitThatFailsLeavesNoTrace(t *testing.T) {
 	}
 	if head, err := db.Head(); err != nil || head.Seq != 2 {
 		t.Errorf("the head is %d, %v; want 2", head.Seq, err)
+	}
+}
+
+func TestPackIsRetiredOnlyIfNoFileNeedsIt(t *testing.T) {
+	db, _ := openWithChunks(t)
+	check(t, applyNext(db, &Changes{Extents: []Extent{{Ino: 2, Length: 1, Chunk: 1}}, DeadPacks: []ID{testPack}}))
+	_, err := db.Pack(testPack)
+	check(t, err)
+	check(t, applyNext(db, &Changes{DeadInodes: []uint64{2}, DeadPacks: []ID{testPack}}))
+	if _, err := db.Pack(testPack); !errors.Is(err, ErrNotFound) {
+		t.Fatalf("the retired pack gives %v", err)
 	}
 }
 

@@ -8,12 +8,12 @@ type Changes struct {
 	Roster     []Member   `cbor:"3,keyasint,omitempty"` // replaces the roster
 	Packs      []Pack     `cbor:"4,keyasint,omitempty"` // new packs
 	Fragments  []Fragment `cbor:"5,keyasint,omitempty"` // replace the fragments in their slots
-	Chunks     []Chunk    `cbor:"6,keyasint,omitempty"`
+	Chunks     []Chunk    `cbor:"6,keyasint,omitempty"` // new, or at a new place
 	Inodes     []Inode    `cbor:"7,keyasint,omitempty"`
 	Entries    []Entry    `cbor:"8,keyasint,omitempty"`
 	Extents    []Extent   `cbor:"9,keyasint,omitempty"`
 	DeadInodes []uint64   `cbor:"10,keyasint,omitempty"` // go with their extents
-	DeadPacks  []ID       `cbor:"11,keyasint,omitempty"` // go with their fragments and chunks
+	DeadPacks  []ID       `cbor:"11,keyasint,omitempty"` // go with their fragments and chunks, unless a file needs one
 }
 
 // Settings names a code: that of a pack, or the one a volume uses for new packs.

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"iter"
 	"net/url"
-
-	_ "github.com/mattn/go-sqlite3" // the driver
 )
 
 var (

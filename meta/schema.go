@@ -6,11 +6,13 @@ import (
 )
 
 // migrations[v] takes an index from version v to v+1. The version is PRAGMA user_version.
+// The indexes have more columns than queries need, for the sake of [DB.Check].
 var migrations = []string{`
 CREATE TABLE state (
 	code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
 	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL
 ) STRICT;
+CREATE INDEX state_checked ON state (code, n, k, last_ino, last_chunk);
 INSERT INTO state VALUES ('', 0, 0, 0, 0);
 
 CREATE TABLE commits (
@@ -20,6 +22,7 @@ CREATE TABLE commits (
 CREATE TABLE roster (
 	seat INTEGER PRIMARY KEY, id INTEGER NOT NULL, location TEXT NOT NULL, leaving INTEGER NOT NULL
 ) STRICT;
+CREATE INDEX roster_checked ON roster (id, leaving);
 
 CREATE TABLE packs (
 	id INTEGER PRIMARY KEY, code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
@@ -37,6 +40,7 @@ CREATE TABLE fragments (
 	verified INTEGER NOT NULL DEFAULT 0, bad_blocks TEXT NOT NULL DEFAULT '[]',
 	PRIMARY KEY (pack, slot)
 ) STRICT, WITHOUT ROWID;
+CREATE INDEX fragments_by_peer ON fragments (peer, generation);
 
 CREATE TABLE chunks (
 	id INTEGER PRIMARY KEY, pack INTEGER NOT NULL REFERENCES packs ON DELETE CASCADE,
@@ -53,20 +57,21 @@ CREATE TABLE inodes (
 	parent INTEGER NOT NULL, target BLOB NOT NULL
 ) STRICT;
 CREATE INDEX orphans ON inodes (ino) WHERE nlink = 0;
+CREATE INDEX inodes_checked ON inodes
+	(ino, mode, nlink, uid, gid, rdev, size, atime, atime_ns, mtime, mtime_ns, ctime, ctime_ns, parent, target);
 
 CREATE TABLE entries (
 	dir INTEGER NOT NULL, name BLOB NOT NULL, ino INTEGER NOT NULL, type INTEGER NOT NULL,
 	PRIMARY KEY (dir, name)
 ) STRICT, WITHOUT ROWID;
-CREATE INDEX entries_by_ino ON entries (ino);
+CREATE INDEX entries_by_ino ON entries (ino, type);
 
--- The reference to chunks makes it an error to retire a pack that a file still needs.
 CREATE TABLE extents (
 	ino INTEGER NOT NULL, start INTEGER NOT NULL, length INTEGER NOT NULL,
 	chunk INTEGER NOT NULL REFERENCES chunks, skip INTEGER NOT NULL,
 	PRIMARY KEY (ino, start)
 ) STRICT, WITHOUT ROWID;
-CREATE INDEX extents_by_chunk ON extents (chunk);
+CREATE INDEX extents_by_chunk ON extents (chunk, length, skip);
 `}
 
 func (db *DB) migrate() error {

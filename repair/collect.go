@@ -22,7 +22,7 @@ type Collection struct {
 	Problems       volume.List[string] `json:"problems"`
 }
 
-// Collect frees the packs of which no file needs a byte, and the fragments that crashes,
+// Collect frees the packs of which no file needs a byte, and the objects that crashes,
 // repairs and absent peers have left behind.
 func (k *Keeper) Collect(ctx context.Context, dryRun bool) (Collection, error) {
 	end, err := k.begin(ctx, !dryRun)
@@ -34,22 +34,25 @@ func (k *Keeper) Collect(ctx context.Context, dryRun bool) (Collection, error) {
 		return Collection{}, err
 	}
 	p := k.newPass(Options{}, nil)
-	if !dryRun {
-		_ = p.Flush() // this fails if pending data does not fit, which is a reason to go on
+	if err := p.CheckIndex(ctx); err != nil {
+		return Collection{}, err
+	}
+	if !dryRun && volume.IsFull(p.Flush()) {
+		p.problem(ctx, p.CommitRemovals(ctx))
 	}
 	dead, err := p.Index.DeadPacks()
 	if err != nil {
 		return Collection{}, err
 	}
-	garbage, err := p.findGarbage(ctx, dead)
-	if err != nil {
-		return Collection{}, err
+	retired := len(dead)
+	if !dryRun && retired > 0 {
+		if err := p.Journal.Append(ctx, &meta.Changes{DeadPacks: dead}); err != nil {
+			return Collection{}, err
+		}
+		dead = nil // the index has the last word on which are gone
 	}
-	switch {
-	case dryRun:
-	case len(dead) > 0:
-		err = p.Journal.Append(ctx, &meta.Changes{DeadPacks: dead})
-	case len(garbage) > 0:
+	garbage, err := p.findGarbage(ctx, dead)
+	if err == nil && !dryRun && len(garbage) > 0 {
 		err = p.Journal.Confirm(ctx)
 	}
 	if err != nil {
@@ -61,7 +64,7 @@ func (k *Keeper) Collect(ctx context.Context, dryRun bool) (Collection, error) {
 	for _, o := range garbage {
 		group.Go(func() error {
 			if peer := p.Pool.Peer(o.Peer); !dryRun {
-				if err := o.Delete(ctx, peer); err != nil {
+				if err := peer.Delete(ctx, o.Name); err != nil {
 					p.problem(ctx, err)
 					return ctx.Err()
 				}
@@ -74,7 +77,7 @@ func (k *Keeper) Collect(ctx context.Context, dryRun bool) (Collection, error) {
 	}
 	err = group.Wait()
 	p.Pool.Probe(ctx) // for the free space
-	return Collection{PacksRetired: len(dead), ObjectsDeleted: objects.Load(), FreedBytes: bytes.Load(), Problems: p.report.Problems}, err
+	return Collection{PacksRetired: retired, ObjectsDeleted: objects.Load(), FreedBytes: bytes.Load(), Problems: p.report.Problems}, err
 }
 
 // findGarbage returns the objects that nothing needs once the dead packs are retired. It looks
@@ -114,5 +117,16 @@ func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]pack.Object, 
 	for _, objects := range candidates {
 		garbage = append(garbage, objects...)
 	}
-	return garbage, nil
+	return append(garbage, p.findLitter(ctx)...), nil
+}
+
+func (p *pass) findLitter(ctx context.Context) (garbage []pack.Object) {
+	for _, peer := range p.Pool.Online() {
+		litter, err := p.Journal.Litter(ctx, peer)
+		p.problem(ctx, err)
+		for _, o := range litter {
+			garbage = append(garbage, pack.Object{Fragment: meta.Fragment{Peer: peer.ID, Size: o.Size}, Name: o.Name})
+		}
+	}
+	return garbage
 }

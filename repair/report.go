@@ -24,6 +24,8 @@ type Report struct {
 	RepairedSourceBytes int64 `json:"repaired_source_bytes"`
 	RepairDownloadBytes int64 `json:"repair_download_bytes"`
 	RepairUploadBytes   int64 `json:"repair_upload_bytes"`
+	// RescuedBytes were stored anew because another part of their pack is lost.
+	RescuedBytes int64 `json:"rescued_bytes"`
 	// MovedBytes were uploaded to move good fragments.
 	MovedBytes int64 `json:"moved_bytes"`
 	// Problems are what could not be done, and Next what to do about the state.

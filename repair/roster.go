@@ -29,6 +29,11 @@ func (k *Keeper) join(ctx context.Context, address string, commit func(meta.Memb
 	if err != nil {
 		return err
 	}
+	// The commit would copy the records too, but writers would wait for that.
+	if _, err := k.volume.Journal.Mend(ctx, joined[0], nil); err != nil {
+		undo()
+		return err
+	}
 	err = commit(meta.Member{ID: joined[0].ID, Location: location.String()})
 	if errors.Is(err, journal.ErrNotWritten) {
 		undo()
@@ -159,6 +164,9 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 	report, err := p.finish(ctx)
 	if err == nil && slices.Contains(k.volume.Pool.Members(), leaver) {
 		cause := "no other peer can take them"
+		if dead, _ := k.volume.Index.DeadPacks(); len(dead) > 0 {
+			cause = "some may be of deleted files, which rcfs gc frees"
+		}
 		if len(report.Problems) > 0 {
 			cause = report.Problems[0]
 		}

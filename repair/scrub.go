@@ -3,6 +3,7 @@ package repair
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -64,13 +65,23 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 	if !options.Quick {
 		p.due = func(int64) bool { return true }
 	}
-	p.problem(ctx, p.scrub(ctx, true))
+	if err := p.scrub(ctx, true); errors.Is(err, meta.ErrDamaged) {
+		return Report{}, err // no verdict can rest on that index
+	} else if err != nil {
+		p.problem(ctx, err)
+	}
 	return p.finish(ctx)
 }
 
 // scrub brings the peers up to date, and then the packs. Only a scrub that somebody asked for
 // makes a vanished directory anew.
 func (p *pass) scrub(ctx context.Context, asked bool) error {
+	// The index is due when the records are.
+	if slices.ContainsFunc(p.Pool.Writable(), p.recordsDue) {
+		if err := p.CheckIndex(ctx); err != nil {
+			return err
+		}
+	}
 	p.tendPeers(ctx, asked)
 	inv, err := p.Packs.Inventory(ctx)
 	if err != nil {

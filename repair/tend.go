@@ -52,7 +52,10 @@ func (p *pass) tend(ctx context.Context, inv *pack.Inventory, current meta.Pack)
 	}
 	// Each failure rules out a peer, so this ends.
 	for targets := p.targets(current, lost); len(targets) > 0; targets = p.targets(current, lost) {
-		if err := p.regenerate(ctx, inv, current, targets); !p.ruleOut(ctx, err) {
+		switch err := p.regenerate(ctx, inv, current, targets); {
+		case errors.Is(err, pack.ErrUnreadable):
+			return p.rescue(p.repairing.Attach(ctx), current.ID)
+		case !p.ruleOut(ctx, err):
 			return err
 		}
 	}
@@ -105,11 +108,38 @@ func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta
 		return err
 	}
 	fragments, err := p.Packs.Regenerate(ctx, current, targets, helpers, p.options.Helpers)
-	if errors.Is(err, pack.ErrUnreadable) {
-		return fmt.Errorf("some packs cannot be repaired: %w", pack.ErrUnreadable)
-	}
 	if err == nil {
 		p.batch.add(replacement{pack: current, fragments: fragments})
+	}
+	return err
+}
+
+// rescue moves what can be read out of a pack that has lost a stripe. Only the damaged files
+// then need the pack, so deleting or overwriting them clears the state.
+func (p *pass) rescue(ctx context.Context, id meta.ID) error {
+	current, err := p.Index.Pack(id) // with the damage found meanwhile
+	if err != nil {
+		return err
+	}
+	chunks, err := p.Index.LiveChunks(id)
+	if err != nil {
+		return err
+	}
+	left := len(chunks)
+	err = p.Packs.Rescue(ctx, current, p.Settings(), chunks, func(changes *meta.Changes) error {
+		if err := p.Journal.Append(ctx, changes); err != nil {
+			return err
+		}
+		left -= len(changes.Chunks)
+		p.update(func(r *Report) {
+			for _, made := range changes.Packs {
+				r.RescuedBytes += made.Size
+			}
+		})
+		return nil
+	})
+	if err == nil && left > 0 {
+		return fmt.Errorf("some packs cannot be repaired: %w", pack.ErrUnreadable)
 	}
 	return err
 }

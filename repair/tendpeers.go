@@ -16,6 +16,8 @@ func (p *pass) tendPeers(ctx context.Context, asked bool) {
 	}
 }
 
+func (p *pass) recordsDue(peer *pool.Peer) bool { return p.due(peer.Status().RecordsVerified.Unix()) }
+
 func (p *pass) tendPeer(ctx context.Context, peer *pool.Peer, asked bool) (err error) {
 	if s := peer.Status(); !p.options.DryRun && (s.State == pool.Wiped || s.BadMarker || s.Remakable && asked) {
 		if err := peer.Refill(ctx); err != nil {
@@ -26,7 +28,7 @@ func (p *pass) tendPeer(ctx context.Context, peer *pool.Peer, asked bool) (err e
 		return nil
 	}
 	var damaged map[meta.Commit]bool
-	verify := p.due(peer.Status().RecordsVerified.Unix())
+	verify := p.recordsDue(peer)
 	if verify {
 		peer.TryHostHash(ctx)
 		if damaged, err = p.Journal.Verify(p.verifying.Attach(ctx), peer); err != nil {
@@ -68,6 +70,9 @@ func (p *pass) dismissDrained(ctx context.Context) error {
 	})
 	if len(drained) == 0 {
 		return nil
+	}
+	if err := p.CheckIndex(ctx); err != nil {
+		return err
 	}
 	if err := p.Journal.SetRoster(ctx, roster); err != nil {
 		return err

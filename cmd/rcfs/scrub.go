@@ -64,6 +64,9 @@ func renderReport(p *page, r repair.Report) {
 		p.linef("Downloaded %s for that: %.0f%% of the %s that Reed-Solomon would have.", size(r.RepairDownloadBytes),
 			100*float64(r.RepairDownloadBytes)/float64(r.RepairedSourceBytes), size(r.RepairedSourceBytes))
 	}
+	if r.RescuedBytes > 0 {
+		p.linef("Rescued %s from packs that cannot be regenerated.", size(r.RescuedBytes))
+	}
 	if r.FragmentsMoved > 0 {
 		p.linef("Moved %s, %s.", count(r.FragmentsMoved, "fragment"), size(r.MovedBytes))
 	}

@@ -39,6 +39,9 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 		return err
 	}
 	o.deadAfter = options.Repair.DeadAfter
+	if err := o.volume.CheckIndex(ctx); err != nil {
+		return cmp.Or(err, o.close())
+	}
 	warnings, err := o.attach(t, Resolve(dir), options.FUSE)
 	if err != nil {
 		return cmp.Or(err, o.close())

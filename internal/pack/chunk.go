@@ -39,15 +39,22 @@ func (s *Store) Prefetch(ctx context.Context, chunk meta.Chunk) {
 	}
 }
 
+func (c *coded) checkHolds(chunk meta.Chunk) error {
+	if end := chunk.Offset + chunk.Length; chunk.Offset < 0 || end <= chunk.Offset || end > c.Size {
+		return fmt.Errorf("chunk %d lies outside pack %s", chunk.ID, c.ID)
+	}
+	return nil
+}
+
 func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
 	c, err := s.find(chunk.Pack)
 	if err != nil {
 		return nil, err
 	}
-	start, end, size := chunk.Offset, chunk.Offset+chunk.Length, c.stripeSize()
-	if start < 0 || end <= start || end > c.Size {
-		return nil, fmt.Errorf("chunk %d lies outside pack %s", chunk.ID, c.ID)
+	if err := c.checkHolds(chunk); err != nil {
+		return nil, err
 	}
+	start, end, size := chunk.Offset, chunk.Offset+chunk.Length, c.stripeSize()
 	var stripes []int
 	for i := start / size; i*size < end; i++ {
 		stripes = append(stripes, int(i))

@@ -24,11 +24,8 @@ const (
 type Object struct {
 	meta.Fragment // pack, slot, generation, peer and size
 	Temporary     bool
-	name          string
+	Name          string // its path on the peer
 }
-
-// Delete removes the object from its peer.
-func (o Object) Delete(ctx context.Context, peer *pool.Peer) error { return peer.Delete(ctx, o.name) }
 
 // Inventory is what the peers held at one moment.
 type Inventory struct {
@@ -82,7 +79,7 @@ func (s *Store) list(ctx context.Context, head meta.Commit, dirs []string, visit
 				if f.Peer, f.Size = peer.ID, o.Size; !temporary {
 					sizes[f.Generation] = f.Size
 				}
-				visit(Object{Fragment: f, Temporary: temporary, name: dir + "/" + o.Name})
+				visit(Object{Fragment: f, Temporary: temporary, Name: dir + "/" + o.Name})
 			}
 			return err
 		})...)

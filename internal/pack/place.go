@@ -100,7 +100,8 @@ func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Pee
 	return nil
 }
 
-// choose returns up to count candidates with room, those that are least full by share.
+// choose returns up to count candidates with room, those that are least full by share. Those
+// whose last write failed come last.
 func (s *Store) choose(candidates []*pool.Peer, count int, size int64) []*pool.Peer {
 	rooms := map[*pool.Peer]int64{}
 	var fit []*pool.Peer
@@ -123,10 +124,14 @@ func (s *Store) choose(candidates []*pool.Peer, count int, size int64) []*pool.P
 			s.loads[id] = h.Bytes
 		}
 	}
-	share := func(peer *pool.Peer) float64 {
-		return float64(s.loads[peer.ID]+size) / float64(s.loads[peer.ID]+rooms[peer])
+	shares := map[*pool.Peer]float64{}
+	for _, peer := range fit {
+		shares[peer] = float64(s.loads[peer.ID]+size) / float64(s.loads[peer.ID]+rooms[peer])
+		if peer.Status().WriteProblem != nil {
+			shares[peer]++
+		}
 	}
-	slices.SortStableFunc(fit, func(a, b *pool.Peer) int { return cmp.Compare(share(a), share(b)) })
+	slices.SortStableFunc(fit, func(a, b *pool.Peer) int { return cmp.Compare(shares[a], shares[b]) })
 	for _, peer := range fit[:count] {
 		s.loads[peer.ID] += size
 	}

@@ -39,7 +39,7 @@ func (w *Writer) upload(b *batch) (meta.Pack, error) {
 	if len(stored) < w.quorum() {
 		w.store.Delete(w.life, stored)
 		w.store.release(p.ID)
-		return p, fmt.Errorf("%w: %w", ErrTooFewPeers, err)
+		return p, fmt.Errorf("%w: %w; see rcfs status", ErrTooFewPeers, err)
 	}
 	if err != nil {
 		slog.Warn("a pack was stored with fewer fragments", "pack", p.ID.String(), "cause", err)

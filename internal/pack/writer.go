@@ -2,6 +2,7 @@ package pack
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -36,7 +37,8 @@ type Writer struct {
 	packSize int64
 	buffers  chan []byte // one for each pack that may be under way
 
-	closed []*batch // those of the commit under way
+	closed  []*batch // those of the commit under way
+	flushed bool     // that commit has been tried before
 
 	mu       sync.Mutex
 	progress sync.Cond
@@ -137,6 +139,7 @@ func (w *Writer) Cut() {
 // Flush returns the packs of the chunks that were cut, once they are durable. Of a pack that
 // failed it stores the needed chunks again, so deleting what did not fit lets the rest through.
 func (w *Writer) Flush(needed map[*Pending]bool) ([]meta.Pack, error) {
+	defer func() { w.flushed = true }()
 	var batches []*batch
 	for _, b := range w.closed {
 		if <-b.done; b.err != nil {
@@ -154,7 +157,28 @@ func (w *Writer) Flush(needed map[*Pending]bool) ([]meta.Pack, error) {
 		}
 		packs = append(packs, b.pack)
 	}
+	if w.flushed {
+		if err := w.checkStillStored(needed); err != nil {
+			return nil, err
+		}
+	}
 	return packs, nil
+}
+
+// checkStillStored keeps a commit that was stuck from acknowledging packs that were lost meanwhile.
+func (w *Writer) checkStillStored(needed map[*Pending]bool) error {
+	var dirs []string
+	for _, b := range w.closed {
+		dirs = append(dirs, dirOf(b.pack.ID))
+	}
+	slices.Sort(dirs)
+	inv := w.store.list(w.life, meta.Commit{}, slices.Compact(dirs), func(Object) {})
+	for _, b := range w.closed {
+		if len(inv.Good(b.pack)) < w.code.K() && slices.ContainsFunc(b.chunks, func(c *Pending) bool { return needed[c] }) {
+			return fmt.Errorf("%w: some that took pending data are gone; bring them back", ErrTooFewPeers)
+		}
+	}
+	return nil
 }
 
 // retry returns nil if nothing in the batch is needed.
@@ -185,5 +209,5 @@ func (w *Writer) Committed() {
 			w.store.pool.Alert() // the peer that was away is back
 		}
 	}
-	w.closed = nil
+	w.closed, w.flushed = nil, false
 }

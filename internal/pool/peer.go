@@ -35,13 +35,14 @@ type Peer struct {
 	sending chan struct{} // held while a large put sends its data
 
 	// Guarded by pool.mu.
-	entry   *entry
-	site    *site
-	leaving bool
-	seen    sighting
-	backoff time.Duration // between probes while offline
-	pace    pace
-	refused time.Time // when it last refused a put for lack of space
+	entry        *entry
+	site         *site
+	leaving      bool
+	seen         sighting
+	backoff      time.Duration // between probes while offline
+	pace         pace
+	refused      time.Time // when it last refused a put for lack of space
+	writeProblem error
 }
 
 // newPeer is called with p.mu held.
@@ -70,13 +71,15 @@ func (p *Pool) openSite(location peers.Location) (*site, error) {
 
 // Status describes a peer as it was last seen.
 type Status struct {
-	Location   peers.Location
-	State      State
-	Problem    error // why it is not online
-	Remakable  bool  // offline only because its directory is gone: [Peer.Refill] makes it anew
-	BadMarker  bool  // online, and recognised by its directory alone
-	AwaySince  time.Time
-	HostHashes bool
+	Location peers.Location
+	State    State
+	Problem  error // why it is not online
+	// WriteProblem is why its last put failed, although it was online and had room.
+	WriteProblem error
+	Remakable    bool // offline only because its directory is gone: [Peer.Refill] makes it anew
+	BadMarker    bool // online, and recognised by its directory alone
+	AwaySince    time.Time
+	HostHashes   bool
 	// RecordsVerified is when its commit records were last checked.
 	RecordsVerified time.Time
 	Info            peers.Info
@@ -88,7 +91,7 @@ func (p *Peer) Status() Status {
 	defer p.pool.mu.Unlock()
 	s := Status{
 		Location: p.site.location, State: p.seen.state, Problem: p.seen.err, Info: p.seen.info,
-		Remakable: p.seen.remakable, BadMarker: p.seen.badMarker,
+		WriteProblem: p.writeProblem, Remakable: p.seen.remakable, BadMarker: p.seen.badMarker,
 		AwaySince: p.entry.AwaySince, HostHashes: p.entry.HostHashes, RecordsVerified: p.entry.RecordsVerified,
 	}
 	if s.State == Online && p.full() {

@@ -80,6 +80,11 @@ func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
 	if err == nil {
 		p.noteStored(int64(len(data)))
 	}
+	if ctx.Err() == nil && !errors.Is(err, ErrOffline) && !errors.Is(err, peers.ErrFull) {
+		p.pool.mu.Lock()
+		defer p.pool.mu.Unlock()
+		p.writeProblem = err
+	}
 	return err
 }
 

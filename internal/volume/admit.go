@@ -11,7 +11,11 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-const retryPause = 500 * time.Millisecond
+const (
+	retryPause = 500 * time.Millisecond
+	// A record that fails stays on the peers that took it, so writers have it tried no more often.
+	recordPause = 2 * time.Second
+)
 
 // IsFull reports whether an error is for lack of space on the peers.
 func IsFull(err error) bool { return errors.Is(err, peers.ErrFull) }
@@ -75,10 +79,13 @@ func (v *Volume) admit(frees bool) error {
 			return err
 		}
 		v.mu.RLock()
-		failure, crowded := v.failure, v.open.changes >= 2*groupChanges
+		failure, failedAt, crowded := v.failure, v.failedAt, v.open.changes >= 2*groupChanges
 		v.mu.RUnlock()
-		if frees && IsFull(failure) && errors.Is(failure, pack.ErrTooFewPeers) || failure == nil && !crowded {
+		switch {
+		case failure == nil && !crowded, frees && IsFull(failure) && errors.Is(failure, pack.ErrTooFewPeers):
 			return nil
+		case errors.Is(failure, journal.ErrNoQuorum) && time.Since(failedAt) < recordPause:
+			return failure
 		}
 		return v.Flush()
 	})

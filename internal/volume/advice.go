@@ -18,12 +18,15 @@ func (s Status) advice() string {
 	mendable := find(func(p PeerStatus) bool {
 		return !p.Leaving && (p.refillable || p.State == pool.Online && p.BadFragments+p.RecordsBehind > 0)
 	})
+	unwritable := find(func(p PeerStatus) bool { return p.readable() && p.Problem != "" && !p.Leaving })
 	leaving := find(func(p PeerStatus) bool { return p.Leaving })
 	switch {
 	case s.State == Unavailable && away != nil:
 		return "bring " + away.Location + " and any other missing peers back, then run rcfs status"
 	case s.State == Unavailable:
 		return "rcfs scrub; if files stay damaged, copy them in again or delete them"
+	case unwritable != nil:
+		return "make " + unwritable.Location + " writable and run rcfs scrub, or run: rcfs peer replace " + pool.Quote(unwritable.Location) + " NEW"
 	case mendable != nil:
 		return "rcfs scrub"
 	case away != nil && s.State == Healthy:
@@ -34,7 +37,7 @@ func (s Status) advice() string {
 		return "delete files and run rcfs gc, or add a peer and run rcfs rebalance"
 	case leaving != nil:
 		return "rcfs peer remove " + pool.Quote(leaving.Location)
-	case s.State == Degraded:
+	case s.State == Degraded && s.WriteProblem == "":
 		return "rcfs scrub"
 	}
 	return ""

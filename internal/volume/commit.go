@@ -53,11 +53,11 @@ func (v *Volume) Flush() error {
 	if err != nil && v.failure == nil {
 		slog.Error("cannot commit; the changes stay in memory", "err", err)
 	}
-	if v.failure = err; err == nil {
+	if v.failure, v.failedAt = err, time.Now(); err == nil {
 		for ino := range g.inodes {
 			v.inodes.Remove(ino)
 		}
-		v.closed, v.indexed = nil, g.lastIno
+		v.closed, v.indexed, v.sacrificed = nil, g.lastIno, nil
 	}
 	return err
 }

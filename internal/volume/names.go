@@ -169,6 +169,9 @@ func (v *Volume) Remove(dir uint64, name string, wantDir bool) error {
 			return err
 		}
 		v.unlink(&parent, name, &n)
+		if v.failure != nil && n.Nlink == 0 && !isDir(n) {
+			v.sacrificed = append(v.sacrificed, n.Ino)
+		}
 		return nil
 	})
 }

@@ -2,6 +2,7 @@ package volume
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/rcfs/rcfs/internal/pack"
@@ -56,10 +57,13 @@ func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerS
 			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, Verification: ByDownload, Caveats: seen.Info.Caveats,
 			refillable: seen.Remakable || seen.State == pool.Wiped,
 		}
-		if seen.Problem != nil {
+		switch {
+		case seen.Problem != nil:
 			s.Problem = seen.Problem.Error()
-		} else if problem != nil {
+		case problem != nil:
 			s.State, s.Problem = pool.Offline, problem.Error()
+		case seen.WriteProblem != nil:
+			s.Problem = "it cannot be written: " + strings.TrimPrefix(seen.WriteProblem.Error(), "peer "+s.Location+": ")
 		}
 		if seen.HostHashes {
 			s.Verification = ByHostHash

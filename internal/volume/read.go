@@ -21,7 +21,7 @@ func (v *Volume) Read(ino uint64, offset int64, buf []byte) (int, error) {
 		if err = v.fill(buf, offset, found); err == nil {
 			return int(end - offset), nil
 		}
-		// The range may have been overwritten meanwhile, and its old pack collected.
+		// The range may have been overwritten or moved meanwhile, and its old pack collected.
 		now, _, nowErr := v.resolve(ino, offset, offset+int64(len(buf)))
 		if nowErr != nil || slices.EqualFunc(found, now, sameSource) {
 			return 0, fmt.Errorf("read %q at %d: %w", v.describe(ino), offset, err)
@@ -30,7 +30,7 @@ func (v *Volume) Read(ino uint64, offset int64, buf []byte) (int, error) {
 }
 
 func sameSource(a, b span) bool {
-	return a.pending == b.pending && (a.stored == nil) == (b.stored == nil) && (a.stored == nil || a.stored.ID == b.stored.ID)
+	return a.pending == b.pending && (a.stored == nil) == (b.stored == nil) && (a.stored == nil || a.stored.ID == b.stored.ID && a.stored.Pack == b.stored.Pack)
 }
 
 // describe names a file for an error message.

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/rcfs/rcfs/internal/pack"
@@ -85,7 +86,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 		return s, err
 	}
 	s.Packs, s.DegradedPacks = j.packs, j.degraded
-	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width())
+	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
 	s.Next = s.advice()
 	return s, nil
 }
@@ -94,13 +95,15 @@ func (v *Volume) writeProblem() string {
 	if v.options.ReadOnly {
 		return ""
 	}
-	v.mu.RLock()
-	failure := v.failure
-	v.mu.RUnlock()
-	for _, err := range []error{v.Journal.Stopped(), failure, v.writer.Accepts(pack.MaxChunk), v.Journal.Quorum()} {
-		if err != nil {
-			return err.Error()
-		}
+	if err := cmp.Or(v.stuck(), v.writer.Accepts(pack.MaxChunk), v.Journal.Quorum()); err != nil {
+		return err.Error()
 	}
 	return ""
+}
+
+// stuck returns why changes that were taken cannot be committed, or nil.
+func (v *Volume) stuck() error {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return cmp.Or(v.Journal.Stopped(), v.failure)
 }

@@ -48,12 +48,13 @@ type Volume struct {
 	Journal *journal.Journal
 	Packs   *pack.Store
 
-	options  Options
-	settings meta.Settings
-	writer   *pack.Writer
-	life     context.Context // of all work on behalf of the kernel, which no signal may cut short
-	stop     context.CancelFunc
-	workers  sync.WaitGroup
+	options   Options
+	indexPath string
+	settings  meta.Settings
+	writer    *pack.Writer
+	life      context.Context // of all work on behalf of the kernel, which no signal may cut short
+	stop      context.CancelFunc
+	workers   sync.WaitGroup
 
 	committing sync.Mutex
 	treeOutage outage
@@ -63,17 +64,19 @@ type Volume struct {
 	tailBytes  atomic.Int64 // in all tails together
 
 	// mu guards the tree.
-	mu        sync.RWMutex
-	open      *group
-	closed    *group // being committed, or to be tried again; else nil
-	failure   error  // of the last commit
-	tails     []*tail
-	inodes    *lru.Cache[uint64, meta.Inode] // as in the index
-	orphans   map[uint64]bool                // nameless, but still in use
-	leftovers []uint64                       // the orphans of an earlier run
-	lastIno   uint64
-	lastChunk uint64
-	indexed   uint64 // no higher inode is known to the index alone
+	mu         sync.RWMutex
+	open       *group
+	closed     *group // being committed, or to be tried again; else nil
+	failure    error  // of the last commit
+	failedAt   time.Time
+	sacrificed []uint64 // files deleted since commits began to fail
+	tails      []*tail
+	inodes     *lru.Cache[uint64, meta.Inode] // as in the index
+	orphans    map[uint64]bool                // nameless, but still in use
+	leftovers  []uint64                       // the orphans of an earlier run
+	lastIno    uint64
+	lastChunk  uint64
+	indexed    uint64 // no higher inode is known to the index alone
 }
 
 // Open opens the volume whose state is in the absolute directory dir. If the index is behind
@@ -100,26 +103,39 @@ func errNoVolume(dir string) error {
 	return fmt.Errorf("there is no volume in %s; make one with rcfs init, or name another with --volume", dir)
 }
 
+func errBadIndex(path string, err error) error {
+	return fmt.Errorf("%s: %w; with the volume unmounted, move that file away, and it is rebuilt from the peers", path, err)
+}
+
+// CheckIndex reads the whole index. It must succeed before files are served from the index, and
+// before anything is deleted on its word.
+func (v *Volume) CheckIndex(ctx context.Context) error {
+	err := v.Index.Check(ctx)
+	if errors.Is(err, meta.ErrDamaged) {
+		return errBadIndex(v.indexPath, err)
+	}
+	return err
+}
+
 // assemble opens the index and the journal.
 func assemble(ctx context.Context, dir string, p *pool.Pool, options Options) (*Volume, error) {
 	path := filepath.Join(dir, indexFile)
-	const wayOut = "move it away, and it is rebuilt from the peers"
 	db, err := meta.Open(path)
 	if errors.Is(err, meta.ErrNewer) {
 		return nil, fmt.Errorf("%s: %w; upgrade rcfs", path, err)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w; %s", path, err, wayOut)
+		return nil, errBadIndex(path, err)
 	}
 	j, err := journal.Open(ctx, p, db)
-	if errors.Is(err, journal.ErrForked) {
-		err = fmt.Errorf("%s: %w; %s", path, err, wayOut)
+	if errors.Is(err, journal.ErrForked) || errors.Is(err, meta.ErrDamaged) {
+		err = errBadIndex(path, err)
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	v := &Volume{
-		Pool: p, Index: db, Journal: j, Packs: pack.NewStore(p, db), options: options,
+		Pool: p, Index: db, Journal: j, Packs: pack.NewStore(p, db), options: options, indexPath: path,
 		open: newGroup(), orphans: map[uint64]bool{},
 	}
 	v.life, v.stop = context.WithCancel(context.Background())

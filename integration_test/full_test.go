@@ -1,0 +1,143 @@
+package integration
+
+import (
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+
+	"github.com/rcfs/rcfs/internal/testbed"
+)
+
+func TestFullHostsRefuseWritesUntilFilesAreDeleted(t *testing.T) {
+	t.Parallel()
+	for name, subsystem := range map[string]string{"statvfs": "", "no statvfs": testbed.SFTPServer(t) + " -P statvfs"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			h := newHostsWith(t, testbed.ServerOptions{Subsystem: subsystem})
+			v := h.volume(0)
+			for range 6 {
+				h.add(v, filepath.Join(testbed.Tmpfs(t, 16*mib), "peer"))
+			}
+			kept := content{"kept": 4 * mib}
+			v.init().store(kept).store(content{"old": 24 * mib}).mountWatched()
+			wantErrno(t, writeSynced(v.path("huge"), 200*mib), syscall.ENOSPC)
+			equal(t, "the peer", decode[status](t, v.run("status", "--json")).Peers[0].State, "full")
+			before, _ := h.bytes()
+			for range 3 {
+				wantErrno(t, writeSynced(v.path("more"), 8*mib), syscall.ENOSPC)
+			}
+			after, _ := h.bytes()
+			between(t, "bytes sent to full peers", after-before, 0, 3*mib)
+
+			check(t, removeAll([]string{v.path("huge"), v.path("old")}))
+			eventually(t, "the space is freed", func() bool { v.ok("gc"); return v.status("healthy").Peers[0].StoredBytes < 3*mib })
+			equal(t, "the peer", v.status("healthy").Peers[0].State, "online")
+			v.write(onePack).unmount()
+			v.readsBack(kept)
+			v.readsBack(onePack)
+		})
+	}
+}
+
+func TestOneFullPeerOnlyDegrades(t *testing.T) {
+	t.Parallel()
+	h := newHosts(t)
+	v := h.volume(0)
+	h.add(v, filepath.Join(testbed.Tmpfs(t, 4*mib), "peer"))
+	c := content{"file": 30 * mib}
+	v.withDirs(5).init().store(c)
+	equal(t, "the peer", v.status("degraded").Peers[0].State, "full")
+	equal(t, "download for a repair that has no place", v.scrub("degraded", "--quick").Download, 0)
+	equal(t, "the state", v.report("peer", "add", "roomy").State, "healthy")
+	v.readsBack(c)
+}
+
+// onSmallDisks returns a (6,4) volume whose peers are filesystems of their own.
+func onSmallDisks(t *testing.T) *volume {
+	v := plan(t)
+	for range 6 {
+		dir := testbed.Tmpfs(t, 16*mib)
+		v.withPeer(dir, dir)
+	}
+	return v.init()
+}
+
+// crowd has somebody else take all but some bytes of some peers' disks.
+func (v *volume) crowd(leave int64, peers ...int) (free func()) {
+	var fillers []string
+	for _, peer := range peers {
+		var disk syscall.Statfs_t
+		check(v.t, syscall.Statfs(v.dirs[peer], &disk))
+		filler := filepath.Join(v.dirs[peer], "filler")
+		check(v.t, os.WriteFile(filler, make([]byte, int64(disk.Bavail)*disk.Bsize-leave), 0o600))
+		fillers = append(fillers, filler)
+	}
+	return func() { check(v.t, removeAll(fillers)) }
+}
+
+// stick leaves a file pending whose commit has failed for lack of space. Nothing can be committed
+// while the mount is stopped, and it has taken the file before it can know.
+func (v *volume) stick(name string, size int64, crowd func()) {
+	check(v.t, writeNoise(v.path(name), size))
+	check(v.t, syscall.Kill(v.pid, syscall.SIGSTOP))
+	crowd()
+	check(v.t, syscall.Kill(v.pid, syscall.SIGCONT))
+	v.refuses(1, "full", "sync")
+}
+
+func TestDeletingOldFilesLetsAStuckCommitThrough(t *testing.T) {
+	t.Parallel()
+	v := onSmallDisks(t).store(content{"old": 20 * mib}).mount()
+	v.stick("new", 4*mib, func() { v.crowd(mib/2, 0, 1) })
+	equal(t, "pending bytes", v.status("degraded").PendingBytes, 4*mib)
+	check(t, os.Remove(v.path("old")))
+	eventually(t, "the commit goes through", func() bool { v.ok("gc"); return v.run("sync").code == 0 })
+	v.scrub("healthy")
+	v.unmount()
+	check(t, os.Remove(filepath.Join(v.state, "index.db")))
+	v.mount().compare(content{"new": 4 * mib})
+	equal(t, "files and the root", len(files(t, v.mnt)), 2)
+	v.unmount()
+}
+
+func TestCommitsThatFailLeaveLittleAndGCTakesThat(t *testing.T) {
+	t.Parallel()
+	v := onSmallDisks(t).mount()
+	var free func()
+	v.stick("empty", 0, func() { free = v.crowd(0, 0, 1, 2, 3) })
+	for range 50 {
+		wantErrno(t, os.Mkdir(v.path("refused"), 0o755), syscall.ENOSPC)
+	}
+	between(t, "records on a peer with room", len(v.objects(5, "log/*")), 2, 3)
+	free()
+	v.ok("sync")
+	want := v.objects(0, "log/*")
+	check(t, os.WriteFile(want[0]+".tmp-1234", nil, 0o600))
+	v.ok("gc")
+	equal(t, "records on a peer that was full", v.objects(0, "log/*"), want)
+	equal(t, "records on a peer with room", len(v.objects(5, "log/*")), len(want))
+	v.scrub("healthy")
+	v.unmount()
+}
+
+func TestPendingPackThatIsLostIsNotAcknowledged(t *testing.T) {
+	t.Parallel()
+	v := onSmallDisks(t).mount("--write-timeout", "1s")
+	v.write(content{"first": 0})
+	check(t, writeNoise(v.path("file"), mib))
+	logs := v.objects(0, "log")
+	for peer := 1; peer < 4; peer++ {
+		logs = append(logs, v.objects(peer, "log")...)
+	}
+	for _, log := range logs {
+		tool(t, "mount", "--bind", "-o", "ro", log, log)
+	}
+	v.refuses(1, "too few peers", "sync")
+	tool(t, "umount", logs...)
+	for peer := range 3 {
+		check(t, os.Remove(v.fragment(peer)))
+	}
+	v.refuses(1, "pending data are gone", "sync")
+	v.exits(1, "unmount", "--force")
+}

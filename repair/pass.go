@@ -12,7 +12,7 @@ import (
 )
 
 // Packs worked on at once: enough to download one while others upload and sync.
-const parallelPacks = 4
+const parallelPacks = 6
 
 // pass is one run over the packs, by whoever has the keeper's turn.
 type pass struct {

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -50,9 +52,14 @@ func listClaims(ctx context.Context, peer *pool.Peer) ([]claim, error) {
 // check succeeds if a peer holds the claim, and no other that is as high.
 func (c claim) check(ctx context.Context, peer *pool.Peer) error {
 	claims, err := listClaims(ctx, peer)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	return c.among(claims)
+}
+
+func (c claim) among(claims []claim) error {
+	switch {
 	case slices.ContainsFunc(claims, func(other claim) bool { return other != c && other.epoch >= c.epoch }):
 		return errRival
 	case !slices.Contains(claims, c):
@@ -105,21 +112,18 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 		if err := c.put(ctx, peer); err != nil {
 			return err
 		}
+		// A higher claim fences whoever the old ones did.
+		var deleting sync.WaitGroup
+		defer deleting.Wait()
 		for _, old := range seen.claims {
-			_ = peer.Delete(ctx, old.path()) // a higher claim fences whoever these did
+			deleting.Go(func() { _ = peer.Delete(ctx, old.path()) })
 		}
-		return nil
-	})
-	if err != nil {
-		return claim{}, err
-	}
-	// Only peers that held the claim before they were listed vouch for the listing.
-	err = voters.poll(j.pool, func(peer *pool.Peer) error {
-		if err := c.check(ctx, peer); err != nil {
+		// Only a listing made after the claim was put vouches for the peer.
+		now, err := j.listUpToDate(ctx, peer)
+		if err != nil {
 			return err
 		}
-		_, err := j.listUpToDate(ctx, peer)
-		return err
+		return c.among(now.claims)
 	})
 	if err := cmp.Or(j.Stopped(), err); err != nil {
 		return claim{}, err
@@ -138,30 +142,29 @@ func (j *Journal) survey(ctx context.Context, voters electorate) (map[meta.ID]pe
 	var mu sync.Mutex
 	logs := map[meta.ID]peerLog{}
 	err := voters.poll(j.pool, func(peer *pool.Peer) error {
-		claims, err := listClaims(ctx, peer)
-		if err != nil {
-			return err
-		}
-		records, err := j.listUpToDate(ctx, peer)
+		log, err := j.listUpToDate(ctx, peer)
 		if err != nil {
 			return err
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		logs[peer.ID] = peerLog{claims: claims, records: records}
+		logs[peer.ID] = log
 		return nil
 	})
 	return logs, cmp.Or(j.Stopped(), err)
 }
 
-// listUpToDate lists a peer's records, and stops the journal if one is news. The tree that the
-// kernel has seen cannot take in another writer's commits.
-func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (listing, error) {
-	records, err := listRecords(ctx, peer)
-	for commit := range records {
+// listUpToDate lists a peer's claims and records, and stops the journal if a record is news. The
+// tree that the kernel has seen cannot take in another writer's commits.
+func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (log peerLog, err error) {
+	var both errgroup.Group
+	both.Go(func() (err error) { log.claims, err = listClaims(ctx, peer); return err })
+	both.Go(func() (err error) { log.records, err = listRecords(ctx, peer); return err })
+	err = both.Wait()
+	for commit := range log.records {
 		if newer(commit, j.head) && !j.abandoned[commit.Hash] {
-			return nil, j.stop(fmt.Errorf("peer %s holds commits that this client has not seen", peer))
+			return log, j.stop(fmt.Errorf("peer %s holds commits that this client has not seen", peer))
 		}
 	}
-	return records, err
+	return log, err
 }

@@ -29,6 +29,9 @@ func (s *Store) ReadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 
 // Prefetch starts reading a chunk that will be wanted soon, unless too many are under way.
 func (s *Store) Prefetch(ctx context.Context, chunk meta.Chunk) {
+	if s.chunks.entries.Contains(chunkKey{chunk.Pack, chunk.Offset}) {
+		return
+	}
 	select {
 	case s.prefetches <- struct{}{}:
 		go func() {

@@ -13,8 +13,13 @@ import (
 
 // upload codes a batch and stores it on at least a quorum of peers.
 func (w *Writer) upload(b *batch) (meta.Pack, error) {
-	buffer := <-w.buffers
-	defer func() { w.buffers <- buffer }()
+	// The short pack that ends a commit would hold a buffer for as many round trips as a full
+	// one, and leave the links idle.
+	var buffer []byte
+	if b.size > w.packSize/4 {
+		buffer = <-w.buffers
+		defer func() { w.buffers <- buffer }()
+	}
 
 	p := meta.Pack{ID: meta.NewID(), Settings: w.settings, Size: b.size, BlockSize: blockSize(b.size, w.code)}
 	for slot := range w.code.Fragments() {

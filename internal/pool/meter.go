@@ -80,9 +80,8 @@ func (m *Meter) awaitDownload(ctx context.Context, n int) error {
 
 // meteredReader is the source of a put.
 type meteredReader struct {
-	ctx   context.Context
-	data  io.Reader
-	atEnd func()
+	ctx  context.Context
+	data io.Reader
 }
 
 func (r *meteredReader) Read(p []byte) (int, error) {
@@ -91,9 +90,7 @@ func (r *meteredReader) Read(p []byte) (int, error) {
 		p = p[:min(len(p), burst)]
 	}
 	n, err := r.data.Read(p)
-	if err != nil {
-		r.atEnd()
-	} else if m.throttled() {
+	if err == nil && m.throttled() {
 		err = await(r.ctx, m.Limit.up, n)
 	}
 	m.uploaded.Add(int64(n))

@@ -6,8 +6,8 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
-	"sync"
 
 	"github.com/rcfs/rcfs/peers"
 )
@@ -16,12 +16,7 @@ import (
 // the object: any other error comes from a peer that was confirmed to be there afterwards.
 var ErrOffline = errors.New("offline")
 
-const (
-	attempts = 3
-	// Puts above this size take turns to send. One then finishes, syncs and renames while the
-	// next fills the link, where side by side they would leave it idle together.
-	largePut = 256 << 10
-)
+const attempts = 3
 
 func (p *Peer) path(name string) string { return p.ID.String() + "/" + name }
 
@@ -55,19 +50,12 @@ func (p *Peer) do(ctx context.Context, request func(peers.Store) error) error {
 // Put stores an object durably.
 func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
 	put := func(store peers.Store) error {
-		source := &meteredReader{ctx: ctx, data: bytes.NewReader(data), atEnd: func() {}}
+		var source io.Reader = &meteredReader{ctx: ctx, data: bytes.NewReader(data)}
 		// A throttled put would keep the others waiting.
 		if len(data) > largePut && !meterOf(ctx).throttled() {
-			select {
-			case p.sending <- struct{}{}:
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-			source.atEnd = sync.OnceFunc(func() { <-p.sending })
-			defer source.atEnd()
-			if !p.Online() {
-				return peers.ErrUnreachable
-			}
+			t := &turn{ctx: ctx, peer: p, data: source}
+			defer t.end()
+			source = t
 		}
 		return store.Put(ctx, p.path(name), source)
 	}

@@ -1,0 +1,40 @@
+LINT_VERSION := v2.15.0
+LINT := bin/golangci-lint-$(LINT_VERSION)
+
+# The tests mount small filesystems and start sshd, so they run as root. They are built as you.
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)"'
+BINARY := bin/rcfs
+
+.PHONY: build demo test test-race bench lint test-tools
+
+build:
+	@scripts/need gcc libc6-dev fuse3
+	go build -o bin/rcfs ./cmd/rcfs
+
+demo: build
+	@scripts/need rsync
+	scripts/demo bin/rcfs
+
+test: build test-tools
+	$(GOTEST) -timeout 20m ./...
+
+test-race: BINARY := bin/rcfs-race
+test-race: build test-tools
+	go build -race -o $(BINARY) ./cmd/rcfs
+	$(GOTEST) -race -timeout 60m ./...
+
+# One package at a time, so that each has the machine to itself.
+bench: build test-tools
+	$(GOTEST) -p 1 -timeout 60m -run '^$$' -bench . ./codec ./peers
+	$(GOTEST) -p 1 -timeout 60m -run '^$$' -bench . -benchtime 1x ./integration_test
+
+lint: $(LINT)
+	$(LINT) run ./...
+
+$(LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv bin/golangci-lint $@
+
+test-tools:
+	@scripts/need rsync openssh-client openssh-server

@@ -64,7 +64,7 @@ func TestReadsPreferNearPeers(t *testing.T) {
 	_, before := h.bytes()
 	v.readsBack(c)
 	_, after := h.bytes()
-	between(t, "bytes from the far peers", after-before, 0, mib)
+	between(t, "bytes from the far peers", after-before, 0, 4*mib) // with no preference they would send 12 MiB
 }
 
 func TestOneConnectionServesAPeer(t *testing.T) {

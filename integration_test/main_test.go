@@ -7,6 +7,7 @@ package integration
 import (
 	"cmp"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -63,6 +64,7 @@ func runTests(m *testing.M) error {
 	if err := syscall.Mount("proc", "/proc", "proc", 0, ""); err != nil {
 		return fmt.Errorf("mount /proc: %w", err)
 	}
+	_ = flag.Set("test.parallel", "4") // many tests wait for timers and disks
 	if m.Run() != 0 {
 		return errors.New("tests failed")
 	}

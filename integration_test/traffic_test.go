@@ -42,9 +42,10 @@ func TestRepairDownloadsAFractionOfThePack(t *testing.T) {
 			equal(t, "verified bytes", r.VerifiedBytes, 0)
 			between(t, "first repair", r.share(), shape.first, shape.first*1.03)
 			between(t, "bytes read by the process over those reported", float64(read)/float64(r.Download), 1, 1.2)
-			v.scrub("healthy", "--quick")
 			v.unmount()
 
+			c = content{"file": mib}
+			v = plan(t).withDirs(shape.n).init("-k", k).store(c).mount()
 			var total report
 			random := rand.New(rand.NewPCG(3, 4))
 			for range 200 {
@@ -52,8 +53,9 @@ func TestRepairDownloadsAFractionOfThePack(t *testing.T) {
 				r := v.scrub("healthy", "--quick")
 				total.Download, total.SourceBytes = total.Download+r.Download, total.SourceBytes+r.SourceBytes
 			}
-			equal(t, "bytes repaired", total.SourceBytes, 200*8*mib)
+			equal(t, "bytes repaired", total.SourceBytes, 200*mib)
 			between(t, "mean of 200 repairs", total.share(), shape.first, shape.mean)
+			v.unmount()
 			for peer := range shape.n - shape.k {
 				v.wipe(peer)
 			}

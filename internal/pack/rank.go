@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	// A peer is slow if it takes this much longer than the fastest.
+	// A peer is slow if it takes this much longer than the fastest, and very slow if it does than
+	// the slowest of the k fastest, one of which is needed anyway.
 	slowFactor = 3
 	slowMargin = 10 * time.Millisecond
 	// How long a fragment that was not there is tried last.
@@ -21,6 +22,7 @@ const (
 	rankUnderWay = iota // here already, or asked of a peer that is answering
 	rankFast
 	rankSlow
+	rankVerySlow
 	rankDoubtful // known to be bad, which is found out quickly
 	rankOwed     // asked of a stalled peer
 	rankStalled
@@ -29,7 +31,7 @@ const (
 
 func (g *gathering) tiers() [][]codec.Row {
 	tiers := make([][]codec.Row, ranks)
-	slow := g.slowLatency()
+	slow, verySlow := g.slowLatencies()
 	for index, f := range g.Fragments {
 		peer := g.store.pool.Peer(f.Peer)
 		online := peer.Online()
@@ -40,6 +42,8 @@ func (g *gathering) tiers() [][]codec.Row {
 			unasked = rankStalled
 		case g.store.wasUnopened(f):
 			unasked = rankDoubtful
+		case online && peer.Latency() > verySlow:
+			unasked = rankVerySlow
 		case online && peer.Latency() > slow:
 			unasked = rankSlow
 		}
@@ -64,7 +68,7 @@ func (g *gathering) tiers() [][]codec.Row {
 	return tiers
 }
 
-func (g *gathering) slowLatency() time.Duration {
+func (g *gathering) slowLatencies() (slow, verySlow time.Duration) {
 	var latencies []time.Duration
 	for _, f := range g.Fragments {
 		if peer := g.store.pool.Peer(f.Peer); peer.Online() {
@@ -72,9 +76,11 @@ func (g *gathering) slowLatency() time.Duration {
 		}
 	}
 	if len(latencies) == 0 {
-		return 0
+		return 0, 0
 	}
-	return slowFactor*slices.Min(latencies) + slowMargin
+	slices.Sort(latencies)
+	needed := latencies[min(g.code.K(), len(latencies))-1]
+	return slowFactor*latencies[0] + slowMargin, slowFactor*needed + slowMargin
 }
 
 func (s *Store) noteUnopened(f meta.Fragment) {

@@ -17,8 +17,8 @@ import (
 const maxRequest = 1 << 20
 
 // Mount mounts a volume on dir, with options as fusermount3 takes them. The mount table shows
-// source as its device. The channel is closed when the mount is gone, whoever removed it.
-func Mount(v *volume.Volume, source, dir string, options []string) (<-chan struct{}, error) {
+// source as its device. It calls gone when the mount is gone, whoever removed it.
+func Mount(v *volume.Volume, source, dir string, options []string, gone func()) error {
 	escape := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace
 	all := append([]string{
 		"subtype=" + subtype, "fsname=" + escape(source), "default_permissions", "nosuid", "nodev",
@@ -29,21 +29,20 @@ func Mount(v *volume.Volume, source, dir string, options []string) (<-chan struc
 	}
 	device, err := attach(dir, strings.Join(all, ","))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	server, err := fuse.NewServer(newFilesystem(v), fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
 		MaxWrite: maxRequest, MaxBackground: 64, ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
 		DisableXAttrs: true, Logger: slog.NewLogLogger(slog.Default().Handler(), slog.LevelWarn),
 	})
 	if err != nil {
-		return nil, errors.Join(err, Detach(dir))
+		return errors.Join(err, Detach(dir))
 	}
-	gone := make(chan struct{})
 	go func() {
 		server.Serve()
-		close(gone)
+		gone()
 	}()
-	return gone, nil
+	return nil
 }
 
 // CheckUsable returns an error if this process cannot use FUSE.

@@ -117,6 +117,6 @@ func TestTypedScrubTakesOverFromTheBackground(t *testing.T) {
 	v.wipe(0)
 	v.mountWatched("--bwlimit", "10KB") // at which it would take half an hour
 	eventually(t, "the background has begun", func() bool { return len(v.objects(0, "claims/*")) > 0 })
-	between(t, "fragments repaired", v.scrub("healthy", "--quick").FragmentsRepaired, 3, 20)
+	between(t, "fragments repaired", v.scrub("healthy", "--quick", "--bwlimit", "0").FragmentsRepaired, 3, 20)
 	v.unmount()
 }

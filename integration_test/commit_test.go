@@ -53,6 +53,25 @@ func TestWhatIsAcknowledgedSurvivesAKill(t *testing.T) {
 	v.readsBack(content{"terminated": mib, "unmounted by hand": mib})
 }
 
+// It runs alone, since the container holds on to the mounts of all tests.
+func TestUnmountClosesAVolumeThatAContainerHasCopied(t *testing.T) {
+	v := newVolume(t).mount()
+	bound := t.TempDir()
+	tool(t, "mount", "--bind", v.mnt, bound)
+	v.refuses(1, "also mounted on "+bound, "unmount")
+	tool(t, "umount", bound)
+
+	container := exec.CommandContext(t.Context(), "unshare", "-m", "sh", "-c", `echo; exec sleep 600`)
+	started, err := container.StdoutPipe()
+	check(t, errors.Join(err, container.Start()))
+	_, err = started.Read(make([]byte, 1))
+	check(t, errors.Join(err, writeNoise(v.path("file"), mib)))
+	v.unmount()
+	v.readsBack(content{"file": mib})
+	check(t, container.Process.Kill())
+	_ = container.Wait()
+}
+
 func TestKillsDuringRsyncLeaveAPastState(t *testing.T) {
 	t.Parallel()
 	tree := filepath.Join(goSource(t), "cmd") + "/"

@@ -111,8 +111,13 @@ func TestLossBeyondRepairIsConfinedAndNamed(t *testing.T) {
 	log, err := os.ReadFile(filepath.Join(v.state, "mount.log"))
 	check(t, err)
 	contains(t, string(log), `read \"file\"`)
-	check(t, os.Remove(v.path("file")))
-	v.status("healthy")
+	check(t, errors.Join(os.MkdirAll(v.path("a/b"), 0o755), os.Mkdir(v.path("c"), 0o755),
+		os.Rename(v.path("file"), v.path("a/b/file")), os.Rename(v.path("other"), v.path("c/other"))))
+	v.ok("sync")
+	contains(t, v.exits(4, "status", "mnt/a").stdout, "a: 8.0 MiB in 2 packs\nunavailable")
+	contains(t, v.exits(4, "status", "mnt/c").stdout, "c: 1.0 MiB in 1 pack\nhealthy")
+	check(t, os.Remove(v.path("a/b/file")))
+	equal(t, "the next step", v.status("healthy").Next, "")
 	v.unmount()
 }
 

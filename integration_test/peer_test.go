@@ -100,6 +100,32 @@ func TestInterruptedDrainIsResumed(t *testing.T) {
 	}
 }
 
+func TestReplacementThatDoesNotFitCanBeUndone(t *testing.T) {
+	t.Parallel()
+	v, small := newVolume(t).store(onePack), testbed.Tmpfs(t, mib)
+	v.refuses(1, "still has fragments", "peer", "replace", v.peers[0], small)
+	v.refuses(1, "rcfs peer add", "peer", "replace", small, v.peers[0])
+	v.ok("peer", "add", v.peers[0])
+	v.ok("peer", "remove", small)
+	equal(t, "peers", len(v.status("healthy").Peers), 6)
+	v.survivesAnyTwo(onePack)
+}
+
+func TestReplacedDiskThatComesBackIsCleanedUp(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(onePack).mount()
+	restore := v.hide(0)
+	v.ok("peer", "replace", v.peers[0], "new")
+	restore()
+	v.ok("peer", "add", v.peers[0])
+	v.ok("gc")
+	equal(t, "its old fragments", len(v.fragments(0)), 0)
+	v.ok("peer", "remove", v.peers[0])
+	equal(t, "files left on it", len(files(t, v.dirs[0])), 1)
+	v.unmount()
+	v.readsBack(onePack)
+}
+
 func TestPeersOfDifferentSizesFillEvenly(t *testing.T) {
 	t.Parallel()
 	v := plan(t)
@@ -129,6 +155,7 @@ func TestKSurvivorsAndNewDisksLeadBackToHealth(t *testing.T) {
 	}
 	v.ok("peer", "replace", v.peers[3], "new3", "--others-lost")
 	for peer := range 3 {
+		equal(t, "the next step", v.status("degraded").Next, "rcfs peer replace "+v.peers[peer]+" NEW")
 		v.ok("peer", "replace", v.peers[peer], fmt.Sprint("new", peer))
 	}
 	equal(t, "peers", len(v.status("healthy").Peers), 6)

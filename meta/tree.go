@@ -18,11 +18,24 @@ func (db *DB) Orphans() ([]uint64, error) {
 	return all(db, scanValue[uint64], `SELECT ino FROM inodes WHERE nlink = 0`)
 }
 
+// total() does not overflow on huge sparse files, and the cast saturates.
+const selectFileBytes = `SELECT CAST(total(size) AS INTEGER) FROM inodes WHERE mode & 0xF000 = 0x8000 AND nlink > 0`
+
 // LogicalBytes returns the sum of the sizes of all regular files that have a name.
-func (db *DB) LogicalBytes() (int64, error) {
-	// total() does not overflow on huge sparse files, and the cast saturates.
-	return one(db, scanValue[int64],
-		`SELECT CAST(total(size) AS INTEGER) FROM inodes WHERE mode & 0xF000 = 0x8000 AND nlink > 0`)
+func (db *DB) LogicalBytes() (int64, error) { return one(db, scanValue[int64], selectFileBytes) }
+
+// withSubtree makes a table of an inode and all that lie below it.
+const withSubtree = `WITH RECURSIVE subtree (ino) AS
+	(SELECT ? UNION SELECT e.ino FROM subtree s JOIN entries e ON e.dir = s.ino) `
+
+// Subtree yields an inode and all that lie below it.
+func (db *DB) Subtree(ino uint64) iter.Seq2[uint64, error] {
+	return each(db, scanValue[uint64], withSubtree+`SELECT ino FROM subtree`, ino)
+}
+
+// SubtreeBytes is [DB.LogicalBytes] for the files below a directory.
+func (db *DB) SubtreeBytes(dir uint64) (int64, error) {
+	return one(db, scanValue[int64], withSubtree+selectFileBytes+` AND ino IN subtree`, dir)
 }
 
 func scanEntry(rows *sql.Rows, e *Entry) error { return rows.Scan(&e.Dir, &e.Name, &e.Ino, &e.Type) }
@@ -59,10 +72,10 @@ func (db *DB) Mappings(ino uint64, start, end int64) ([]Mapping, error) {
 		ORDER BY e.start`, ino, start, end)
 }
 
-// PacksOf returns the packs that hold the content of a file.
+// PacksOf returns the packs that hold the content of a file, or of all below a directory.
 func (db *DB) PacksOf(ino uint64) ([]ID, error) {
-	return all(db, scanValue[ID], `SELECT c.pack FROM extents e JOIN chunks c ON c.id = e.chunk
-		WHERE e.ino = ? GROUP BY c.pack ORDER BY min(e.start)`, ino)
+	return all(db, scanValue[ID], withSubtree+`SELECT c.pack FROM extents e JOIN chunks c ON c.id = e.chunk
+		WHERE e.ino IN subtree GROUP BY c.pack ORDER BY min(e.start)`, ino)
 }
 
 // FilesIn returns the inodes that need a chunk overlapping the range [start, end) of a pack.

@@ -15,10 +15,6 @@ import (
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
-// Progress is told how far a stage of long work has come, in bytes of packs. It may be called
-// from several goroutines at once.
-type Progress func(stage string, done, total int64)
-
 // Keeper does the upkeep of one volume, one job at a time. It is safe for concurrent use.
 type Keeper struct {
 	volume *volume.Volume

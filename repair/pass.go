@@ -19,7 +19,6 @@ type pass struct {
 	*volume.Volume
 	options  Options
 	progress Progress
-	parallel int
 	// pause is called before each pack.
 	pause func(context.Context)
 	// due says whether to verify what was last known to be good at a Unix time, and depth how.
@@ -38,7 +37,7 @@ type pass struct {
 
 func (k *Keeper) newPass(options Options, progress Progress) *pass {
 	p := &pass{
-		Volume: k.volume, options: options, progress: progress, parallel: parallelPacks,
+		Volume: k.volume, options: options, progress: progress,
 		pause: func(context.Context) {}, due: never,
 		refusing: map[meta.ID]bool{},
 	}
@@ -64,24 +63,21 @@ func (p *pass) problem(ctx context.Context, err error) {
 
 // task is the work on one pack.
 type task struct {
-	id   meta.ID
-	size int64
-	work func(context.Context, meta.Pack) error
+	id      meta.ID
+	traffic int64 // an estimate, for progress
+	work    func(context.Context, meta.Pack) error
 }
 
 // run does tasks in their order, several at once, and commits what they have made. It stops
 // only if ctx ends or a commit fails.
 func (p *pass) run(ctx context.Context, stage string, tasks []task) error {
-	var done, total int64
-	for _, t := range tasks {
-		total += t.size
-	}
-	p.progress(stage, 0, total)
+	finished, stopTracking := p.track(stage, tasks)
+	defer stopTracking()
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	queue := make(chan task)
 	var workers sync.WaitGroup
-	for range p.parallel {
+	for range parallelPacks {
 		workers.Go(func() {
 			for t := range queue {
 				current, err := p.Index.Pack(t.id)
@@ -92,7 +88,7 @@ func (p *pass) run(ctx context.Context, stage string, tasks []task) error {
 				if err := p.commitIfDue(ctx); err != nil {
 					stop(err)
 				}
-				p.update(func(*Report) { done += t.size; p.progress(stage, done, total) })
+				finished.Add(t.traffic)
 			}
 		})
 	}

@@ -42,9 +42,9 @@ func (k *Keeper) Rebalance(ctx context.Context, options Options, progress Progre
 
 // placement is where the fragments of a pack are, and where they should be.
 type placement struct {
-	id                 meta.ID
-	size, fragmentSize int64
-	now, wanted        []meta.ID // peers
+	id           meta.ID
+	fragmentSize int64
+	now, wanted  []meta.ID // peers
 }
 
 type load struct{ bytes, capacity int64 }
@@ -68,7 +68,7 @@ func (p *pass) planBalance() ([]*placement, error) {
 		if err != nil {
 			return nil, err
 		}
-		pl := &placement{id: current.ID, size: current.Size}
+		pl := &placement{id: current.ID}
 		for _, f := range current.Fragments {
 			pl.now, pl.fragmentSize = append(pl.now, f.Peer), max(pl.fragmentSize, f.Size)
 		}
@@ -115,7 +115,7 @@ func (p *pass) nextMoves(placements []*placement) (tasks []task) {
 		}
 		to := pl.wanted[slices.IndexFunc(pl.wanted, func(id meta.ID) bool { return !slices.Contains(pl.now, id) })]
 		pl.now[slot] = to
-		tasks = append(tasks, task{pl.id, pl.size, func(ctx context.Context, current meta.Pack) error {
+		tasks = append(tasks, task{pl.id, 2 * pl.fragmentSize, func(ctx context.Context, current meta.Pack) error {
 			target := p.Pool.Peer(to)
 			if holds(current, to) || !slices.Contains(p.willing(), target) || p.Packs.Choose(current, slot, []*pool.Peer{target}) == nil {
 				return nil

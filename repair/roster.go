@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,7 +17,7 @@ func (k *Keeper) find(name string) (*pool.Peer, error) {
 	for _, peer := range k.volume.Pool.Find(name) {
 		return peer, nil
 	}
-	return nil, fmt.Errorf("%s is not a peer of this volume; see rcfs peer list", name)
+	return nil, fmt.Errorf("%s is not a peer of this volume, or has been removed already; see rcfs peer list", name)
 }
 
 // join makes a peer, and has commit put it into the roster.
@@ -41,16 +42,22 @@ func (k *Keeper) join(ctx context.Context, address string, commit func(meta.Memb
 	return err
 }
 
-// AddPeer adds an empty peer, which takes new packs and any fragments that had no place.
+// AddPeer adds an empty peer, which takes new packs and any fragments that had no place. A peer
+// that is leaving is taken back as it is.
 func (k *Keeper) AddPeer(ctx context.Context, address string, options Options, progress Progress) (Report, error) {
-	return k.changePeers(ctx, options, progress, func() (*pool.Peer, error) {
+	report, err := k.changePeers(ctx, options, progress, func() (*pool.Peer, error) {
 		for _, peer := range k.volume.Pool.Find(address) {
+			if peer.Leaving() && peer.Online() {
+				return nil, k.setLeaving(ctx, peer, false)
+			}
 			return nil, fmt.Errorf("%s is a peer already; if it is a new disk, run: rcfs peer replace %[2]s %[2]s", address, pool.Quote(peer.String()))
 		}
 		return nil, k.join(ctx, address, func(m meta.Member) error {
 			return k.volume.Journal.SetRoster(ctx, append(k.volume.Pool.Roster(), m))
 		})
 	})
+	report.Next = cmp.Or(report.Next, "rcfs rebalance, if old data should be spread onto it")
+	return report, err
 }
 
 // ReplacePeer gives a new disk the place of a peer, and fills it: by copying if the old one is
@@ -69,6 +76,8 @@ func (k *Keeper) ReplacePeer(ctx context.Context, name, address string, othersLo
 			return nil, fmt.Errorf("%s is a peer already; to do without %s, run rcfs peer remove", address, name)
 		case len(present) > 0 && old.Online():
 			return nil, nil // it is its own replacement, and only needs filling
+		case slices.ContainsFunc(k.volume.Pool.Find(address), (*pool.Peer).Online):
+			return nil, fmt.Errorf("%s is a peer that is leaving; to keep it, run: rcfs peer add %s", address, pool.Quote(address))
 		}
 		return old, k.join(ctx, address, func(m meta.Member) error { return k.succeed(ctx, old, m, othersLost) })
 	})
@@ -101,12 +110,18 @@ func (k *Keeper) RemovePeer(ctx context.Context, name string, options Options, p
 		if err := k.checkDispensable(peer); err != nil {
 			return nil, err
 		}
-		roster := k.volume.Pool.Roster()
-		for i := range roster {
-			roster[i].Leaving = roster[i].Leaving || roster[i].ID == peer.ID
-		}
-		return peer, k.volume.Journal.SetRoster(ctx, roster)
+		return peer, k.setLeaving(ctx, peer, true)
 	})
+}
+
+func (k *Keeper) setLeaving(ctx context.Context, peer *pool.Peer, leaving bool) error {
+	roster := k.volume.Pool.Roster()
+	for i := range roster {
+		if roster[i].ID == peer.ID {
+			roster[i].Leaving = leaving
+		}
+	}
+	return k.volume.Journal.SetRoster(ctx, roster)
 }
 
 // checkDispensable refuses to start a drain that cannot finish.
@@ -170,7 +185,7 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 		if len(report.Problems) > 0 {
 			cause = report.Problems[0]
 		}
-		err = fmt.Errorf("%s is leaving, but still has fragments: %s; mend that and run the command again", leaver, cause)
+		err = fmt.Errorf("%s is leaving, but still has fragments: %s; mend that and run the command again, or keep the peer with rcfs peer add", leaver, cause)
 	}
 	return report, err
 }

@@ -87,6 +87,10 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 	if err != nil {
 		return err
 	}
+	stage := "repair"
+	if asked {
+		stage = "scrub"
+	}
 	// A repair can come upon more damage, and a move makes way for the next of its pack.
 	for round := 0; round <= p.Width(); round++ {
 		before := p.report
@@ -94,7 +98,7 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 		if err != nil {
 			return err
 		}
-		if err := p.run(ctx, "scrub", tasks); err != nil || p.options.DryRun {
+		if err := p.run(ctx, stage, tasks); err != nil || p.options.DryRun {
 			return err
 		}
 		if p.report.FragmentsRepaired+p.report.FragmentsMoved == before.FragmentsRepaired+before.FragmentsMoved {
@@ -119,11 +123,17 @@ func (p *pass) survey(inv *pack.Inventory) ([]task, error) {
 		if err != nil {
 			return nil, err
 		}
-		if slices.ContainsFunc(current.Fragments, func(f meta.Fragment) bool {
-			return p.needsPlace(inv, f) && (p.options.DryRun || p.mayPlace(current, f)) || p.needsMove(inv, f) ||
-				inv.Condition(f) == pack.Good && p.due(lastKnownGood(f))
-		}) {
-			found = append(found, ranked{task{current.ID, current.Size, work}, len(inv.Good(current)) - current.Settings.K})
+		var traffic int64
+		for _, f := range current.Fragments {
+			if p.needsPlace(inv, f) && (p.options.DryRun || p.mayPlace(current, f)) || p.needsMove(inv, f) {
+				traffic += 2 * max(f.Size, 1+current.Size/int64(current.Settings.K))
+			}
+			if inv.Condition(f) == pack.Good && p.due(lastKnownGood(f)) {
+				traffic += f.Size
+			}
+		}
+		if traffic > 0 {
+			found = append(found, ranked{task{current.ID, traffic, work}, len(inv.Good(current)) - current.Settings.K})
 		}
 	}
 	slices.SortStableFunc(found, func(a, b ranked) int { return cmp.Compare(a.margin, b.margin) })

@@ -38,17 +38,18 @@ func switchFlag(name, usage string) cli.Flag {
 func repairFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.GenericFlag{
-			Name: "bwlimit", Value: new(rate), DefaultText: "none",
+			Name: "bwlimit", Value: new(rate), DefaultText: "the mount's, or 0 for none",
 			Usage: "cap scrub and repair traffic at `RATE` in each direction, such as 5MB or 20Mbit, per second",
 		},
 		durationFlag("dead-after", control.DefaultDeadAfter, "regenerate a peer's fragments elsewhere once it has been away this `TIME`"),
 	}
 }
 
+// repairOptions leaves what was not given to the mount, if there is one.
 func repairOptions(c *cli.Context) repair.Options {
-	options := repair.Options{DeadAfter: control.OwnersDeadAfter, DryRun: c.Bool("dry-run")}
-	if r, ok := c.Generic("bwlimit").(*rate); ok {
-		options.BytesPerSecond = int64(*r)
+	options := repair.Options{DeadAfter: control.Inherit, BytesPerSecond: control.Inherit, DryRun: c.Bool("dry-run")}
+	if c.IsSet("bwlimit") {
+		options.BytesPerSecond = rateOf(c, "bwlimit")
 	}
 	if c.IsSet("dead-after") {
 		options.DeadAfter = durationOf(c, "dead-after")

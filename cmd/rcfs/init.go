@@ -2,10 +2,12 @@ package main
 
 import (
 	"math"
+	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -44,7 +46,7 @@ func runInit(c *cli.Context, t control.Target) error {
 		p.linef("It survives the loss of any %s, and stores %.2f× the size of your files.",
 			count(made.LossesSurvivable, "peer"), made.StorageFactor)
 		p.linef("A first repair downloads %.0f%% of what Reed-Solomon would; later ones somewhat more.", 100*made.FirstRepair)
-		p.linef("Its local state is in %s.", printable(made.Volume))
+		p.linef("Keep a copy of %s on another machine.", printable(filepath.Join(made.Volume, pool.BookFile)))
 		p.ending(nil, "rcfs mount DIR")
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -39,6 +40,9 @@ func newApp() *cli.App {
 		OnUsageError:              onUsageError,
 		ExitErrHandler:            func(*cli.Context, error) {},
 		DisableSliceFlagSeparator: true,
+	}
+	if build, ok := debug.ReadBuildInfo(); ok {
+		app.Version = build.Main.Version
 	}
 	finish(app.Commands)
 	return app
@@ -73,7 +77,7 @@ func exitStatus(err error) int {
 	}
 	message, code := err.Error(), exitFailed
 	if errors.Is(err, context.Canceled) {
-		message = "interrupted; nothing is lost, and running the command again takes up what is left"
+		message = "interrupted, and nothing is lost; a mount goes on with repairs by itself, and running the command again takes up what is left"
 	}
 	_, usage := errors.AsType[usageError](err)
 	if _, noHelpTopic := errors.AsType[cli.ExitCoder](err); usage || noHelpTopic {

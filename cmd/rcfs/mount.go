@@ -40,10 +40,10 @@ func runMount(c *cli.Context, t control.Target) error {
 		return startDaemon(c.Context)
 	}
 	options := control.MountOptions{
-		NoScrub: c.Bool("no-scrub"), ScrubInterval: durationOf(c, "scrub-interval"), Repair: repairOptions(c),
+		NoScrub: c.Bool("no-scrub"), ScrubInterval: durationOf(c, "scrub-interval"),
 		FUSE: strings.FieldsFunc(strings.Join(c.StringSlice("o"), ","), func(r rune) bool { return r == ',' }),
 	}
-	options.Repair.DeadAfter = durationOf(c, "dead-after")
+	options.Repair.DeadAfter, options.Repair.BytesPerSecond = durationOf(c, "dead-after"), rateOf(c, "bwlimit")
 	t.Options.ReadOnly = c.Bool("read-only") || slices.Contains(options.FUSE, "ro")
 	t.Options.WriteTimeout = durationOf(c, "write-timeout")
 	if os.Getenv("GOMEMLIMIT") == "" {

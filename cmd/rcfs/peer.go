@@ -17,7 +17,7 @@ func peerCommand() *cli.Command {
 		Subcommands: []*cli.Command{
 			{Name: "list", Usage: "show the peers", Flags: []cli.Flag{jsonFlag()}, Action: onVolume(0, 0, runPeerList)},
 			{
-				Name: "add", ArgsUsage: "PEER", Usage: "add an empty peer; rebalance moves old data onto it",
+				Name: "add", ArgsUsage: "PEER", Usage: "add an empty peer, or keep one that is leaving",
 				Flags: flags(), Action: onVolume(1, 1, changePeers(control.AddPeer)),
 			},
 			{
@@ -31,7 +31,7 @@ func peerCommand() *cli.Command {
 			},
 			{
 				Name: "move", ArgsUsage: "OLD NEW", Usage: "change the address of a peer whose files are now somewhere else",
-				Action: onVolume(2, 2, runPeerMove),
+				Flags: []cli.Flag{jsonFlag()}, Action: onVolume(2, 2, runPeerMove),
 			},
 		},
 	}
@@ -76,5 +76,8 @@ func runPeerMove(c *cli.Context, t control.Target) error {
 	if err == nil {
 		_, err = run(c, control.MovePeer, t, request)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return runPeerList(c, t)
 }

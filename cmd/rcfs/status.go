@@ -3,12 +3,15 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -63,7 +66,7 @@ func renderStatus(p *page, s control.StatusReply) {
 		p.linef("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
 	}
 	if s.WriteProblem != "" {
-		p.linef("writes fail: %s", oneLine(s.WriteProblem))
+		p.linef("writes fail: %s", strings.TrimSuffix(oneLine(s.WriteProblem), "; see rcfs status"))
 	}
 	p.linef("")
 	renderPeers(p, s.Peers)
@@ -78,6 +81,9 @@ func renderPeers(p *page, peers []volume.PeerStatus) {
 	_, _ = fmt.Fprintln(table, "PEER\tSTATE\tSTORED\tDISK FREE\tVERIFIED\tBY")
 	var notes []string
 	for _, peer := range peers {
+		if peer.State == pool.Wiped {
+			peer.StoredBytes, peer.LastVerified = 0, time.Time{}
+		}
 		name, state, free, verified := printable(peer.Location), string(peer.State), "?", "never"
 		if peer.Leaving {
 			state += ", leaving"
@@ -119,6 +125,9 @@ func peerNotes(peer volume.PeerStatus) []string {
 func renderFile(p *page, f volume.FileStatus) {
 	p.linef("%s: %s in %s", printable(string(f.Path)), size(f.Size), count(len(f.Packs), "pack"))
 	p.linef("%s", describeHealth(f.State, f.LossesSurvivable))
+	if f.Directory {
+		return // its packs may be thousands
+	}
 	for _, pack := range f.Packs {
 		p.linef("pack %s, %s", pack.ID, size(pack.Size))
 		for _, fragment := range pack.Fragments {

@@ -65,6 +65,8 @@ func (r *rate) Set(text string) error {
 
 func (r *rate) String() string { return strconv.FormatInt(int64(*r), 10) }
 
+func rateOf(c *cli.Context, name string) int64 { return int64(*c.Generic(name).(*rate)) }
+
 // percent is a flag value from 0 to 100.
 type percent float64
 

@@ -38,7 +38,7 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	if err != nil {
 		return err
 	}
-	o.deadAfter = options.Repair.DeadAfter
+	o.defaults = options.Repair
 	if err := o.volume.CheckIndex(ctx); err != nil {
 		return cmp.Or(err, o.close())
 	}
@@ -55,13 +55,10 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	ready(warnings)
 	slog.Info("mounted", "dir", o.mount.dir)
 	select {
-	case <-o.mount.gone:
+	case <-o.mount.over.Done():
 	case <-ctx.Done():
 		if err = fs.Detach(o.mount.dir); err == nil {
-			select {
-			case <-o.mount.gone:
-			case <-time.After(time.Second): // files are open, and will get errors
-			}
+			o.mount.leave()
 		}
 	}
 	err = cmp.Or(o.lastCommit(), err)
@@ -71,6 +68,7 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 }
 
 func (o *owner) lastCommit() error {
+	o.volume.Freeze()
 	commit := func() error { return o.volume.Sync(context.Background()) }
 	if o.mount.forced.Load() {
 		commit = o.volume.Flush
@@ -122,8 +120,9 @@ func (o *owner) attach(t Target, dir string, options []string) (warnings []strin
 			warnings = append(warnings, fmt.Sprintf("peer %s is %s: %v", peer, s.State, s.Problem))
 		}
 	}
-	o.mount = &mount{dir: dir}
-	if o.mount.gone, err = fs.Mount(o.volume, t.Dir, dir, options); err != nil {
+	o.mount = &mount{source: t.Dir, dir: dir}
+	o.mount.over, o.mount.end = context.WithCancel(context.Background())
+	if err := fs.Mount(o.volume, t.Dir, dir, options, o.mount.end); err != nil {
 		return nil, err
 	}
 	if err := o.serve(t.Dir); err != nil {

@@ -26,12 +26,15 @@ type PeerRequest struct {
 	Options    repair.Options
 }
 
-// OwnersDeadAfter is the DeadAfter that stands for the mount's setting, or else the default.
-const OwnersDeadAfter = -1
+// Inherit is the DeadAfter or BytesPerSecond that stands for the mount's, or else the default.
+const Inherit = -1
 
 func (o *owner) complete(options repair.Options) repair.Options {
-	if options.DeadAfter == OwnersDeadAfter {
-		options.DeadAfter = o.deadAfter
+	if options.DeadAfter == Inherit {
+		options.DeadAfter = o.defaults.DeadAfter
+	}
+	if options.BytesPerSecond == Inherit {
+		options.BytesPerSecond = o.defaults.BytesPerSecond
 	}
 	return options
 }

@@ -35,8 +35,8 @@ type owner struct {
 	keeper *repair.Keeper
 
 	// Set before serve.
-	mount     *mount // nil unless this is a mount
-	deadAfter time.Duration
+	mount    *mount // nil unless this is a mount
+	defaults repair.Options
 
 	listener *net.UnixListener
 	guests   sync.WaitGroup
@@ -46,9 +46,20 @@ type owner struct {
 }
 
 type mount struct {
-	dir    string
-	gone   <-chan struct{}
-	forced atomic.Bool // do not wait for peers that are away
+	source, dir string
+	over        context.Context // ends when the mount is gone, or has been left
+	end         context.CancelFunc
+	forced      atomic.Bool // do not wait for peers that are away
+}
+
+// leave ends a mount that was removed from view. Whatever still holds it, such as an open file or
+// a copy in a container's mount namespace, gets errors from then on.
+func (m *mount) leave() {
+	select {
+	case <-m.over.Done():
+	case <-time.After(time.Second):
+		m.end()
+	}
 }
 
 // own takes the lock and opens the volume. It fails with [volume.ErrLocked] if it is owned.
@@ -62,7 +73,7 @@ func own(ctx context.Context, t Target) (*owner, error) {
 		return nil, errors.Join(err, lock.Close())
 	}
 	return &owner{
-		lock: lock, volume: v, keeper: repair.New(v), deadAfter: DefaultDeadAfter,
+		lock: lock, volume: v, keeper: repair.New(v), defaults: repair.Options{DeadAfter: DefaultDeadAfter},
 		dismiss: func() {}, closed: make(chan struct{}),
 	}, nil
 }

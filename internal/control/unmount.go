@@ -28,24 +28,23 @@ var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force boo
 		return "", errNotMounted
 	}
 	if !force {
+		if m, ok := findMount(func(m fs.Mounted) bool { return m.Source == o.mount.source && m.Dir != o.mount.dir }); ok {
+			return "", fmt.Errorf("the volume is also mounted on %s, as by a bind mount; unmount that first", m.Dir)
+		}
 		if err := o.volume.Sync(ctx); err != nil {
 			return "", fmt.Errorf("still mounted, since changes would be lost: %w; --force drops them", err)
 		}
 	}
 	o.mount.forced.Store(force)
 	select {
-	case <-o.mount.gone:
+	case <-o.mount.over.Done():
 	default:
 		if err := fs.Unmount(o.mount.dir); err != nil {
 			o.mount.forced.Store(false)
 			return "", err
 		}
 	}
-	select {
-	case <-o.mount.gone:
-	case <-time.After(10 * time.Second):
-		return "", errors.New("the volume is still mounted somewhere else, as by a bind mount; unmount that too")
-	}
+	o.mount.leave()
 	if err := o.lastCommit(); err != nil {
 		lost = err.Error()
 	}

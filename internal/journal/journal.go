@@ -73,7 +73,7 @@ func (j *Journal) Stopped() error {
 }
 
 func (j *Journal) stop(cause error) error {
-	err := fmt.Errorf("%w: %w; unmount with --force and mount again", ErrStopped, cause)
+	err := fmt.Errorf("%w: %w; mount the volume anew, which takes rcfs unmount --force", ErrStopped, cause)
 	j.stopped.Store(&err)
 	j.held.Store(nil)
 	return err

@@ -86,6 +86,7 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 	groups := byFragment(job.reads)
 	indexes := slices.Collect(maps.Keys(groups))
 	good := map[int]map[int][]byte{}
+	endTurn := pool.TakeDownloadTurn(ctx)
 	for i, blocks := range pool.Each(indexes, func(index int) map[int][]byte {
 		var blocks []int
 		for _, row := range groups[index] {
@@ -98,6 +99,7 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 	}) {
 		good[indexes[i]] = blocks
 	}
+	endTurn()
 
 	all, _ := c.newImages(job.fragments, nil)
 	for stripe := range c.stripes {

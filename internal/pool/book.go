@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/rcfs/rcfs/meta"
@@ -56,6 +58,9 @@ func loadBook(dir string) (*book, error) {
 	if b.Format > Format {
 		return nil, fmt.Errorf("%s: %w", path, NewerFormat(b.Format))
 	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		err = fmt.Errorf("line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s is damaged: %w; correct it, or restore a copy", path, err)
 	}
@@ -77,6 +82,10 @@ func (b *book) entry(id meta.ID, location string) *entry {
 	e := &entry{ID: id, Location: location}
 	b.Peers = append(b.Peers, e)
 	return e
+}
+
+func (b *book) strike(id meta.ID) {
+	b.Peers = slices.DeleteFunc(b.Peers, func(e *entry) bool { return e.ID == id })
 }
 
 // save writes the book if it has changed.

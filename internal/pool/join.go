@@ -40,17 +40,23 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 		}
 		joined = append(joined, peer)
 	}
-	for _, err := range Each(joined, func(peer *Peer) error { return peer.checkVacant(ctx, nil) }) {
+	for _, err := range Each(joined, func(peer *Peer) error { _, err := peer.checkVacant(ctx, nil); return err }) {
 		if err != nil {
 			return nil, nil, err
 		}
 	}
 	// One at a time, so that a second address of the same directory finds the first's marker.
 	for i, peer := range joined {
-		if err := peer.checkVacant(ctx, joined[:i]); err != nil {
+		former, err := peer.checkVacant(ctx, joined[:i])
+		if err != nil {
 			return nil, nil, err
 		}
-		undos = append(undos, peer.undoer(ctx))
+		if former == 0 {
+			undos = append(undos, peer.undoer(ctx))
+		} else {
+			peer.resume(former)
+			undos = append(undos, peer.Forget)
+		}
 		if err := peer.Refill(ctx); err != nil {
 			return nil, nil, err
 		}
@@ -66,25 +72,38 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 }
 
 // checkVacant refuses an address that holds a volume's peer, other than one that has left
-// this volume or never finished joining it.
-func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) error {
+// this volume or never finished joining it. It returns the id of such a one.
+func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) (former meta.ID, err error) {
 	m, err := readMarker(ctx, p.currentSite().store)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil
+		return 0, nil
 	case errors.Is(err, peers.ErrUnreachable):
-		return fmt.Errorf("peer %s: %w; check that plain ssh logs in there without a prompt", p, err)
+		return 0, fmt.Errorf("peer %s: %w; check that plain ssh logs in there without a prompt", p, err)
 	case err != nil:
-		return fmt.Errorf("peer %s: %w; choose another directory", p, err)
+		return 0, fmt.Errorf("peer %s: %w; choose another directory", p, err)
 	case m.Volume != p.pool.Volume():
-		return fmt.Errorf("peer %s already holds a volume; choose another directory", p)
+		return 0, fmt.Errorf("peer %s already holds a volume; choose another directory", p)
 	}
 	for _, other := range append(p.pool.Members(), joining...) {
 		if other.ID == m.Peer {
-			return fmt.Errorf("peer %s is the same directory as peer %s; give each peer once", p, other)
+			return 0, fmt.Errorf("peer %s is the same directory as peer %s; give each peer once", p, other)
 		}
 	}
-	return nil
+	return m.Peer, nil
+}
+
+// resume gives a joining peer the id that it had before. What it still holds then serves as old
+// generations, until gc takes them.
+func (p *Peer) resume(id meta.ID) {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	if old := p.pool.known[id]; old != nil {
+		go func() { _ = old.currentSite().store.Close() }()
+	}
+	p.pool.book.strike(id)
+	delete(p.pool.known, p.ID)
+	p.ID, p.entry.ID, p.pool.known[id] = id, id, p
 }
 
 // undoer returns a function that takes away all that Refill is about to make.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
 
 	"github.com/rcfs/rcfs/peers"
 )
@@ -41,7 +40,7 @@ func (p *Peer) Erase(ctx context.Context) error {
 func (p *Peer) Forget() {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	p.pool.book.Peers = slices.DeleteFunc(p.pool.book.Peers, func(e *entry) bool { return e.ID == p.ID })
+	p.pool.book.strike(p.ID)
 	p.pool.book.note()
 }
 

@@ -3,13 +3,17 @@ package pool
 import (
 	"context"
 	"io"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/time/rate"
 )
 
 // Limit caps the bytes per second to all peers together, and as much again from them.
-type Limit struct{ down, up *rate.Limiter }
+type Limit struct {
+	down, up    *rate.Limiter
+	downloading sync.Mutex
+}
 
 const burst = 32 << 10
 
@@ -67,6 +71,17 @@ func ReadSize(ctx context.Context) int {
 		return int(min(m.Limit.down.Limit()/4, unlimited))
 	}
 	return unlimited
+}
+
+// TakeDownloadTurn has downloads that are followed by uploads go one at a time under a limit.
+// Side by side they would all end together, and use only one direction at a time.
+func TakeDownloadTurn(ctx context.Context) (end func()) {
+	m := meterOf(ctx)
+	if !m.throttled() {
+		return func() {}
+	}
+	m.Limit.downloading.Lock()
+	return m.Limit.downloading.Unlock
 }
 
 func (m *Meter) throttled() bool { return m.Limit != nil }

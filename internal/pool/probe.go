@@ -158,7 +158,7 @@ func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *sighting) {
 	case s.info.Exists:
 		s.state, s.err = Wiped, errors.New("its content is gone; rcfs scrub refills it")
 	default:
-		s.remakable, s.err = true, errors.New("its directory is gone; rcfs scrub makes it anew")
+		s.remakable, s.err = true, errors.New("its directory is gone; rcfs scrub makes it anew, or rcfs peer move follows it if you moved it")
 	}
 }
 

@@ -20,11 +20,12 @@ func (s Status) advice() string {
 	})
 	unwritable := find(func(p PeerStatus) bool { return p.readable() && p.Problem != "" && !p.Leaving })
 	leaving := find(func(p PeerStatus) bool { return p.Leaving })
+	staying := slices.DeleteFunc(slices.Clone(s.Peers), func(p PeerStatus) bool { return p.Leaving })
 	switch {
 	case s.State == Unavailable && away != nil:
 		return "bring " + away.Location + " and any other missing peers back, then run rcfs status"
 	case s.State == Unavailable:
-		return "rcfs scrub; if files stay damaged, copy them in again or delete them"
+		return "rcfs scrub; if files stay damaged, delete them, and then copy them in again"
 	case unwritable != nil:
 		return "make " + unwritable.Location + " writable and run rcfs scrub, or run: rcfs peer replace " + pool.Quote(unwritable.Location) + " NEW"
 	case mendable != nil:
@@ -35,6 +36,8 @@ func (s Status) advice() string {
 		return "bring " + away.Location + " back, or run: rcfs peer replace " + pool.Quote(away.Location) + " NEW"
 	case find(func(p PeerStatus) bool { return p.State == pool.Full }) != nil:
 		return "delete files and run rcfs gc, or add a peer and run rcfs rebalance"
+	case leaving != nil && len(staying) < s.N:
+		return "rcfs peer replace " + pool.Quote(leaving.Location) + " NEW"
 	case leaving != nil:
 		return "rcfs peer remove " + pool.Quote(leaving.Location)
 	case s.State == Degraded && s.WriteProblem == "":

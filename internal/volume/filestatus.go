@@ -7,9 +7,10 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// FileStatus says where the committed content of one file lies.
+// FileStatus says where the committed content of one file lies, or of all below a directory.
 type FileStatus struct {
 	Path             Path             `json:"path"`
+	Directory        bool             `json:"directory"`
 	Size             int64            `json:"size"`
 	State            Health           `json:"state"`
 	LossesSurvivable int              `json:"losses_survivable"`
@@ -44,12 +45,17 @@ func (v *Volume) FileStatus(ctx context.Context, path Path) (FileStatus, error) 
 	if err != nil {
 		return FileStatus{}, err
 	}
-	s := FileStatus{Path: path, Size: n.Size}
+	s := FileStatus{Path: path, Size: n.Size, Directory: isDir(n)}
+	if s.Directory {
+		if s.Size, err = v.Index.SubtreeBytes(n.Ino); err != nil {
+			return s, err
+		}
+	}
 	j := v.newJudge(inv, v.Width()-v.settings.K)
 	for _, id := range ids {
 		p, err := v.Index.Pack(id)
 		if err == nil {
-			err = j.add(p)
+			_, err = j.add(p)
 		}
 		if err != nil {
 			return s, err
@@ -64,6 +70,13 @@ func (v *Volume) FileStatus(ctx context.Context, path Path) (FileStatus, error) 
 		}
 		s.Packs = append(s.Packs, status)
 	}
-	s.State, s.LossesSurvivable = j.verdict(j.damaged[n.Ino], false)
+	damaged := false
+	for ino, err := range v.Index.Subtree(n.Ino) {
+		if err != nil {
+			return s, err
+		}
+		damaged = damaged || j.damaged[ino]
+	}
+	s.State, s.LossesSurvivable = j.verdict(damaged, false)
 	return s, nil
 }

@@ -23,14 +23,15 @@ func (v *Volume) newJudge(inv *pack.Inventory, margin int) *judge {
 	return &judge{volume: v, inventory: inv, margin: margin, damaged: map[uint64]bool{}}
 }
 
-func (j *judge) add(p meta.Pack) error {
+// add reports whether the pack counts.
+func (j *judge) add(p meta.Pack) (bool, error) {
 	j.packs++
 	good := len(j.inventory.Good(p))
 	if good < p.Settings.K {
 		// What no file needs cannot be lost.
 		files, err := j.volume.Index.FilesIn(p.ID, 0, p.Size)
 		if err != nil || !slices.ContainsFunc(files, j.volume.named) {
-			return err
+			return false, err
 		}
 	}
 	if good < len(p.Fragments) {
@@ -41,13 +42,13 @@ func (j *judge) add(p meta.Pack) error {
 	for _, r := range ranges {
 		files, err := j.volume.Index.FilesIn(p.ID, r.Start, r.End)
 		if err != nil {
-			return err
+			return false, err
 		}
 		for _, ino := range files {
 			j.damaged[ino] = true
 		}
 	}
-	return err
+	return true, err
 }
 
 // named reports whether an inode still has a name. In doubt it has.

@@ -18,7 +18,7 @@ var ErrLocked = errors.New("another rcfs process is using the volume")
 
 // Lock makes this process the owner of the volume in dir, until it closes the result or ends.
 func Lock(dir string) (io.Closer, error) {
-	if _, err := os.Stat(bookPath(dir)); errors.Is(err, fs.ErrNotExist) {
+	if _, err := os.Stat(bookPath(dir)); errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) {
 		return nil, errNoVolume(dir)
 	}
 	return lock(dir)

@@ -29,7 +29,17 @@ func (v *Volume) change(frees bool, edit func() error) error {
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	if v.frozen {
+		return syscall.EROFS
+	}
 	return edit()
+}
+
+// Freeze refuses all further changes, so that the next commit holds every one that was taken.
+func (v *Volume) Freeze() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.frozen = true
 }
 
 // directory returns a directory that can take entries.

@@ -3,6 +3,7 @@ package volume
 import (
 	"cmp"
 	"context"
+	"strings"
 
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/meta"
@@ -70,14 +71,15 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	}
 	j := v.newJudge(inv, min(usable, v.Width())-s.K)
 	for p, err := range v.Index.Packs() {
+		var counts bool
 		if err == nil {
-			err = j.add(p)
+			counts, err = j.add(p)
 		}
 		if err != nil {
 			return s, err
 		}
 		for _, f := range p.Fragments {
-			if c := inv.Condition(f); (c == pack.Missing || c == pack.Damaged) && byID[f.Peer] != nil {
+			if c := inv.Condition(f); counts && (c == pack.Missing || c == pack.Damaged) && byID[f.Peer] != nil {
 				byID[f.Peer].BadFragments++
 			}
 		}
@@ -87,7 +89,9 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	}
 	s.Packs, s.DegradedPacks = j.packs, j.degraded
 	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
-	s.Next = s.advice()
+	if s.Next = s.advice(); v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
+		s.Next = "rcfs unmount, then " + s.Next
+	}
 	return s, nil
 }
 

@@ -68,6 +68,7 @@ type Volume struct {
 	open       *group
 	closed     *group // being committed, or to be tried again; else nil
 	failure    error  // of the last commit
+	frozen     bool
 	failedAt   time.Time
 	sacrificed []uint64 // files deleted since commits began to fail
 	tails      []*tail
@@ -100,7 +101,7 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 }
 
 func errNoVolume(dir string) error {
-	return fmt.Errorf("there is no volume in %s; make one with rcfs init, or name another with --volume", dir)
+	return fmt.Errorf("there is no volume in %s; make one with rcfs init, or name another state directory with --volume", dir)
 }
 
 func errBadIndex(path string, err error) error {

@@ -45,6 +45,9 @@ func (v *Volume) Write(ino uint64, offset int64, data []byte) error {
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	if v.frozen {
+		return syscall.EROFS
+	}
 	n, err := v.regularFile(ino)
 	if err != nil || len(data) == 0 {
 		return err

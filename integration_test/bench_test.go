@@ -3,6 +3,7 @@ package integration
 import (
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -31,6 +32,7 @@ func (h *hosts) measure(work func()) (elapsed, sending time.Duration) {
 		}
 		return each
 	}
+	syscall.Sync() // earlier writes are not part of the work
 	before, began := counts(), time.Now()
 	work()
 	elapsed = time.Since(began)
@@ -38,6 +40,37 @@ func (h *hosts) measure(work func()) (elapsed, sending time.Duration) {
 		sending = max(sending, time.Duration(after-before[i])*time.Second/linkRate)
 	}
 	return elapsed, sending
+}
+
+// This one comes first: a disk that is still freeing the gigabytes of the next would skew the ratio.
+func BenchmarkTreeOverSlowLinks(b *testing.B) {
+	tree := goSource(b) + "/"
+	tool(b, "tar", "-C", tree, "-cf", filepath.Join(b.TempDir(), "warm"), ".") // both runs find it in the page cache
+	copyIn := func(v *volume) { tool(b, "rsync", "-a", tree, v.mnt); v.ok("sync") }
+	for b.Loop() {
+		local := newVolume(b).mount()
+		syscall.Sync()
+		began := time.Now()
+		copyIn(local)
+		onDirectories := time.Since(began)
+		local.unmount()
+		_, share := usage(b, local.dirs[0])
+		check(b, os.RemoveAll(local.root))
+
+		h, v := slowHosts(b)
+		v.mount()
+		overLinks, _ := h.measure(func() { copyIn(v) })
+		v.unmount()
+
+		sending := float64(share) / linkRate
+		ratio := overLinks.Seconds() / (onDirectories.Seconds() + sending)
+		b.ReportMetric(onDirectories.Seconds(), "directories-s")
+		b.ReportMetric(sending, "send-share-s")
+		b.ReportMetric(overLinks.Seconds(), "links-s")
+		if b.ReportMetric(ratio, "ratio"); ratio > 1.3 {
+			b.Errorf("over the links it took %v, which is %.2f times the sum of %v and %.1fs; want 1.3", overLinks, ratio, onDirectories, sending)
+		}
+	}
 }
 
 func BenchmarkBusiestSlowLink(b *testing.B) {
@@ -60,34 +93,5 @@ func BenchmarkBusiestSlowLink(b *testing.B) {
 		v.wipe(2)
 		fullness("repair", func() { v.scrub("healthy", "--quick") })
 		v.unmount()
-	}
-}
-
-func BenchmarkTreeOverSlowLinks(b *testing.B) {
-	tree := goSource(b) + "/"
-	tool(b, "tar", "-C", tree, "-cf", filepath.Join(b.TempDir(), "warm"), ".") // both runs find it in the page cache
-	copyIn := func(v *volume) { tool(b, "rsync", "-a", tree, v.mnt); v.ok("sync") }
-	for b.Loop() {
-		local := newVolume(b).mount()
-		began := time.Now()
-		copyIn(local)
-		onDirectories := time.Since(began)
-		local.unmount()
-		_, share := usage(b, local.dirs[0])
-		check(b, os.RemoveAll(local.root))
-
-		h, v := slowHosts(b)
-		v.mount()
-		overLinks, _ := h.measure(func() { copyIn(v) })
-		v.unmount()
-
-		sending := float64(share) / linkRate
-		ratio := overLinks.Seconds() / (onDirectories.Seconds() + sending)
-		b.ReportMetric(onDirectories.Seconds(), "directories-s")
-		b.ReportMetric(sending, "send-share-s")
-		b.ReportMetric(overLinks.Seconds(), "links-s")
-		if b.ReportMetric(ratio, "ratio"); ratio > 1.3 {
-			b.Errorf("over the links it took %v, which is %.2f times the sum of %v and %.1fs; want 1.3", overLinks, ratio, onDirectories, sending)
-		}
 	}
 }

@@ -1,7 +1,6 @@
 package integration
 
 import (
-	"os"
 	"path/filepath"
 	"syscall"
 	"testing"
@@ -42,33 +41,39 @@ func (h *hosts) measure(work func()) (elapsed, sending time.Duration) {
 	return elapsed, sending
 }
 
-// This one comes first: a disk that is still freeing the gigabytes of the next would skew the ratio.
+// One pair of runs is noisy when the hosts share the client's cores, so the ratio is taken over
+// several. This comes first: a disk that is still freeing the gigabytes of the next would skew it.
 func BenchmarkTreeOverSlowLinks(b *testing.B) {
+	const pairs = 5
 	tree := goSource(b) + "/"
-	tool(b, "tar", "-C", tree, "-cf", filepath.Join(b.TempDir(), "warm"), ".") // both runs find it in the page cache
-	copyIn := func(v *volume) { tool(b, "rsync", "-a", tree, v.mnt); v.ok("sync") }
-	for b.Loop() {
-		local := newVolume(b).mount()
+	tool(b, "tar", "-C", tree, "-cf", filepath.Join(b.TempDir(), "warm"), ".") // all runs find it in the page cache
+	copyIn := func(v *volume) (seconds float64, share int64) {
+		v.mount()
 		syscall.Sync()
 		began := time.Now()
-		copyIn(local)
-		onDirectories := time.Since(began)
-		local.unmount()
-		_, share := usage(b, local.dirs[0])
-		check(b, os.RemoveAll(local.root))
-
-		h, v := slowHosts(b)
-		v.mount()
-		overLinks, _ := h.measure(func() { copyIn(v) })
+		tool(b, "rsync", "-a", tree, v.mnt)
+		v.ok("sync")
+		seconds = time.Since(began).Seconds()
 		v.unmount()
-
-		sending := float64(share) / linkRate
-		ratio := overLinks.Seconds() / (onDirectories.Seconds() + sending)
-		b.ReportMetric(onDirectories.Seconds(), "directories-s")
-		b.ReportMetric(sending, "send-share-s")
-		b.ReportMetric(overLinks.Seconds(), "links-s")
+		_, share = usage(b, v.dirs[0])
+		return seconds, share
+	}
+	for b.Loop() {
+		var directories, sending, links, worst float64
+		for range pairs {
+			local, share := copyIn(newVolume(b))
+			_, v := slowHosts(b)
+			far, _ := copyIn(v)
+			send := float64(share) / linkRate
+			directories, sending, links, worst = directories+local, sending+send, links+far, max(worst, far/(local+send))
+		}
+		ratio := links / (directories + sending)
+		b.ReportMetric(directories/pairs, "directories-s")
+		b.ReportMetric(sending/pairs, "send-share-s")
+		b.ReportMetric(links/pairs, "links-s")
+		b.ReportMetric(worst, "worst-ratio")
 		if b.ReportMetric(ratio, "ratio"); ratio > 1.3 {
-			b.Errorf("over the links it took %v, which is %.2f times the sum of %v and %.1fs; want 1.3", overLinks, ratio, onDirectories, sending)
+			b.Errorf("over the links it took %.1fs, which is %.2f times the sum of %.1fs and %.1fs; want 1.3", links, ratio, directories, sending)
 		}
 	}
 }

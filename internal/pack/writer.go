@@ -12,6 +12,7 @@ import (
 
 const (
 	packTarget = 24 << 20
+	minHurried = 1 << 20
 	// With much redundancy packs are smaller, so that their fragments fit in this.
 	maxCodedSize = 56 << 20
 	// Packs coded or sent at once. Their buffers and chunks are most of a mount's memory.
@@ -125,6 +126,16 @@ func (w *Writer) begin(b *batch) *batch {
 		w.progress.Broadcast()
 	}()
 	return b
+}
+
+// Hurry starts to store the pack that is filling, for a caller that waits behind another commit.
+// A small one is left to grow, so that many waiting callers still share a pack.
+func (w *Writer) Hurry() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.failures == 0 && w.filling.size >= minHurried {
+		w.beginFilling()
+	}
 }
 
 // Cut gives all chunks added so far to the next commit.

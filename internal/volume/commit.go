@@ -36,7 +36,10 @@ func (v *Volume) Sync(ctx context.Context) error {
 
 // Flush makes one attempt to commit all changes so far.
 func (v *Volume) Flush() error {
-	v.committing.Lock()
+	if !v.committing.TryLock() {
+		v.writer.Hurry()
+		v.committing.Lock()
+	}
 	defer v.committing.Unlock()
 	g := v.closeGroup()
 	if g == nil {

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/zeebo/blake3"
 )
 
 func TestIndexIsCaughtUpOrRebuiltFromThePeers(t *testing.T) {
@@ -59,4 +61,27 @@ func TestStalePageOfTheIndexGivesNoZerosAndDeletesNothing(t *testing.T) {
 		equal(t, "the fragments", v.fragments(0), fragments)
 	}
 	between(t, "pages whose loss was refused", refused, 10, 20)
+}
+
+// Every block that such a read fetches is sound, so only the chunk's hash can tell.
+func TestRottenOffsetInTheIndexGivesNoWrongBytes(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(content{"file": 2 * mib}).mount()
+	data, err := os.ReadFile(v.path("file"))
+	check(t, err)
+	v.unmount()
+
+	path := filepath.Join(v.state, "index.db")
+	index, err := os.ReadFile(path)
+	check(t, err)
+	oneMiB, hash := []byte{0x10, 0, 0}, blake3.Sum256(data[mib:])
+	row := bytes.Index(index, slices.Concat(oneMiB, oneMiB, hash[:])) // start, length, hash
+	between(t, "the place of the second chunk's row", row, 0, len(index))
+	index[row] = 0x08
+	check(t, os.WriteFile(path, index, 0o600))
+	v.mount().wantEIO("file")
+	v.unmount()
+
+	check(t, os.Remove(path))
+	v.readsBack(content{"file": 2 * mib})
 }

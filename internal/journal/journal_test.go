@@ -176,6 +176,23 @@ func TestWriterIsFencedByAMajorityItBarelyTouches(t *testing.T) {
 	c.wantNames(c.client(), "a b")
 }
 
+// The rival's deletion of the older claims has not happened yet, or has failed.
+func TestHigherClaimFencesAWriterWhoseOwnStillStands(t *testing.T) {
+	c := newCluster(t)
+	first := c.client()
+	check(t, c.add(first, "a"))
+	own := *first.held.Load()
+	rival := c.client()
+	check(t, c.add(rival, "b"))
+	for _, peer := range rival.pool.Members() {
+		check(t, own.put(t.Context(), peer))
+	}
+	if err := c.add(first, "fenced"); !errors.Is(err, ErrStopped) {
+		t.Fatalf("the overtaken writer got %v", err)
+	}
+	c.wantNames(c.client(), "a b")
+}
+
 func TestTornRecordThatNoMajorityHoldsIsPassedOver(t *testing.T) {
 	c := newCluster(t)
 	crashed := c.client()

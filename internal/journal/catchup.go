@@ -26,13 +26,17 @@ func (l listing) holds(c meta.Commit) bool {
 
 func listRecords(ctx context.Context, peer *pool.Peer) (listing, error) {
 	objects, err := peer.List(ctx, pool.LogDir)
+	return recordsAmong(objects), err
+}
+
+func recordsAmong(objects []peers.Object) listing {
 	records := listing{}
 	for _, o := range objects {
 		if commit, ok := parseRecordName(o.Name); ok {
 			records[commit] = o.Size
 		}
 	}
-	return records, err
+	return records
 }
 
 // download returns a peer's copy of a record, or nil if it is not intact.
@@ -104,6 +108,12 @@ func errGap(seq uint64) error {
 // chainAfter returns the commits that lead from head to the newest one.
 func (l *library) chainAfter(ctx context.Context, head meta.Commit) ([]meta.Commit, error) {
 	tip := l.tip(head)
+	if tip == head {
+		return nil, nil
+	}
+	if tip.Seq <= head.Seq {
+		return nil, ErrForked
+	}
 	bySeq := map[uint64]map[[32]byte]meta.Commit{}
 	for _, records := range l.listings {
 		for c := range records {
@@ -112,12 +122,6 @@ func (l *library) chainAfter(ctx context.Context, head meta.Commit) ([]meta.Comm
 			}
 			bySeq[c.Seq][c.Hash] = c
 		}
-	}
-	if tip == head {
-		return nil, nil
-	}
-	if tip.Seq <= head.Seq {
-		return nil, ErrForked
 	}
 	chain := []meta.Commit{tip}
 	for seq := tip.Seq - 1; seq > head.Seq; seq-- {

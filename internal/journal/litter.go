@@ -18,11 +18,7 @@ func (j *Journal) Litter(ctx context.Context, peer *pool.Peer) (litter []peers.O
 	if err != nil {
 		return nil, err
 	}
-	records, err := listRecords(ctx, peer)
-	if err != nil {
-		return nil, err
-	}
-	overruled := func(c meta.Commit) bool {
+	overruled := func(c meta.Commit, records listing) bool {
 		if c.Seq == 0 || c.Seq > uint64(len(chain)) {
 			return c.Epoch < j.head.Epoch
 		}
@@ -34,11 +30,12 @@ func (j *Journal) Litter(ctx context.Context, peer *pool.Peer) (litter []peers.O
 		if err != nil {
 			return nil, err
 		}
+		records := recordsAmong(objects)
 		for _, o := range objects {
 			name, _, temporary := strings.Cut(o.Name, ".tmp-")
 			commit, isRecord := parseRecordName(name)
 			_, isClaim := parseClaimName(name)
-			if temporary && (isRecord || isClaim) || isRecord && overruled(commit) {
+			if temporary && (isRecord || isClaim) || isRecord && overruled(commit, records) {
 				litter = append(litter, peers.Object{Name: dir + "/" + o.Name, Size: o.Size})
 			}
 		}

@@ -101,9 +101,8 @@ func (p *pass) run(ctx context.Context, stage string, tasks []task) error {
 	close(queue)
 	workers.Wait()
 	// What is finished is worth keeping, also after an interruption.
-	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	lingering, cancel := pool.Linger(ctx, 2*time.Second)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, cancel) })()
 	err := p.commit(lingering)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)

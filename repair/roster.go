@@ -46,8 +46,7 @@ func (k *Keeper) join(ctx context.Context, address string, commit func(meta.Memb
 // that is leaving is taken back as it is.
 func (k *Keeper) AddPeer(ctx context.Context, address string, options Options, progress Progress) (Report, error) {
 	report, err := k.changePeers(ctx, options, progress, func() (*pool.Peer, error) {
-		if known := k.volume.Pool.Find(address); len(known) > 0 {
-			peer := known[0]
+		if peer, err := k.find(address); err == nil {
 			if peer.Leaving() && peer.Online() {
 				return nil, k.setLeaving(ctx, peer, false)
 			}

@@ -2,6 +2,7 @@ package pack
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 
@@ -63,16 +64,15 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 		stripes = append(stripes, int(i))
 	}
 	parts := make([][]byte, len(stripes))
-	for _, err := range pool.Each(stripes, func(i int) error {
+	err = cmp.Or(pool.Each(stripes, func(i int) error {
 		data, err := s.stripes.get(stripeKey{c.ID, i}, func() ([]byte, error) { return s.readStripe(ctx, c, i) })
 		if base := int64(i) * size; err == nil {
 			parts[i-stripes[0]] = data[max(start-base, 0):min(end-base, size)]
 		}
 		return err
-	}) {
-		if err != nil {
-			return nil, err
-		}
+	})...)
+	if err != nil {
+		return nil, err
 	}
 	data := bytes.Join(parts, nil)
 	if hash := blake3.Sum256(data); !bytes.Equal(hash[:], chunk.Hash) {

@@ -94,9 +94,8 @@ func (e *PeerError) Unwrap() error { return e.Err }
 // Delete removes fragments that no commit needs from their peers, as far as those are online.
 // What it cannot remove is left to gc. It goes on for a moment after ctx has ended.
 func (s *Store) Delete(ctx context.Context, fragments []meta.Fragment) {
-	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	lingering, cancel := pool.Linger(ctx, time.Second)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, cancel) })()
 	pool.Each(fragments, func(f meta.Fragment) error {
 		if peer := s.pool.Peer(f.Peer); peer.Online() {
 			return peer.Delete(lingering, objectName(f))

@@ -2,6 +2,7 @@ package pool
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,10 +41,8 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 		}
 		joined = append(joined, peer)
 	}
-	for _, err := range Each(joined, func(peer *Peer) error { _, err := peer.checkVacant(ctx, nil); return err }) {
-		if err != nil {
-			return nil, nil, err
-		}
+	if err := cmp.Or(Each(joined, func(peer *Peer) error { _, err := peer.checkVacant(ctx, nil); return err })...); err != nil {
+		return nil, nil, err
 	}
 	// One at a time, so that a second address of the same directory finds the first's marker.
 	for i, peer := range joined {
@@ -149,10 +148,5 @@ func (p *Peer) makeDirs(ctx context.Context, store peers.Store) error {
 	if err := store.MakeDir(ctx, p.ID.String()); err != nil {
 		return err
 	}
-	for _, err := range Each(allDirs, func(dir string) error { return store.MakeDir(ctx, p.path(dir)) }) {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return cmp.Or(Each(allDirs, func(dir string) error { return store.MakeDir(ctx, p.path(dir)) })...)
 }

@@ -21,12 +21,17 @@ func newInode(ino uint64, mode, uid, gid uint32) Inode {
 	return Inode{Ino: ino, Mode: mode, Nlink: 1, UID: uid, GID: gid, Atime: now, Mtime: now, Ctime: now}
 }
 
-// change runs an edit of the tree once it is admitted. An edit reads and checks all it needs
-// before it changes anything, so one that fails leaves no trace.
+// change runs an edit of the tree once it is admitted.
 func (v *Volume) change(frees bool, edit func() error) error {
 	if err := v.admit(frees); err != nil {
 		return err
 	}
+	return v.apply(edit)
+}
+
+// apply runs an edit that has been admitted. An edit reads and checks all it needs before it
+// changes anything, so one that fails leaves no trace.
+func (v *Volume) apply(edit func() error) error {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if v.frozen {

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -79,10 +80,8 @@ func (v *Volume) fill(buf []byte, offset int64, found spans) error {
 	}
 	const atOnce = 8
 	for some := range slices.Chunk(found, atOnce) {
-		for _, err := range pool.Each(some, one) {
-			if err != nil {
-				return err
-			}
+		if err := cmp.Or(pool.Each(some, one)...); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -43,11 +43,10 @@ func (v *Volume) Write(ino uint64, offset int64, data []byte) error {
 	if err := v.admitData(len(data)); err != nil {
 		return err
 	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.frozen {
-		return syscall.EROFS
-	}
+	return v.apply(func() error { return v.write(ino, offset, data) })
+}
+
+func (v *Volume) write(ino uint64, offset int64, data []byte) error {
 	n, err := v.regularFile(ino)
 	if err != nil || len(data) == 0 {
 		return err

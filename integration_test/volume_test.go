@@ -131,7 +131,7 @@ func (v *volume) refuses(code int, cause string, args ...string) {
 // mount leaves repairs to the test. mountWatched has the background scrubber.
 func (v *volume) mount(flags ...string) *volume {
 	v.t.Helper()
-	return v.mountWatched(append(flags, "--no-scrub")...)
+	return v.mountWatched(append(flags, "--no-scrub", "--no-gc")...)
 }
 
 func (v *volume) mountWatched(flags ...string) *volume {

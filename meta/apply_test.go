@@ -45,7 +45,7 @@ func applyNext(db *DB, changes *Changes) error {
 	if err != nil {
 		return err
 	}
-	return db.Apply(Commit{Epoch: 1, Seq: head.Seq + 1}, []byte("record"), changes)
+	return db.Apply(Commit{Epoch: 1, Seq: head.Seq + 1}, []byte("record"), changes, true)
 }
 
 func TestExtentsMatchAnArrayOfBytes(t *testing.T) {
@@ -99,7 +99,7 @@ func TestCommitThatFailsLeavesNoTrace(t *testing.T) {
 	inode := []Inode{{Ino: 9}}
 	for name, err := range map[string]error{
 		"an extent without its chunk": applyNext(db, &Changes{Inodes: inode, Extents: []Extent{{Ino: 9, Length: 1, Chunk: 4}}}),
-		"a gap in the commits":        db.Apply(Commit{Seq: 4}, []byte("record"), &Changes{Inodes: inode}),
+		"a gap in the commits":        db.Apply(Commit{Seq: 4}, []byte("record"), &Changes{Inodes: inode}, true),
 	} {
 		if err == nil {
 			t.Errorf("%s was accepted", name)

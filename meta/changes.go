@@ -11,9 +11,15 @@ type Changes struct {
 	Chunks     []Chunk    `cbor:"6,keyasint,omitempty"` // new, or at a new place
 	Inodes     []Inode    `cbor:"7,keyasint,omitempty"`
 	Entries    []Entry    `cbor:"8,keyasint,omitempty"`
-	Extents    []Extent   `cbor:"9,keyasint,omitempty"`
+	Extents    []Extent   `cbor:"9,keyasint,omitempty"`  // by inode and offset, and apart
 	DeadInodes []uint64   `cbor:"10,keyasint,omitempty"` // go with their extents
 	DeadPacks  []ID       `cbor:"11,keyasint,omitempty"` // go with their fragments and chunks, unless a file needs one
+	Slices     []Slice    `cbor:"12,keyasint,omitempty"`
+
+	// Checkpoint replaces the checkpoint.
+	Checkpoint *Checkpoint `cbor:"13,keyasint,omitempty"`
+	// Past is only in a checkpoint.
+	Past *Past `cbor:"14,keyasint,omitempty"`
 }
 
 // Settings names a code: that of a pack, or the one a volume uses for new packs.
@@ -113,4 +119,45 @@ type Extent struct {
 	Length int64
 	Chunk  uint64
 	Skip   int64
+}
+
+// Slice says that a range of one chunk is also in another, from At on. Every extent that lies
+// within the range then points there.
+type Slice struct {
+	_            struct{} `cbor:",toarray"`
+	From         uint64
+	Skip, Length int64
+	To           uint64
+	At           int64
+}
+
+// Checkpoint names the parts that together give the state after one commit, its base.
+type Checkpoint struct {
+	_     struct{} `cbor:",toarray"`
+	ID    ID
+	Base  Mark
+	Hash  []byte // of the base's record
+	Parts []Part
+
+	Commit uint64 `cbor:"-"` // the commit that recorded it; the index fills it in
+}
+
+// Part is one object of a checkpoint.
+type Part struct {
+	_      struct{} `cbor:",toarray"`
+	Size   int64
+	SHA256 []byte
+}
+
+// Mark is the place of a commit. No two commits have the same.
+type Mark struct {
+	_          struct{} `cbor:",toarray"`
+	Epoch, Seq uint64
+}
+
+// Past is what a checkpoint keeps of the commits that it replaces.
+type Past struct {
+	_                  struct{} `cbor:",toarray"`
+	LastIno, LastChunk uint64
+	Lineage            Lineage
 }

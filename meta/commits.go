@@ -1,8 +1,10 @@
 package meta
 
 import (
+	"cmp"
 	"database/sql"
 	"errors"
+	"slices"
 )
 
 // Commit identifies one commit record.
@@ -11,6 +13,30 @@ type Commit struct {
 	Seq   uint64 // counts from 1
 	Hash  [32]byte
 	Size  int64 // of the record
+}
+
+// Mark returns the place of the commit.
+func (c Commit) Mark() Mark { return Mark{Epoch: c.Epoch, Seq: c.Seq} }
+
+// After orders commits: a later epoch overrules an earlier one, whatever its length.
+func (m Mark) After(other Mark) bool {
+	return m.Epoch > other.Epoch || m.Epoch == other.Epoch && m.Seq > other.Seq
+}
+
+// Lineage is the last commit of each epoch that led to the head, oldest first.
+type Lineage []Mark
+
+// Has reports whether a commit led to the head. The zero Mark did.
+func (l Lineage) Has(m Mark) bool {
+	i, found := slices.BinarySearchFunc(l, m.Epoch, func(last Mark, epoch uint64) int { return cmp.Compare(last.Epoch, epoch) })
+	return found && m.Seq <= l[i].Seq || m == Mark{}
+}
+
+func scanMark(rows *sql.Rows, m *Mark) error { return rows.Scan(&m.Epoch, &m.Seq) }
+
+// Lineage returns the lineage of the head.
+func (db *DB) Lineage() (Lineage, error) {
+	return all(db, scanMark, `SELECT * FROM lineage ORDER BY epoch`)
 }
 
 func scanCommit(rows *sql.Rows, c *Commit) error {
@@ -31,7 +57,7 @@ func (db *DB) Head() (Commit, error) {
 	return head, err
 }
 
-// Commits returns every commit applied, oldest first.
+// Commits returns the commits after the checkpoint's base, oldest first.
 func (db *DB) Commits() ([]Commit, error) { return all(db, scanCommit, selectCommits) }
 
 // Record returns the record of a commit. It is kept so that refilling a peer downloads none.

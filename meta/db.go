@@ -14,10 +14,16 @@ var (
 	ErrNewer = errors.New("the index has a newer format")
 )
 
+// querier is the pool of readers, or a transaction that sees one state of the index.
+type querier interface {
+	Query(query string, args ...any) (*sql.Rows, error)
+}
+
 // DB is an open index. It is safe for concurrent use.
 type DB struct {
 	writer  *sql.DB // one connection
 	readers *sql.DB
+	view    querier
 }
 
 // Open opens the index at an absolute path, and makes an empty one if there is none.
@@ -35,10 +41,14 @@ func Open(path string) (*DB, error) {
 		return nil, errors.Join(err, writer.Close())
 	}
 	readers.SetMaxIdleConns(8)
-	db := &DB{writer: writer, readers: readers}
-	if err := db.migrate(); err != nil {
+	db := &DB{writer: writer, readers: readers, view: readers}
+	// A long read, such as that for a checkpoint, lets the WAL grow. This has it shrink again.
+	if _, err = writer.Exec(`PRAGMA journal_size_limit = 33554432`); err == nil {
+		err = db.migrate()
+	}
+	if err != nil {
 		_ = db.Close()
-		return nil, err
+		return nil, classify(err)
 	}
 	return db, nil
 }
@@ -55,9 +65,9 @@ func (db *DB) transact(work func(*sql.Tx) error) error {
 	}
 	if err := work(tx); err != nil {
 		_ = tx.Rollback()
-		return err
+		return classify(err)
 	}
-	return tx.Commit()
+	return classify(tx.Commit())
 }
 
 // scanner reads the current row into a value.
@@ -69,9 +79,9 @@ func scanValue[T any](rows *sql.Rows, value *T) error { return rows.Scan(value) 
 func each[T any](db *DB, scan scanner[T], query string, args ...any) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		var none T
-		rows, err := db.readers.Query(query, args...)
+		rows, err := db.view.Query(query, args...)
 		if err != nil {
-			yield(none, err)
+			yield(none, classify(err))
 			return
 		}
 		defer func() { _ = rows.Close() }()
@@ -83,7 +93,7 @@ func each[T any](db *DB, scan scanner[T], query string, args ...any) iter.Seq2[T
 			}
 		}
 		if err := rows.Err(); err != nil {
-			yield(none, err)
+			yield(none, classify(err))
 		}
 	}
 }

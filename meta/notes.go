@@ -1,6 +1,37 @@
 package meta
 
-import "encoding/json"
+import (
+	"encoding/json"
+	"errors"
+)
+
+// Bookmark names a commit that this client remembers.
+type Bookmark string
+
+// The bookmarks.
+const (
+	// Acknowledged is the last commit that this client made.
+	Acknowledged Bookmark = "acknowledged"
+	// GivenUp is the newest commit that the user has chosen to do without.
+	GivenUp Bookmark = "given up"
+)
+
+const setBookmark = `INSERT OR REPLACE INTO bookmarks VALUES (?, ?, ?)`
+
+// Bookmark returns where a bookmark is, or the zero Mark.
+func (db *DB) Bookmark(name Bookmark) (Mark, error) {
+	m, err := one(db, scanMark, `SELECT epoch, seq FROM bookmarks WHERE name = ?`, name)
+	if errors.Is(err, ErrNotFound) {
+		return m, nil
+	}
+	return m, err
+}
+
+// SetBookmark moves a bookmark.
+func (db *DB) SetBookmark(name Bookmark, m Mark) error {
+	_, err := db.writer.Exec(setBookmark, name, m.Epoch, m.Seq)
+	return classify(err)
+}
 
 // A note is about one generation. It is dropped if the fragment has been replaced meanwhile.
 const thatGeneration = ` WHERE pack = ? AND slot = ? AND generation = ?`

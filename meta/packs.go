@@ -81,21 +81,6 @@ func (db *DB) PackResidues(n int) ([]int, error) {
 	return all(db, scanValue[int], `SELECT DISTINCT id % ? FROM packs`, n)
 }
 
-// unneeded is the condition that no file needs a byte of the pack p.
-const unneeded = `NOT EXISTS (SELECT 1 FROM chunks c JOIN extents e ON e.chunk = c.id WHERE c.pack = p.id)`
-
-// DeadPacks returns the packs of which no file needs a byte.
-func (db *DB) DeadPacks() ([]ID, error) {
-	return all(db, scanValue[ID], `SELECT id FROM packs p WHERE `+unneeded)
-}
-
-// LiveChunks returns the chunks of a pack that a file needs, in the order of their offsets.
-func (db *DB) LiveChunks(pack ID) ([]Chunk, error) {
-	return all(db, func(rows *sql.Rows, c *Chunk) error {
-		return rows.Scan(&c.ID, &c.Pack, &c.Offset, &c.Length, &c.Hash)
-	}, `SELECT * FROM chunks c WHERE pack = ? AND EXISTS (SELECT 1 FROM extents WHERE chunk = c.id) ORDER BY start`, pack)
-}
-
 // Holding sums up the current fragments on one peer.
 type Holding struct {
 	Peer      ID

@@ -15,19 +15,35 @@ CREATE TABLE state (
 CREATE INDEX state_checked ON state (code, n, k, last_ino, last_chunk);
 INSERT INTO state VALUES ('', 0, 0, 0, 0);
 
+-- The commits after the checkpoint's base.
 CREATE TABLE commits (
 	seq INTEGER PRIMARY KEY, epoch INTEGER NOT NULL, hash BLOB NOT NULL, record BLOB NOT NULL
 ) STRICT;
 
+CREATE INDEX commits_checked ON commits (epoch, hash);
+CREATE TABLE lineage (epoch INTEGER PRIMARY KEY, seq INTEGER NOT NULL) STRICT;
+CREATE INDEX lineage_checked ON lineage (seq);
+CREATE TABLE bookmarks (name TEXT PRIMARY KEY, epoch INTEGER NOT NULL, seq INTEGER NOT NULL) STRICT, WITHOUT ROWID;
+CREATE INDEX bookmarks_checked ON bookmarks (epoch, seq);
+
+-- The parts of the checkpoint, each with the columns of the whole.
+CREATE TABLE parts (
+	number INTEGER PRIMARY KEY, size INTEGER NOT NULL, sha256 BLOB NOT NULL,
+	id INTEGER NOT NULL, base_epoch INTEGER NOT NULL, base_seq INTEGER NOT NULL, base_hash BLOB NOT NULL,
+	seq INTEGER NOT NULL
+) STRICT;
+CREATE INDEX parts_checked ON parts (size, sha256, id, base_epoch, base_seq, base_hash, seq);
+
 CREATE TABLE roster (
 	seat INTEGER PRIMARY KEY, id INTEGER NOT NULL, location TEXT NOT NULL, leaving INTEGER NOT NULL
 ) STRICT;
-CREATE INDEX roster_checked ON roster (id, leaving);
+CREATE INDEX roster_checked ON roster (id, location, leaving);
 
 CREATE TABLE packs (
 	id INTEGER PRIMARY KEY, code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
 	size INTEGER NOT NULL, block_size INTEGER NOT NULL
 ) STRICT;
+CREATE INDEX packs_checked ON packs (code, n, k, size, block_size);
 
 -- Packs with the same history have the same coefficients: each matrix is stored once.
 CREATE TABLE matrices (id INTEGER PRIMARY KEY, coefficients BLOB NOT NULL UNIQUE) STRICT;
@@ -40,13 +56,13 @@ CREATE TABLE fragments (
 	verified INTEGER NOT NULL DEFAULT 0, bad_blocks TEXT NOT NULL DEFAULT '[]',
 	PRIMARY KEY (pack, slot)
 ) STRICT, WITHOUT ROWID;
-CREATE INDEX fragments_by_peer ON fragments (peer, generation);
+CREATE INDEX fragments_by_peer ON fragments (peer, generation, size, sha256, matrix);
 
 CREATE TABLE chunks (
 	id INTEGER PRIMARY KEY, pack INTEGER NOT NULL REFERENCES packs ON DELETE CASCADE,
 	start INTEGER NOT NULL, length INTEGER NOT NULL, hash BLOB NOT NULL
 ) STRICT;
-CREATE INDEX chunks_by_pack ON chunks (pack);
+CREATE INDEX chunks_by_pack ON chunks (pack, start, length, hash);
 
 CREATE TABLE inodes (
 	ino INTEGER PRIMARY KEY, mode INTEGER NOT NULL, nlink INTEGER NOT NULL,

@@ -7,10 +7,12 @@ import (
 
 // Inode returns the attributes of a file.
 func (db *DB) Inode(ino uint64) (Inode, error) {
-	return one(db, func(rows *sql.Rows, n *Inode) error {
-		return rows.Scan(&n.Ino, &n.Mode, &n.Nlink, &n.UID, &n.GID, &n.Rdev, &n.Size, &n.Atime.Sec, &n.Atime.Nsec,
-			&n.Mtime.Sec, &n.Mtime.Nsec, &n.Ctime.Sec, &n.Ctime.Nsec, &n.Parent, &n.Target)
-	}, `SELECT * FROM inodes WHERE ino = ?`, ino)
+	return one(db, scanInode, `SELECT * FROM inodes WHERE ino = ?`, ino)
+}
+
+func scanInode(rows *sql.Rows, n *Inode) error {
+	return rows.Scan(&n.Ino, &n.Mode, &n.Nlink, &n.UID, &n.GID, &n.Rdev, &n.Size, &n.Atime.Sec, &n.Atime.Nsec,
+		&n.Mtime.Sec, &n.Mtime.Nsec, &n.Ctime.Sec, &n.Ctime.Nsec, &n.Parent, &n.Target)
 }
 
 // Orphans returns the inodes that have no name.

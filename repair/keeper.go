@@ -32,6 +32,9 @@ func New(v *volume.Volume) *Keeper {
 
 // begin takes the turn, from the background scrubber at once, and has a fresh look at the peers.
 func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error) {
+	if writes && k.volume.Pool.ReadOnly() {
+		return nil, errors.New("the volume was recovered read-only here; to write to it, run rcfs recover again without --read-only")
+	}
 	if writes && k.volume.ReadOnly() {
 		return nil, errors.New("the volume is mounted read-only; unmount it first")
 	}
@@ -61,7 +64,11 @@ func (k *Keeper) beginInBackground(ctx context.Context) (_ context.Context, end 
 	if k.waiting > 0 {
 		return nil, nil, false
 	}
-	k.turn <- struct{}{}
+	select {
+	case k.turn <- struct{}{}:
+	default:
+		return nil, nil, false
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	k.interrupt = cancel
 	return ctx, func() { cancel(); <-k.turn }, true

@@ -29,9 +29,11 @@ type pass struct {
 
 	verifying, repairing, moving pool.Meter
 	batch                        batch
+	indexChecked                 bool
 
 	mu       sync.Mutex
 	report   Report
+	freed    Collection
 	refusing map[meta.ID]bool // peers that have failed to take a fragment
 }
 
@@ -47,6 +49,15 @@ func (k *Keeper) newPass(options Options, progress Progress) *pass {
 }
 
 func never(int64) bool { return false }
+
+// checkIndex checks it once in a pass.
+func (p *pass) checkIndex(ctx context.Context) (err error) {
+	if !p.indexChecked {
+		err = p.CheckIndex(ctx)
+		p.indexChecked = err == nil
+	}
+	return err
+}
 
 func (p *pass) update(change func(*Report)) {
 	p.mu.Lock()

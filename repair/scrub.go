@@ -78,7 +78,7 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 func (p *pass) scrub(ctx context.Context, asked bool) error {
 	// The index is due when the records are.
 	if slices.ContainsFunc(p.Pool.Writable(), p.recordsDue) {
-		if err := p.CheckIndex(ctx); err != nil {
+		if err := p.checkIndex(ctx); err != nil {
 			return err
 		}
 	}
@@ -106,7 +106,10 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 		}
 		p.due = never
 	}
-	return p.dismissDrained(ctx)
+	if err := p.dismissDrained(ctx); err != nil || !p.Journal.CheckpointDue() || !asked && !p.Journal.Own() {
+		return err
+	}
+	return p.checkpoint(ctx)
 }
 
 func lastKnownGood(f meta.Fragment) int64 { return max(f.Written, f.Verified) }

@@ -117,26 +117,19 @@ func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta
 // rescue moves what can be read out of a pack that has lost a stripe. Only the damaged files
 // then need the pack, so deleting or overwriting them clears the state.
 func (p *pass) rescue(ctx context.Context, id meta.ID) error {
-	current, err := p.Index.Pack(id) // with the damage found meanwhile
-	if err != nil {
-		return err
-	}
-	chunks, err := p.Index.LiveChunks(id)
-	if err != nil {
-		return err
-	}
-	left := len(chunks)
-	err = p.Packs.Rescue(ctx, current, p.Settings(), chunks, func(changes *meta.Changes) error {
-		if err := p.Journal.Append(ctx, changes); err != nil {
-			return err
-		}
-		left -= len(changes.Chunks)
-		p.update(func(r *Report) {
-			for _, made := range changes.Packs {
-				r.RescuedBytes += made.Size
+	left, err := p.Packs.Repack(ctx, pack.Repacking{
+		Sources: []meta.ID{id}, Settings: p.Settings(), NewChunkID: p.NewChunkID,
+		Commit: func(changes *meta.Changes) error {
+			if err := p.Journal.Append(ctx, changes); err != nil {
+				return err
 			}
-		})
-		return nil
+			p.update(func(r *Report) {
+				for _, made := range changes.Packs {
+					r.RescuedBytes += made.Size
+				}
+			})
+			return nil
+		},
 	})
 	if err == nil && left > 0 {
 		return fmt.Errorf("some packs cannot be repaired: %w", pack.ErrUnreadable)

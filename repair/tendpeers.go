@@ -1,9 +1,12 @@
 package repair
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -27,7 +30,7 @@ func (p *pass) tendPeer(ctx context.Context, peer *pool.Peer, asked bool) (err e
 	if !peer.Online() {
 		return nil
 	}
-	var damaged map[meta.Commit]bool
+	var damaged map[journal.Object]bool
 	verify := p.recordsDue(peer)
 	if verify {
 		peer.TryHostHash(ctx)
@@ -43,7 +46,7 @@ func (p *pass) tendPeer(ctx context.Context, peer *pool.Peer, asked bool) (err e
 	if verify && err == nil {
 		peer.NoteRecordsVerified()
 	}
-	return err
+	return cmp.Or(err, peer.KeepBallast(p.repairing.Attach(ctx)))
 }
 
 // dismissDrained strikes the leaving peers that hold nothing from the roster, and erases those
@@ -79,8 +82,20 @@ func (p *pass) dismissDrained(ctx context.Context) error {
 	}
 	for _, peer := range drained {
 		if peer.Forget(); peer.Online() {
-			p.problem(ctx, peer.Erase(ctx))
+			p.problem(ctx, p.erase(ctx, peer))
 		}
 	}
 	return nil
+}
+
+// erase spares a peer that has served another client while it was given up for lost.
+func (p *pass) erase(ctx context.Context, peer *pool.Peer) error {
+	standing, err := p.Journal.Standing(ctx, peer)
+	if err != nil {
+		return err
+	}
+	if standing.Foreign > 0 {
+		return fmt.Errorf("%s has left, but was not erased: it holds commits that this volume lacks; empty it yourself if no other client needs them", peer)
+	}
+	return peer.Erase(ctx)
 }

@@ -34,13 +34,17 @@ func switchFlag(name, usage string) cli.Flag {
 	return &cli.BoolFlag{Name: name, Usage: usage, DisableDefaultText: true}
 }
 
+func bwlimitFlag() cli.Flag {
+	return &cli.GenericFlag{
+		Name: "bwlimit", Value: new(rate), DefaultText: "the mount's, or 0 for none",
+		Usage: "cap the traffic of upkeep at `RATE` in each direction, such as 5MB or 20Mbit, per second",
+	}
+}
+
 // repairFlags are those of every command that moves fragments.
 func repairFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.GenericFlag{
-			Name: "bwlimit", Value: new(rate), DefaultText: "the mount's, or 0 for none",
-			Usage: "cap scrub and repair traffic at `RATE` in each direction, such as 5MB or 20Mbit, per second",
-		},
+		bwlimitFlag(),
 		durationFlag("dead-after", control.DefaultDeadAfter, "regenerate a peer's fragments elsewhere once it has been away this `TIME`"),
 	}
 }

@@ -11,19 +11,26 @@ import (
 
 func gcCommand() *cli.Command {
 	return &cli.Command{
-		Name: "gc", Usage: "free the packs that no file needs, and the fragments that crashes left",
-		Flags: []cli.Flag{switchFlag("dry-run", "delete nothing"), jsonFlag()},
+		Name: "gc", Usage: "free the space of deleted and overwritten data, and what crashes left",
+		Description: "A mount does this by itself. Typed, it also repacks packs that are only partly unused.",
+		Flags:       []cli.Flag{switchFlag("dry-run", "change nothing"), bwlimitFlag(), jsonFlag()},
 		Action: onVolume(0, 0, func(c *cli.Context, t control.Target) error {
-			freed, err := run(c, control.Collect, t, c.Bool("dry-run"))
+			freed, err := run(c, control.Collect, t, repairOptions(c))
 			if err != nil {
 				return err
 			}
 			return cmp.Or(show(c, freed, func(p *page, freed repair.Collection) {
-				verb := "Freed"
+				repacked, deleted := "Repacked", "Freed"
 				if c.Bool("dry-run") {
-					verb = "Would free"
+					repacked, deleted = "Would repack", "Would free"
 				}
-				p.linef("%s %s in %s.", verb, size(freed.FreedBytes), count(int(freed.ObjectsDeleted), "object"))
+				if freed.PacksRepacked > 0 {
+					p.linef("%s the %s still needed of %s.", repacked, size(freed.RepackedBytes), count(freed.PacksRepacked, "pack"))
+				}
+				p.linef("%s %s in %s.", deleted, size(freed.FreedBytes), count(int(freed.ObjectsDeleted), "object"))
+				if freed.Deferred != "" {
+					p.linef("Some packs are left as they are, since %s.", freed.Deferred)
+				}
 				p.problems(freed.Problems)
 			}), verdictOfProblems(freed.Problems))
 		}),

@@ -2,12 +2,10 @@ package main
 
 import (
 	"math"
-	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -46,7 +44,7 @@ func runInit(c *cli.Context, t control.Target) error {
 		p.linef("It survives the loss of any %s, and stores %.2f× the size of your files.",
 			count(made.LossesSurvivable, "peer"), made.StorageFactor)
 		p.linef("A first repair downloads %.0f%% of what Reed-Solomon would; later ones somewhat more.", 100*made.FirstRepair)
-		p.linef("Keep a copy of %s on another machine.", printable(filepath.Join(made.Volume, pool.BookFile)))
+		p.linef("If this machine is lost, rcfs recover and any %s bring everything back.", count(made.K, "peer"))
 		p.ending(nil, "rcfs mount DIR")
 	})
 }

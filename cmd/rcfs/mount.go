@@ -26,6 +26,7 @@ func mountCommand() *cli.Command {
 			durationFlag("write-timeout", defaultWriteTimeout, "fail writes after waiting this `TIME` for enough peers"),
 			durationFlag("scrub-interval", 30*day, "verify everything within each such `TIME`; 0 for never"),
 			switchFlag("no-scrub", "neither verify nor repair in the background"),
+			switchFlag("no-gc", "do not free space in the background"),
 		}, repairFlags()...),
 		Action: onVolume(1, 1, runMount),
 	}
@@ -40,7 +41,7 @@ func runMount(c *cli.Context, t control.Target) error {
 		return startDaemon(c.Context)
 	}
 	options := control.MountOptions{
-		NoScrub: c.Bool("no-scrub"), ScrubInterval: durationOf(c, "scrub-interval"),
+		NoScrub: c.Bool("no-scrub"), NoGC: c.Bool("no-gc"), ScrubInterval: durationOf(c, "scrub-interval"),
 		FUSE: strings.FieldsFunc(strings.Join(c.StringSlice("o"), ","), func(r rune) bool { return r == ',' }),
 	}
 	options.Repair.DeadAfter, options.Repair.BytesPerSecond = durationOf(c, "dead-after"), rateOf(c, "bwlimit")

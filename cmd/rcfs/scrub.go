@@ -71,7 +71,7 @@ func renderReport(p *page, r repair.Report) {
 		p.linef("Moved %s, %s.", count(r.FragmentsMoved, "fragment"), size(r.MovedBytes))
 	}
 	if r.RecordsRepaired > 0 {
-		p.linef("Restored %s.", count(r.RecordsRepaired, "commit record"))
+		p.linef("Restored %s.", count(r.RecordsRepaired, "record"))
 	}
 	p.problems(r.Problems)
 	p.linef("The volume is %s.", r.State)

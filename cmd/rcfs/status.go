@@ -68,6 +68,9 @@ func renderStatus(p *page, s control.StatusReply) {
 	if s.WriteProblem != "" {
 		p.linef("writes fail: %s", strings.TrimSuffix(oneLine(s.WriteProblem), "; see rcfs status"))
 	}
+	for _, warning := range s.Warnings {
+		p.linef("warning: %s", oneLine(warning))
+	}
 	p.linef("")
 	renderPeers(p, s.Peers)
 	if s.Next != "" {
@@ -117,7 +120,7 @@ func peerNotes(peer volume.PeerStatus) []string {
 		notes = append(notes, count(peer.BadFragments, "fragment")+" missing or damaged")
 	}
 	if peer.RecordsBehind > 0 {
-		notes = append(notes, count(peer.RecordsBehind, "commit")+" behind")
+		notes = append(notes, count(peer.RecordsBehind, "record")+" behind")
 	}
 	return notes
 }

@@ -22,8 +22,8 @@ const mountPatience = 20 * time.Second
 // MountOptions are the choices of one mount.
 type MountOptions struct {
 	FUSE []string
-	// NoScrub turns the background scrubber off.
-	NoScrub       bool
+	// NoScrub and NoGC turn those off in the background.
+	NoScrub, NoGC bool
 	ScrubInterval time.Duration
 	Repair        repair.Options
 }
@@ -39,9 +39,6 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 		return err
 	}
 	o.defaults = options.Repair
-	if err := o.volume.CheckIndex(ctx); err != nil {
-		return cmp.Or(err, o.close())
-	}
 	warnings, err := o.attach(t, Resolve(dir), options.FUSE)
 	if err != nil {
 		return cmp.Or(err, o.close())
@@ -49,10 +46,13 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	background, stop := context.WithCancel(context.Background())
 	var workers sync.WaitGroup
 	workers.Go(func() { o.volume.Pool.Watch(background) })
-	if !options.NoScrub && !t.Options.ReadOnly {
+	if !options.NoScrub && !o.volume.ReadOnly() {
 		workers.Go(func() { o.keeper.Watch(background, options.Repair, options.ScrubInterval) })
 	}
-	ready(warnings)
+	if !options.NoGC && !o.volume.ReadOnly() {
+		workers.Go(func() { o.keeper.Tidy(background, options.Repair) })
+	}
+	ready(append(warnings, o.volume.Warnings()...))
 	slog.Info("mounted", "dir", o.mount.dir)
 	select {
 	case <-o.mount.over.Done():
@@ -83,7 +83,12 @@ func ownForMount(ctx context.Context, t Target) (*owner, error) {
 	for deadline := time.Now().Add(mountPatience); ; {
 		o, err := own(ctx, t)
 		if err == nil {
-			return o, nil
+			if err = o.volume.CheckIndex(ctx); err == nil {
+				return o, nil
+			}
+			if _ = o.close(); t.rebuildAfter(err) {
+				continue
+			}
 		}
 		if errors.Is(err, volume.ErrLocked) {
 			if m, ok := mountOf(t); ok && !m.Dead() {

@@ -57,7 +57,10 @@ func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.
 			if err = o.serve(t.Dir); err == nil {
 				out, err = op.run(ctx, o, in, progress)
 			}
-			return out, cmp.Or(err, o.close())
+			if err = cmp.Or(err, o.close()); !t.rebuildAfter(err) {
+				return out, err
+			}
+			continue
 		}
 		if err = awaitLock(ctx, err, deadline); err != nil {
 			return out, err

@@ -58,8 +58,8 @@ var (
 	Rebalance = newOp("rebalance", func(ctx context.Context, o *owner, options repair.Options, progress repair.Progress) (repair.Report, error) {
 		return o.keeper.Rebalance(ctx, o.complete(options), progress)
 	})
-	Collect = newOp("gc", func(ctx context.Context, o *owner, dryRun bool, _ repair.Progress) (repair.Collection, error) {
-		return o.keeper.Collect(ctx, dryRun)
+	Collect = newOp("gc", func(ctx context.Context, o *owner, options repair.Options, progress repair.Progress) (repair.Collection, error) {
+		return o.keeper.Collect(ctx, o.complete(options), progress)
 	})
 	AddPeer = newOp("peer add", func(ctx context.Context, o *owner, r PeerRequest, progress repair.Progress) (repair.Report, error) {
 		return o.keeper.AddPeer(ctx, r.New, o.complete(r.Options), progress)

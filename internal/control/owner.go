@@ -28,6 +28,13 @@ type Target struct {
 	Options volume.Options
 }
 
+// rebuildAfter reports whether an error calls for one more try, with the index made anew.
+func (t *Target) rebuildAfter(err error) bool {
+	again := volume.IsDamaged(err) && !t.Options.RebuildIndex
+	t.Options.RebuildIndex = again
+	return again
+}
+
 // owner is this process's hold on a volume.
 type owner struct {
 	lock   io.Closer

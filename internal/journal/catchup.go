@@ -2,169 +2,126 @@ package journal
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
-	"github.com/rcfs/rcfs/peers"
 )
 
-// ErrForked means that the index holds commits that the peers have overruled.
-var ErrForked = errors.New("another writer has overruled the last commits in the index")
+// ErrDiverged means that no records lead from the index to the newest commit: they have been
+// trimmed, or the index holds some that were overruled. An empty index may get there.
+var ErrDiverged = errors.New("the index cannot be caught up")
 
-// listing maps the commits on a peer, without their sizes, to the sizes of their objects.
-type listing map[meta.Commit]int64
-
-func (l listing) holds(c meta.Commit) bool {
-	want := c.Size
-	c.Size = 0
-	return l[c] == want
-}
-
-func listRecords(ctx context.Context, peer *pool.Peer) (listing, error) {
-	objects, err := peer.List(ctx, pool.LogDir)
-	return recordsAmong(objects), err
-}
-
-func recordsAmong(objects []peers.Object) listing {
-	records := listing{}
-	for _, o := range objects {
-		if commit, ok := parseRecordName(o.Name); ok {
-			records[commit] = o.Size
+// Open probes the peers, and brings the index up to the newest record they hold. It writes
+// nothing to them. With acceptOlder, it gives up what lies beyond a gap in the records.
+func Open(ctx context.Context, p *pool.Pool, db *meta.DB, acceptOlder bool) (*Journal, error) {
+	head, headErr := db.Head()
+	own, ownErr := db.Bookmark(meta.Acknowledged)
+	checkpoint, checkpointErr := db.Checkpoint()
+	roster, rosterErr := db.Roster()
+	if err := errors.Join(headErr, ownErr, checkpointErr, rosterErr); err != nil {
+		return nil, err
+	}
+	if len(roster) > 0 {
+		if err := p.SetRoster(roster); err != nil {
+			return nil, err
 		}
 	}
-	return records
+	j := &Journal{pool: p, db: db, head: head, recorded: checkpoint.Commit}
+	j.own = own == head.Mark()
+	j.settled = j.own
+	err := j.catchUp(ctx, acceptOlder)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	if _, isGap := errors.AsType[gap](err); isGap && head.Seq > 0 {
+		err = fmt.Errorf("%w: %w", ErrDiverged, err)
+	}
+	return j, err
 }
 
-// download returns a peer's copy of a record, or nil if it is not intact.
-func download(ctx context.Context, peer *pool.Peer, commit meta.Commit, size int64) []byte {
-	if size <= 0 || size > maxRecord {
-		return nil
+// Doubt returns a sentence if the index may not hold the newest commit, and else nothing.
+func (j *Journal) Doubt() string {
+	if j.held.Load() != nil {
+		return ""
 	}
-	spans := []peers.Span{{Data: make([]byte, size)}}
-	if peer.Read(ctx, recordPath(commit), spans) != nil || sha256.Sum256(spans[0].Data) != commit.Hash {
-		return nil
-	}
-	return spans[0].Data
+	return j.doubt
 }
 
-// library is the records on all the peers that could be listed.
-type library struct {
-	volume   meta.ID
-	peers    []*pool.Peer
-	listings []listing
-}
-
-func openLibrary(ctx context.Context, p *pool.Pool) *library {
-	l := &library{volume: p.Volume(), peers: p.Online()}
-	l.listings = pool.Each(l.peers, func(peer *pool.Peer) listing {
-		records, err := listRecords(ctx, peer)
-		if err != nil {
-			return nil // as good as offline; a claim looks again
-		}
-		return records
-	})
-	return l
-}
-
-// tip returns the newest of head and the commits listed.
-func (l *library) tip(head meta.Commit) meta.Commit {
-	for _, records := range l.listings {
-		for c := range records {
-			if newer(c, head) {
-				head = c
-			}
-		}
-	}
-	return head
-}
-
-type fetched struct {
-	record  []byte
-	parent  [32]byte
-	changes *meta.Changes
-}
-
-func (l *library) fetch(ctx context.Context, commit meta.Commit) (f fetched, err error) {
-	for i, peer := range l.peers {
-		if f.record = download(ctx, peer, commit, l.listings[i][commit]); f.record == nil {
-			continue
-		}
-		if f.parent, f.changes, err = decodeRecord(l.volume, commit, f.record); err != nil {
-			err = fmt.Errorf("commit %d: %w", commit.Seq, err)
-		}
-		return f, err
-	}
-	return f, errGap(commit.Seq)
-}
-
-func errGap(seq uint64) error {
-	return fmt.Errorf("commit %d is intact on none of the peers that are online; bring the others back", seq)
-}
-
-// chainAfter returns the commits that lead from head to the newest one.
-func (l *library) chainAfter(ctx context.Context, head meta.Commit) ([]meta.Commit, error) {
-	tip := l.tip(head)
-	if tip == head {
-		return nil, nil
-	}
-	if tip.Seq <= head.Seq {
-		return nil, ErrForked
-	}
-	bySeq := map[uint64]map[[32]byte]meta.Commit{}
-	for _, records := range l.listings {
-		for c := range records {
-			if bySeq[c.Seq] == nil {
-				bySeq[c.Seq] = map[[32]byte]meta.Commit{}
-			}
-			bySeq[c.Seq][c.Hash] = c
-		}
-	}
-	chain := []meta.Commit{tip}
-	for seq := tip.Seq - 1; seq > head.Seq; seq-- {
-		var parent meta.Commit
-		for _, only := range bySeq[seq] {
-			parent = only
-		}
-		if len(bySeq[seq]) > 1 {
-			child, err := l.fetch(ctx, chain[len(chain)-1])
-			if err != nil {
-				return nil, err
-			}
-			parent = bySeq[seq][child.parent]
-		}
-		if parent.Seq != seq {
-			return nil, errGap(seq)
-		}
-		chain = append(chain, parent)
-	}
-	slices.Reverse(chain)
-	return chain, nil
-}
-
-// catchUp repeats until there is no news, since a record may name peers that hold later ones.
-func (j *Journal) catchUp(ctx context.Context) error {
-	roster, err := j.db.Roster()
-	if err == nil && len(roster) > 0 {
-		err = j.pool.SetRoster(roster)
-	}
-	for err == nil {
+// catchUp repeats until the roster stands, since a record may name peers that hold later ones.
+func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) error {
+	const retries = 5
+	var failedAt meta.Commit
+	for failures := 0; ; {
 		j.pool.Probe(ctx)
 		l := openLibrary(ctx, j.pool)
-		j.dropTornTips(ctx, l)
-		var chain []meta.Commit
-		if chain, err = l.chainAfter(ctx, j.head); err != nil || len(chain) == 0 {
-			break
+		tip, before := l.tip(j.head), j.pool.Roster()
+		err := j.advance(ctx, l, acceptOlder)
+		_, isGap := errors.AsType[gap](err)
+		switch {
+		case isGap && tip != failedAt && failures < retries: // a writer may have trimmed meanwhile
+			failedAt, failures = tip, failures+1
+		case err != nil:
+			return err
+		case sameMembers(before, j.pool.Roster()):
+			j.noteUnseen(l)
+			return nil
 		}
-		err = j.adopt(ctx, l, chain)
 	}
-	if ctx.Err() != nil {
-		return ctx.Err()
+}
+
+func sameMembers(a, b []meta.Member) bool {
+	return slices.EqualFunc(a, b, func(a, b meta.Member) bool { return a.ID == b.ID && a.Leaving == b.Leaving })
+}
+
+// advance applies all that the library has beyond the head.
+func (j *Journal) advance(ctx context.Context, l *library, acceptOlder bool) error {
+	j.dropTornTips(ctx, l)
+	newest := l.tip(j.head).Mark()
+	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
+		err := j.reach(ctx, l, tip)
+		missing, isGap := errors.AsType[gap](err)
+		if !isGap || ctx.Err() != nil {
+			return err
+		}
+		if acceptOlder {
+			if err := j.db.SetBookmark(meta.GivenUp, newest); err != nil {
+				return err
+			}
+		}
+		if givenUp, _ := j.db.Bookmark(meta.GivenUp); newest.After(givenUp) {
+			return err
+		}
+		j.doubt = fmt.Sprintf("commit %d cannot be read, so the files are as they were before it; the first change gives up all since for good", missing)
+		for seq, commits := range l.bySeq {
+			if seq >= min(uint64(missing), tip.Seq) {
+				for hash := range commits {
+					j.abandoned.Store(hash, true)
+				}
+				delete(l.bySeq, seq)
+			}
+		}
 	}
-	return err
+	return nil
+}
+
+// reach brings the index to a commit, from a checkpoint if it is empty.
+func (j *Journal) reach(ctx context.Context, l *library, tip meta.Commit) error {
+	if j.head.Seq == 0 {
+		if err := j.restore(ctx, l, tip); err != nil {
+			return err
+		}
+	}
+	if tip.Seq <= j.head.Seq {
+		return ErrDiverged
+	}
+	chain, err := l.chain(ctx, j.head.Seq, tip)
+	if err != nil {
+		return err
+	}
+	return j.adopt(ctx, l, chain)
 }
 
 // dropTornTips passes over newest records that cannot be read, as a power cut may leave them, if
@@ -172,47 +129,49 @@ func (j *Journal) catchUp(ctx context.Context) error {
 func (j *Journal) dropTornTips(ctx context.Context, l *library) {
 	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
 		lacks := map[meta.ID]bool{}
-		for i, records := range l.listings {
-			_, listed := records[tip]
-			lacks[l.peers[i].ID] = records != nil && !listed
+		for i, log := range l.listings {
+			_, listed := log[recordOf(tip).name]
+			lacks[l.peers[i].ID] = log != nil && !listed
 		}
-		if !majority(j.pool.Roster(), lacks) {
+		if !majority(j.pool.Roster(), lacks) || l.fetchRecord(ctx, tip).data != nil {
 			return
 		}
-		if f, _ := l.fetch(ctx, tip); f.record != nil {
-			return
-		}
-		j.abandoned[tip.Hash] = true
-		for _, records := range l.listings {
-			delete(records, tip)
-		}
+		j.abandoned.Store(tip.Hash, true)
+		delete(l.bySeq[tip.Seq], tip.Hash)
 	}
 }
 
 // adopt applies a chain, each record only once its child has confirmed it: where the real
 // link is missing, an overruled record may have been taken for it.
 func (j *Journal) adopt(ctx context.Context, l *library, chain []meta.Commit) error {
-	next, err := l.fetch(ctx, chain[0])
-	if err != nil {
-		return err
-	}
-	if next.parent != j.head.Hash {
-		return ErrForked
-	}
-	for i, commit := range chain {
-		current := next
-		if i+1 < len(chain) {
-			if next, err = l.fetch(ctx, chain[i+1]); err != nil {
+	var last fetched
+	for i, next := range ahead(chain, func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
+		switch {
+		case next.err != nil:
+			return next.err
+		case i == 0 && next.Parent != j.head.Hash:
+			return ErrDiverged
+		case i > 0 && next.Parent != chain[i-1].Hash:
+			return gap(chain[i-1].Seq)
+		case i > 0:
+			if err := j.apply(chain[i-1], last.data, last.changes, false); err != nil {
 				return err
 			}
-			if next.parent != commit.Hash {
-				return errGap(commit.Seq)
-			}
 		}
-		if err := j.apply(commit, current.record, current.changes); err != nil {
-			return err
-		}
-		j.adopted = true
+		last = next
 	}
-	return nil
+	return j.apply(chain[len(chain)-1], last.data, last.changes, false)
+}
+
+// noteUnseen doubts another client's head if the peers that were not seen could have acknowledged
+// a later commit among themselves.
+func (j *Journal) noteUnseen(l *library) {
+	roster, unseen := j.pool.Roster(), map[meta.ID]bool{}
+	for _, m := range roster {
+		i := slices.Index(l.peers, j.pool.Peer(m.ID))
+		unseen[m.ID] = i < 0 || len(l.listings[i]) == 0
+	}
+	if !j.own && j.doubt == "" && majority(roster, unseen) {
+		j.doubt = "too few peers were in reach to be sure that these are the newest files; if the others can be brought back, do that before you change anything"
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -22,6 +23,11 @@ type claim struct {
 	writer meta.ID
 }
 
+// An epoch is its era, in the high bits, plus at least the Unix time in milliseconds.
+const era = 1 << 48
+
+func eraOf(epoch uint64) uint64 { return epoch / era * era }
+
 var errNoClaim = errors.New("a peer has yet to be brought up to date")
 
 func (c claim) name() string { return fmt.Sprintf("%016x-%s", c.epoch, c.writer) }
@@ -35,7 +41,7 @@ func (c claim) put(ctx context.Context, peer *pool.Peer) error {
 
 func parseClaimName(name string) (c claim, ok bool) {
 	_, err := fmt.Sscanf(name, "%x-%x", &c.epoch, &c.writer)
-	return c, err == nil && c.name() == name
+	return c, err == nil && c.name() == name && c.epoch < math.MaxInt64-era
 }
 
 func listClaims(ctx context.Context, peer *pool.Peer) ([]claim, error) {
@@ -91,15 +97,15 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 	if err != nil {
 		return claim{}, err
 	}
-	// A new or refilled peer has forgotten its claims, so a majority with one may have missed an
-	// epoch. The clock makes this epoch the higher all the same.
-	c := claim{epoch: max(j.lastEpoch, j.head.Epoch, uint64(max(0, time.Now().UnixMilli()))), writer: meta.NewID()}
+	c := claim{epoch: max(j.lastEpoch, j.head.Epoch), writer: meta.NewID()}
 	for _, seen := range before {
 		for _, other := range seen.claims {
 			c.epoch = max(c.epoch, other.epoch)
 		}
 	}
-	c.epoch++
+	// A new or refilled peer has forgotten its claims, so a majority with one may have missed an
+	// epoch. The clock makes this epoch the higher all the same.
+	c.epoch = max(c.epoch+1, eraOf(c.epoch)+uint64(max(0, time.Now().UnixMilli())))
 	j.lastEpoch = c.epoch
 	err = voters.poll(j.pool, func(peer *pool.Peer) error {
 		seen, ok := before[peer.ID]
@@ -128,6 +134,7 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 	if err := cmp.Or(j.Stopped(), err); err != nil {
 		return claim{}, err
 	}
+	j.epochs.Store(c.epoch, true)
 	j.held.Store(&c)
 	return c, nil
 }
@@ -159,12 +166,19 @@ func (j *Journal) survey(ctx context.Context, voters electorate) (map[meta.ID]pe
 func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (log peerLog, err error) {
 	var both errgroup.Group
 	both.Go(func() (err error) { log.claims, err = listClaims(ctx, peer); return err })
-	both.Go(func() (err error) { log.records, err = listRecords(ctx, peer); return err })
+	both.Go(func() (err error) { log.records, err = listLog(ctx, peer); return err })
 	err = both.Wait()
-	for commit := range log.records {
-		if newer(commit, j.head) && !j.abandoned[commit.Hash] {
-			return log, j.stop(fmt.Errorf("peer %s holds commits that this client has not seen", peer))
-		}
+	if j.hasNews(log.records) {
+		return log, j.stop(fmt.Errorf("peer %s holds commits that this client has not seen", peer))
 	}
 	return log, err
+}
+
+func (j *Journal) hasNews(log listing) bool {
+	for commit := range log.commits() {
+		if _, abandoned := j.abandoned.Load(commit.Hash); !abandoned && commit.Mark().After(j.head.Mark()) {
+			return true
+		}
+	}
+	return false
 }

@@ -11,13 +11,19 @@
 //     sequence number, and the next record overrules the half-written one.
 //
 // Two majorities share a peer. Hence the newest record, by epoch and then sequence number,
-// descends from every commit that was ever acknowledged.
+// descends from every commit that was ever acknowledged. The one exception is a roster that is
+// chosen without a majority of the last. That starts a new era, which outranks all before it.
+//
+// A checkpoint takes effect by a commit that names its parts. Only then, and only on a peer that
+// has all of it and every record since, may what it replaces be deleted.
 package journal
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -34,6 +40,8 @@ var (
 
 	// ErrNotWritten marks the failure of a commit that reached no peer, and cannot take effect.
 	ErrNotWritten = errors.New("nothing was committed")
+	// ErrNotIndexed marks the failure of a commit that is on the peers.
+	ErrNotIndexed = errors.New("the last commit is on the peers, but the index cannot take it")
 
 	errRival = errors.New("another client claimed the volume")
 )
@@ -45,23 +53,20 @@ type Journal struct {
 
 	held    atomic.Pointer[claim] // nil without a claim; changed under mu
 	stopped atomic.Pointer[error]
+	lost    atomic.Bool // something that the peers need is intact nowhere
+
+	// Two sets: the epochs that this process has held, and the hashes of the records that it is
+	// to overrule.
+	epochs, abandoned sync.Map
+
+	doubt string // set by Open
 
 	mu        sync.Mutex
 	head      meta.Commit
-	abandoned map[[32]byte]bool // records that were never acknowledged, and are to be overruled
-	lastEpoch uint64            // the highest we tried to claim
-	adopted   bool              // the head was read from the peers, perhaps never acknowledged
-}
-
-// Open probes the peers, and brings the index up to the newest record they hold. It writes
-// nothing to them.
-func Open(ctx context.Context, p *pool.Pool, db *meta.DB) (*Journal, error) {
-	head, err := db.Head()
-	if err != nil {
-		return nil, err
-	}
-	j := &Journal{pool: p, db: db, head: head, abandoned: map[[32]byte]bool{}}
-	return j, j.catchUp(ctx)
+	lastEpoch uint64 // the highest we tried to claim
+	own       bool   // this client made the head
+	settled   bool   // the head cannot be overruled
+	recorded  uint64 // the commit that records the checkpoint
 }
 
 // Stopped returns why this process will write no more, or nil.
@@ -99,7 +104,12 @@ func (j *Journal) SetRoster(ctx context.Context, roster []meta.Member) error {
 func (j *Journal) Succeed(ctx context.Context, changes *meta.Changes) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.append(ctx, changes, electorate{changes.Roster})
+	voters := electorate{changes.Roster}
+	if _, err := voters.online(j.pool); err == nil && j.head.Seq > 0 && j.Quorum() != nil {
+		// The peers that are away may be serving another client, whose epochs are not known.
+		j.lastEpoch = max(j.lastEpoch, eraOf(j.head.Epoch)+era)
+	}
+	return j.append(ctx, changes, voters)
 }
 
 // Confirm succeeds if no record but those in the index can ever take effect, so that what the
@@ -117,17 +127,54 @@ func (j *Journal) Confirm(ctx context.Context) error {
 	return j.append(ctx, &meta.Changes{}, voters)
 }
 
-// Settle makes a head that was read from the peers as durable as an acknowledged one.
+// Settle makes a head that was read from the peers as durable as an acknowledged one. It writes
+// only if the head's own writer did not get that far, and no other has carried on since.
 func (j *Journal) Settle(ctx context.Context) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if !j.adopted {
+	if j.settled {
 		return nil
 	}
-	return j.append(ctx, &meta.Changes{}, electorate{j.pool.Roster()})
+	voters := electorate{j.pool.Roster()}
+	var overtaken atomic.Bool
+	err := voters.poll(j.pool, func(peer *pool.Peer) error {
+		log, err := listLog(ctx, peer)
+		if err != nil {
+			return err
+		}
+		if j.hasNews(log) {
+			overtaken.Store(true)
+		}
+		claims, err := listClaims(ctx, peer)
+		if err == nil && (!log.holds(recordOf(j.head)) || slices.ContainsFunc(claims, func(c claim) bool { return c.epoch > j.head.Epoch })) {
+			return errNoClaim
+		}
+		return err
+	})
+	if j.settled = err == nil; j.settled || overtaken.Load() {
+		return nil
+	}
+	return j.append(ctx, &meta.Changes{}, voters)
+}
+
+// Own reports whether this client made the last commit.
+func (j *Journal) Own() bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.own
+}
+
+// frees reports whether a commit is a step toward freeing space, and so may use up a ballast.
+func frees(c *meta.Changes) bool {
+	return len(c.DeadInodes)+len(c.DeadPacks) > 0 || len(c.Inodes) == 0 ||
+		slices.ContainsFunc(c.Inodes, func(n meta.Inode) bool { return n.Nlink == 0 }) ||
+		slices.ContainsFunc(c.Extents, func(e meta.Extent) bool { return e.Chunk == 0 })
 }
 
 func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters electorate) error {
+	if frees(changes) {
+		ctx = pool.Urgently(ctx)
+	}
 	if len(changes.Roster) > 0 {
 		j.held.Store(nil) // claiming anew brings the incoming peers up to date
 		if _, err := j.claim(ctx, voters); err != nil {
@@ -150,13 +197,19 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 		return err
 	}
 	changes.Time = time.Now().Unix()
-	commit, record, err := encodeRecord(j.pool.Volume(), c.epoch, j.head, changes)
+	commit := meta.Commit{Epoch: c.epoch, Seq: j.head.Seq + 1}
+	h := headerOf(recordMagic, j.pool.Volume(), commit.Mark())
+	if h.Parent, h.Checkpoint = j.head.Hash, j.recorded; changes.Checkpoint != nil {
+		h.Checkpoint = commit.Seq
+	}
+	record, err := encode(h, changes)
 	if err != nil {
 		return err
 	}
+	commit.Hash = sha256.Sum256(record)
 	var holders atomic.Int64
 	err = voters.poll(j.pool, func(peer *pool.Peer) error {
-		err := peer.Put(ctx, recordPath(commit), record)
+		err := peer.Put(ctx, recordOf(commit).path(), record)
 		if err == nil {
 			err = c.check(ctx, peer)
 		}
@@ -166,26 +219,27 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 		return err
 	})
 	if err != nil {
-		j.abandoned[commit.Hash] = true
+		j.abandoned.Store(commit.Hash, true)
 		j.held.Store(nil)
 		return err
 	}
-	if err := j.apply(commit, record, changes); err != nil {
-		return j.stop(fmt.Errorf("the index cannot be updated: %w", err))
+	if err := j.apply(commit, record, changes, true); err != nil {
+		return j.stop(fmt.Errorf("%w: %w", ErrNotIndexed, err))
 	}
-	j.adopted = false
 	if int(holders.Load()) < len(j.pool.Writable()) {
 		j.pool.Alert()
 	}
 	return nil
 }
 
-func (j *Journal) apply(commit meta.Commit, record []byte, changes *meta.Changes) error {
+func (j *Journal) apply(commit meta.Commit, record []byte, changes *meta.Changes, own bool) error {
 	commit.Size = int64(len(record))
-	if err := j.db.Apply(commit, record, changes); err != nil {
+	if err := j.db.Apply(commit, record, changes, own); err != nil {
 		return err
 	}
-	j.head = commit
+	if j.head, j.own, j.settled = commit, own, own; changes.Checkpoint != nil {
+		j.recorded = commit.Seq
+	}
 	if len(changes.Roster) == 0 {
 		return nil
 	}

@@ -37,7 +37,7 @@ func newCluster(t *testing.T) *cluster {
 		check(t, err)
 		locations = append(locations, location)
 	}
-	p := pool.New(state, peers.Options{})
+	p := pool.New(state, pool.Options{})
 	joined, _, err := p.Join(t.Context(), locations...)
 	check(t, err)
 	var first meta.Changes
@@ -56,14 +56,14 @@ func (c *cluster) open(p *pool.Pool, state string) (*Journal, error) {
 	db, err := meta.Open(filepath.Join(state, "index"))
 	check(c.t, err)
 	c.t.Cleanup(func() { check(c.t, errors.Join(p.Close(), db.Close())) })
-	return Open(c.t.Context(), p, db)
+	return Open(c.t.Context(), p, db, false)
 }
 
 // tryClient opens the journal as a machine with no index would.
 func (c *cluster) tryClient() (*Journal, error) {
 	state := c.t.TempDir()
 	check(c.t, os.WriteFile(filepath.Join(state, pool.BookFile), c.book, 0o600))
-	p, err := pool.Open(state, peers.Options{})
+	p, err := pool.Open(state, pool.Options{})
 	check(c.t, err)
 	return c.open(p, state)
 }
@@ -96,7 +96,7 @@ func (c *cluster) drop(commit meta.Commit, from ...int) {
 }
 
 func (c *cluster) path(commit meta.Commit, peer int) string {
-	paths, err := filepath.Glob(filepath.Join(c.dirs[peer], "*", recordPath(commit)))
+	paths, err := filepath.Glob(filepath.Join(c.dirs[peer], "*", recordOf(commit).path()))
 	check(c.t, err)
 	return paths[0]
 }
@@ -128,7 +128,7 @@ func TestHalfWrittenRecordIsOverruled(t *testing.T) {
 	check(t, errors.Join(c.add(next, "b"), c.add(next, "c")))
 	c.only(0, 1, 2)
 	c.wantNames(c.client(), "a b c")
-	if _, err := Open(t.Context(), crashed.pool, crashed.db); !errors.Is(err, ErrForked) {
+	if _, err := Open(t.Context(), crashed.pool, crashed.db, false); !errors.Is(err, ErrDiverged) {
 		t.Fatalf("an index with the overruled record gave %v", err)
 	}
 }

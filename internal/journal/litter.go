@@ -2,6 +2,8 @@ package journal
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"strings"
 
 	"github.com/rcfs/rcfs/internal/pool"
@@ -9,36 +11,84 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// Litter returns the unfinished uploads and overruled records on a peer, named by their paths.
-// They may be deleted after a [Journal.Confirm].
-func (j *Journal) Litter(ctx context.Context, peer *pool.Peer) (litter []peers.Object, err error) {
+// Litter returns, by their paths, what the peers that can be written hold of the log and no
+// longer need: unfinished uploads, overruled records, and what the checkpoint replaces. It may be
+// deleted after a [Journal.Confirm]. A peer that cannot be listed gives an error, and no litter.
+func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, error) {
 	j.mu.Lock() // so that no upload of this writer is under way
 	defer j.mu.Unlock()
-	chain, err := j.db.Commits()
-	if err != nil {
+	needed, neededErr := j.needed()
+	state, stateErr := j.db.State()
+	checkpoint, checkpointErr := j.db.Checkpoint()
+	lineage, lineageErr := j.db.Lineage()
+	if err := errors.Join(neededErr, stateErr, checkpointErr, lineageErr); err != nil {
 		return nil, err
 	}
-	overruled := func(c meta.Commit, records listing) bool {
-		if c.Seq == 0 || c.Seq > uint64(len(chain)) {
-			return c.Epoch < j.head.Epoch
-		}
-		winner := chain[c.Seq-1]
-		return c.Hash != winner.Hash && newer(j.head, c) && records.holds(winner)
+	type found struct {
+		log    listing
+		claims []peers.Object
+		whole  bool
+		err    error
 	}
-	for _, dir := range []string{pool.LogDir, pool.ClaimsDir} {
-		objects, err := peer.List(ctx, dir)
-		if err != nil {
-			return nil, err
+	writable := j.pool.Writable()
+	all := pool.Each(writable, func(peer *pool.Peer) (f found) {
+		if f.log, f.err = listLog(ctx, peer); f.err == nil {
+			f.claims, f.err = peer.List(ctx, pool.ClaimsDir)
 		}
-		records := recordsAmong(objects)
-		for _, o := range objects {
+		f.whole = f.err == nil && !slices.ContainsFunc(needed, func(o Object) bool { return !f.log.holds(o) })
+		return f
+	})
+	// Any k peers must include one that is whole.
+	short := len(slices.DeleteFunc(j.pool.Members(), (*pool.Peer).Leaving))
+	for _, f := range all {
+		if f.whole {
+			short--
+		}
+	}
+	litter := map[*pool.Peer][]peers.Object{}
+	var err error
+	for i, f := range all {
+		if f.err != nil {
+			err = f.err
+			continue
+		}
+		s := sieve{head: j.head.Mark(), checkpoint: checkpoint, lineage: lineage, whole: f.whole, trim: f.whole && short < state.Settings.K && !j.lost.Load()}
+		for name, size := range f.log {
+			if s.drops(name) {
+				litter[writable[i]] = append(litter[writable[i]], peers.Object{Name: pool.LogDir + "/" + name, Size: size})
+			}
+		}
+		for _, o := range f.claims {
 			name, _, temporary := strings.Cut(o.Name, ".tmp-")
-			commit, isRecord := parseRecordName(name)
-			_, isClaim := parseClaimName(name)
-			if temporary && (isRecord || isClaim) || isRecord && overruled(commit, records) {
-				litter = append(litter, peers.Object{Name: dir + "/" + o.Name, Size: o.Size})
+			if _, isClaim := parseClaimName(name); temporary && isClaim {
+				litter[writable[i]] = append(litter[writable[i]], peers.Object{Name: pool.ClaimsDir + "/" + o.Name, Size: o.Size})
 			}
 		}
 	}
-	return litter, nil
+	return litter, err
+}
+
+// sieve tells the litter in the log of one peer.
+type sieve struct {
+	head       meta.Mark
+	checkpoint meta.Checkpoint
+	lineage    meta.Lineage
+	whole      bool // the peer holds all that is needed
+	trim       bool // and so do enough others
+}
+
+func (s sieve) drops(name string) bool {
+	name, _, temporary := strings.Cut(name, ".tmp-")
+	if base, id, isPart := parsePartName(name); isPart {
+		neverRecorded := base >= s.checkpoint.Base.Seq
+		return temporary || id != s.checkpoint.ID && (neverRecorded || s.trim)
+	}
+	c, isRecord := parseRecordName(name)
+	switch {
+	case !isRecord || temporary:
+		return isRecord
+	case s.lineage.Has(c.Mark()):
+		return s.trim && c.Seq <= s.checkpoint.Base.Seq
+	}
+	return s.whole && s.head.After(c.Mark())
 }

@@ -4,95 +4,116 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
-	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/meta"
 )
 
 // Records are small, so it takes many at once to fill a distant link.
 const parallelRecords = 16
 
-// Behind returns how many records a peer lacks.
-func (j *Journal) Behind(ctx context.Context, peer *pool.Peer) (int, error) {
-	commits, err := j.db.Commits() // before the listing, which then has them all
-	if err != nil {
-		return 0, err
-	}
-	records, err := listRecords(ctx, peer)
-	behind := 0
-	for _, commit := range commits {
-		if !records.holds(commit) {
-			behind++
-		}
-	}
-	return behind, err
+// Standing is how the log of a peer compares with the index.
+type Standing struct {
+	// Behind counts the records and parts that it lacks.
+	Behind int
+	// Foreign counts its records that did not lead to the head, and that this process did not write.
+	Foreign int
+	// Ahead says that one of those is newer than the head.
+	Ahead bool
 }
 
-// Verify checks the content of a peer's records, and returns the commits of the damaged ones.
-func (j *Journal) Verify(ctx context.Context, peer *pool.Peer) (map[meta.Commit]bool, error) {
-	commits, err := j.db.Commits()
+// Standing lists a peer's log.
+func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, err error) {
+	// Commits go on. Only what was needed both before and after the listing must be in it.
+	before, err := j.needed()
+	if err != nil {
+		return s, err
+	}
+	log, listErr := listLog(ctx, peer)
+	checkpoint, checkpointErr := j.db.Checkpoint()
+	lineage, lineageErr := j.db.Lineage()
+	if err := errors.Join(listErr, checkpointErr, lineageErr); err != nil || len(lineage) == 0 {
+		return s, err
+	}
+	parts := partsOf(&checkpoint)
+	for _, o := range before {
+		if !log.holds(o) && (o.seq > checkpoint.Base.Seq || slices.Contains(parts, o)) {
+			s.Behind++
+		}
+	}
+	for c := range log.commits() {
+		_, ours := j.epochs.Load(c.Epoch)
+		if _, abandoned := j.abandoned.Load(c.Hash); !ours && !abandoned && !lineage.Has(c.Mark()) {
+			s.Foreign++
+			s.Ahead = s.Ahead || c.Mark().After(lineage[len(lineage)-1])
+		}
+	}
+	return s, nil
+}
+
+// Verify checks the content of a peer's log, and returns what is damaged.
+func (j *Journal) Verify(ctx context.Context, peer *pool.Peer) (map[Object]bool, error) {
+	objects, err := j.needed()
 	if err != nil {
 		return nil, err
 	}
-	intact := make([]bool, len(commits))
+	intact := make([]bool, len(objects))
 	var group errgroup.Group
 	group.SetLimit(parallelRecords)
-	for i, c := range commits {
+	for i, o := range objects {
 		group.Go(func() error {
-			intact[i] = peer.HostHashIs(ctx, recordPath(c), c.Hash[:]) || download(ctx, peer, c, c.Size) != nil
+			intact[i] = peer.HostHashIs(ctx, o.path(), o.hash[:]) || download(ctx, peer, o) != nil
 			return ctx.Err()
 		})
 	}
 	err = group.Wait()
-	damaged := map[meta.Commit]bool{}
-	for i, c := range commits {
+	damaged := map[Object]bool{}
+	for i, o := range objects {
 		if !intact[i] {
-			damaged[c] = true
+			damaged[o] = true
 		}
 	}
 	return damaged, err
 }
 
-// Mend gives a peer the records that it lacks or that are damaged, and then this writer's
-// claim, so that it counts in quorums again. It returns the number of records copied.
-func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[meta.Commit]bool) (int, error) {
-	records, err := listRecords(ctx, peer)
+// Mend gives a peer the records and parts that it lacks or that are damaged, and then this
+// writer's claim, so that it counts in quorums again. It returns the number of objects copied.
+func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[Object]bool) (int, error) {
+	log, err := listLog(ctx, peer)
 	if err != nil {
 		return 0, err
 	}
-	copied, err := j.supply(ctx, peer, func(c meta.Commit) bool { return records.holds(c) && !damaged[c] })
+	copied, err := j.supply(ctx, peer, func(o Object) bool { return log.holds(o) && !damaged[o] })
 	if c := j.held.Load(); err == nil && c != nil && errors.Is(c.check(ctx, peer), errNoClaim) {
 		err = c.put(ctx, peer)
 	}
 	return copied, err
 }
 
-// supply copies records from the index to a peer, except those that it holds.
-func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(meta.Commit) bool) (int, error) {
-	commits, err := j.db.Commits()
+// supply copies the log to a peer, except what it holds. If some of it is intact nowhere, a new
+// checkpoint falls due, which does without it.
+func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object) bool) (int, error) {
+	objects, err := j.needed()
 	if err != nil {
 		return 0, err
 	}
 	var copied atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(parallelRecords)
-	for _, commit := range commits {
-		if holds(commit) {
-			continue
-		}
+	for _, o := range slices.DeleteFunc(objects, holds) {
 		group.Go(func() error {
-			record, err := j.db.Record(commit.Seq)
-			if err != nil {
-				return err
+			data := j.content(ctx, o)
+			if data == nil {
+				if ctx.Err() == nil {
+					j.lost.Store(true)
+				}
+				return ctx.Err()
 			}
-			if sha256.Sum256(record) != commit.Hash {
-				return fmt.Errorf("the index's copy of commit %d is damaged", commit.Seq)
-			}
-			if err = peer.Put(ctx, recordPath(commit), record); err == nil {
+			err := peer.Put(ctx, o.path(), data)
+			if err == nil {
 				copied.Add(1)
 			}
 			return err
@@ -100,4 +121,17 @@ func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(meta.C
 	}
 	err = group.Wait()
 	return int(copied.Load()), err
+}
+
+// content returns an object from the index, which keeps the records, or else from a peer.
+func (j *Journal) content(ctx context.Context, o Object) []byte {
+	if data, err := j.db.Record(o.seq); err == nil && sha256.Sum256(data) == o.hash {
+		return data
+	}
+	for _, peer := range nearestFirst(j.pool.Online()) {
+		if data := download(ctx, peer, o); data != nil {
+			return data
+		}
+	}
+	return nil
 }

@@ -1,13 +1,10 @@
 package journal
 
 import (
-	"bytes"
-	"crypto/sha256"
+	"cmp"
 	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"math"
 	"sync"
 
 	"github.com/fxamacker/cbor/v2"
@@ -17,18 +14,26 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// maxRecord bounds a record, stored or unpacked. Commits are cut far below it.
-const maxRecord = 1 << 30
+// These bound a record or a part, stored or unpacked. Both are cut far below them.
+const (
+	maxRecord = 256 << 20
+	maxRows   = 1 << 21 // in one list
+)
 
-var recordMagic = [8]byte([]byte("rcfs-log"))
+var (
+	recordMagic = [8]byte([]byte("rcfs-log"))
+	partMagic   = [8]byte([]byte("rcfspart"))
+)
 
-// header starts a record, in big-endian order. The changes follow as CBOR in a zstd frame.
+// header starts a record, in big-endian order. The changes follow as CBOR in a zstd frame. A
+// part of a checkpoint looks the same, with the place of its base and no links.
 type header struct {
 	Magic      [8]byte
 	Format     uint32
 	Volume     meta.ID
 	Epoch, Seq uint64
 	Parent     [32]byte
+	Checkpoint uint64 // the last commit, up to this one, that records a checkpoint; or 0
 }
 
 func must[T any](value T, err error) T {
@@ -43,7 +48,7 @@ var (
 	cborEncoder = must(cbor.EncOptions{String: cbor.StringToByteString}.EncMode())
 	cborDecoder = must(cbor.DecOptions{
 		ByteStringToString: cbor.ByteStringToStringAllowed,
-		MaxArrayElements:   math.MaxInt32,
+		MaxArrayElements:   maxRows,
 		ExtraReturnErrors:  cbor.ExtraDecErrorUnknownField,
 	}.DecMode())
 	zstdEncoder = sync.OnceValue(func() *zstd.Encoder {
@@ -54,59 +59,49 @@ var (
 	})
 )
 
-// encodeRecord returns the record that follows parent.
-func encodeRecord(volume meta.ID, epoch uint64, parent meta.Commit, changes *meta.Changes) (meta.Commit, []byte, error) {
-	h := header{Magic: recordMagic, Format: pool.Format, Volume: volume, Epoch: epoch, Seq: parent.Seq + 1, Parent: parent.Hash}
-	record, err := binary.Append(nil, binary.BigEndian, h)
+func encode(h header, changes *meta.Changes) ([]byte, error) {
+	h.Format = pool.Format
+	data, err := binary.Append(nil, binary.BigEndian, h)
 	if err != nil {
-		return meta.Commit{}, nil, err
+		return nil, err
 	}
 	body, err := cborEncoder.Marshal(changes)
 	if err != nil {
-		return meta.Commit{}, nil, err
+		return nil, err
 	}
-	if len(body) > maxRecord/2 {
-		return meta.Commit{}, nil, fmt.Errorf("a commit of %d bytes is too large", len(body))
+	// Nothing is stored that could not be read back.
+	if len(body) > maxRecord/2 || cborDecoder.Wellformed(body) != nil {
+		return nil, fmt.Errorf("a commit of %d bytes is too large", len(body))
 	}
-	record = zstdEncoder().EncodeAll(body, record)
-	return meta.Commit{Epoch: epoch, Seq: h.Seq, Hash: sha256.Sum256(record), Size: int64(len(record))}, record, nil
+	return zstdEncoder().EncodeAll(body, data), changes.Validate()
 }
 
-// decodeRecord returns the parent's hash and the changes of the record of a commit.
-func decodeRecord(volume meta.ID, commit meta.Commit, record []byte) ([32]byte, *meta.Changes, error) {
-	var h header
-	n, err := binary.Decode(record, binary.BigEndian, &h)
+// decodeHeader checks that data is what want describes, apart from its links to other records.
+func decodeHeader(want header, data []byte) (h header, body []byte, err error) {
+	n, err := binary.Decode(data, binary.BigEndian, &h)
 	switch {
-	case err != nil || h.Magic != recordMagic:
-		return h.Parent, nil, errors.New("not a commit record")
+	case err != nil || h.Magic != want.Magic:
+		return h, nil, errors.New("it has no header")
 	case h.Format > pool.Format:
-		return h.Parent, nil, pool.NewerFormat(h.Format)
-	case h.Volume != volume || h.Epoch != commit.Epoch || h.Seq != commit.Seq:
-		return h.Parent, nil, errors.New("the record does not match its name")
+		return h, nil, pool.NewerFormat(h.Format)
+	case h.Volume != want.Volume || h.Epoch != want.Epoch || h.Seq != want.Seq || h.Checkpoint > h.Seq:
+		return h, nil, errors.New("its header does not match its name")
 	}
-	body, err := zstdDecoder().DecodeAll(record[n:], nil)
-	if err != nil {
-		return h.Parent, nil, err
+	return h, data[n:], nil
+}
+
+func decode(want header, data []byte) (header, *meta.Changes, error) {
+	h, body, err := decodeHeader(want, data)
+	if err == nil {
+		body, err = zstdDecoder().DecodeAll(body, nil)
 	}
 	changes := new(meta.Changes)
-	return h.Parent, changes, cborDecoder.Unmarshal(body, changes)
-}
-
-func recordName(c meta.Commit) string { return fmt.Sprintf("%016x-%016x-%x", c.Epoch, c.Seq, c.Hash) }
-
-func recordPath(c meta.Commit) string { return pool.LogDir + "/" + recordName(c) }
-
-// parseRecordName returns a commit without its size.
-func parseRecordName(name string) (c meta.Commit, ok bool) {
-	raw, err := hex.DecodeString(string(bytes.ReplaceAll([]byte(name), []byte("-"), nil)))
-	if err != nil || len(raw) != 48 {
-		return c, false
+	if err == nil {
+		err = cborDecoder.Unmarshal(body, changes)
 	}
-	c = meta.Commit{Epoch: binary.BigEndian.Uint64(raw), Seq: binary.BigEndian.Uint64(raw[8:]), Hash: [32]byte(raw[16:])}
-	return c, recordName(c) == name
+	return h, changes, cmp.Or(err, changes.Validate())
 }
 
-// newer orders commits: a later epoch overrules an earlier one, whatever its length.
-func newer(a, b meta.Commit) bool {
-	return a.Epoch > b.Epoch || a.Epoch == b.Epoch && a.Seq > b.Seq
+func headerOf(magic [8]byte, volume meta.ID, m meta.Mark) header {
+	return header{Magic: magic, Volume: volume, Epoch: m.Epoch, Seq: m.Seq}
 }

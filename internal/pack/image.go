@@ -92,14 +92,18 @@ func (e *PeerError) Error() string { return e.Err.Error() }
 func (e *PeerError) Unwrap() error { return e.Err }
 
 // Delete removes fragments that no commit needs from their peers, as far as those are online.
-// What it cannot remove is left to gc. It goes on for a moment after ctx has ended.
-func (s *Store) Delete(ctx context.Context, fragments []meta.Fragment) {
+// What it cannot remove is left to gc, and what a leaving peer holds to its erasure. It goes on
+// for a moment after ctx has ended, and returns the fragments that are gone.
+func (s *Store) Delete(ctx context.Context, fragments []meta.Fragment) (deleted []meta.Fragment) {
 	lingering, cancel := pool.Linger(ctx, time.Second)
 	defer cancel()
-	pool.Each(fragments, func(f meta.Fragment) error {
-		if peer := s.pool.Peer(f.Peer); peer.Online() {
-			return peer.Delete(lingering, objectName(f))
+	for i, gone := range pool.Each(fragments, func(f meta.Fragment) bool {
+		peer := s.pool.Peer(f.Peer)
+		return peer.Online() && !peer.Leaving() && peer.Delete(lingering, objectName(f)) == nil
+	}) {
+		if gone {
+			deleted = append(deleted, fragments[i])
 		}
-		return nil
-	})
+	}
+	return deleted
 }

@@ -20,7 +20,9 @@ var ErrTooFewPeers = errors.New("too few peers can take data")
 const loadsLifetime = 30 * time.Second
 
 // quorum is how many fragments a new pack needs: one to spare, unless that takes every peer.
-func (w *Writer) quorum() int { return min(w.code.K()+1, w.code.Fragments()-1) }
+func (w *Writer) quorum() int {
+	return max(min(w.code.K()+1, w.code.Fragments()-1), min(w.least, w.code.Fragments()))
+}
 
 // Accepts returns an error unless a quorum of peers is online and has room for more bytes.
 func (w *Writer) Accepts(bytes int64) error {
@@ -49,7 +51,7 @@ func (w *Writer) capacity(width int) int64 {
 	var rooms []int64
 	var total int64
 	for _, peer := range w.store.pool.Writable() {
-		rooms = append(rooms, peer.Room())
+		rooms = append(rooms, w.room(peer))
 		total += rooms[len(rooms)-1]
 	}
 	if len(rooms) < width {
@@ -61,9 +63,13 @@ func (w *Writer) capacity(width int) int64 {
 		total -= rooms[len(rooms)-1]
 		rooms = rooms[:len(rooms)-1]
 	}
+	return int64(float64(total/int64(width)) / w.perFragment())
+}
+
+// perFragment returns the size of a fragment as a share of its pack.
+func (w *Writer) perFragment() float64 {
 	const headersAndTags = 1.01
-	perFragment := w.code.StorageFactor() / float64(w.code.Fragments()) * headersAndTags
-	return int64(float64(total/int64(width)) / perFragment)
+	return w.code.StorageFactor() / float64(w.code.Fragments()) * headersAndTags
 }
 
 // place returns the fragments of a new pack that have a peer.
@@ -72,7 +78,7 @@ func (w *Writer) place(c *coded) ([]meta.Fragment, error) {
 	if len(candidates) < w.quorum() {
 		return nil, w.Accepts(0)
 	}
-	chosen := w.store.choose(candidates, len(c.Fragments), c.fragmentSize(c.Fragments[0]))
+	chosen := w.store.choose(candidates, len(c.Fragments), c.fragmentSize(c.Fragments[0]), w.room)
 	if len(chosen) < w.quorum() {
 		return nil, w.errFull()
 	}
@@ -94,7 +100,7 @@ func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Pee
 	if err != nil {
 		return nil
 	}
-	for _, peer := range s.choose(candidates, 1, c.fragmentSize(p.Fragments[slot])) {
+	for _, peer := range s.choose(candidates, 1, c.fragmentSize(p.Fragments[slot]), (*pool.Peer).Room) {
 		return peer
 	}
 	return nil
@@ -102,11 +108,11 @@ func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Pee
 
 // choose returns up to count candidates with room, those that are least full by share. Those
 // whose last write failed come last.
-func (s *Store) choose(candidates []*pool.Peer, count int, size int64) []*pool.Peer {
+func (s *Store) choose(candidates []*pool.Peer, count int, size int64, room func(*pool.Peer) int64) []*pool.Peer {
 	rooms := map[*pool.Peer]int64{}
 	var fit []*pool.Peer
 	for _, peer := range candidates {
-		if rooms[peer] = peer.Room(); rooms[peer] >= size {
+		if rooms[peer] = room(peer); rooms[peer] >= size {
 			fit = append(fit, peer)
 		} else {
 			peer.NoteFull()

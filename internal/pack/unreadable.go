@@ -8,12 +8,9 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// Range is the bytes [Start, End) of a pack.
-type Range struct{ Start, End int64 }
-
 // Unreadable returns the parts of a pack that its current fragments cannot give now. Damaged
 // fragments count with their good blocks.
-func (s *Store) Unreadable(inv *Inventory, p meta.Pack) ([]Range, error) {
+func (s *Store) Unreadable(inv *Inventory, p meta.Pack) ([]meta.Range, error) {
 	if len(inv.Good(p)) >= p.Settings.K {
 		return nil, nil
 	}
@@ -21,7 +18,7 @@ func (s *Store) Unreadable(inv *Inventory, p meta.Pack) ([]Range, error) {
 	if err != nil {
 		return nil, err
 	}
-	var ranges []Range
+	var ranges []meta.Range
 	for stripe := range c.stripes {
 		var usable []codec.Row
 		for index, f := range p.Fragments {
@@ -44,7 +41,7 @@ func (s *Store) Unreadable(inv *Inventory, p meta.Pack) ([]Range, error) {
 		if last := len(ranges) - 1; last >= 0 && ranges[last].End == start {
 			ranges[last].End += c.stripeSize()
 		} else {
-			ranges = append(ranges, Range{start, start + c.stripeSize()})
+			ranges = append(ranges, meta.Range{Start: start, End: start + c.stripeSize()})
 		}
 	}
 	return ranges, nil

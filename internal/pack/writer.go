@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -36,6 +37,8 @@ type Writer struct {
 	settings meta.Settings
 	code     *codec.Code
 	packSize int64
+	least    int // fragments that a new pack needs
+	room     func(*pool.Peer) int64
 	buffers  chan []byte // one for each pack that may be under way
 
 	closed  []*batch // those of the commit under way
@@ -57,8 +60,14 @@ func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer
 	}
 	w := &Writer{
 		store: s, life: life, settings: settings, code: code,
-		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())),
-		buffers:  make(chan []byte, parallelPacks), filling: new(batch),
+		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())), room: (*pool.Peer).Room,
+		buffers: make(chan []byte, parallelPacks), filling: new(batch),
+	}
+	// On small disks packs are small, so that a full one can still repack any of them.
+	for _, peer := range s.pool.Writable() {
+		if _, room := peer.RepackRoom(); peer.Room() > 0 {
+			w.packSize = min(w.packSize, max(int64(float64(room)/w.perFragment())-MaxChunk, MaxChunk/4))
+		}
 	}
 	w.progress.L = &w.mu
 	for range parallelPacks {
@@ -69,6 +78,9 @@ func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer
 
 // Code returns the code of new packs.
 func (w *Writer) Code() *codec.Code { return w.code }
+
+// PackSize returns the size at which a pack is cut.
+func (w *Writer) PackSize() int64 { return w.packSize }
 
 // Wait blocks while the peers are behind. It returns false if a pack could not be stored: then
 // nothing more should be added until a [Writer.Flush] has succeeded.

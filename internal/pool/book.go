@@ -25,17 +25,20 @@ type book struct {
 	Format     int      `json:"format"`
 	Volume     meta.ID  `json:"volume"`
 	SSHCommand string   `json:"ssh_command,omitempty"`
+	ReadOnly   bool     `json:"read_only,omitempty"`
 	Peers      []*entry `json:"peers"`
 
 	dir   string
 	draft bool   // not to be written yet
+	wary  bool   // addresses from commit records are not to be used
 	saved []byte // what the file holds
 }
 
 type entry struct {
 	ID              meta.ID   `json:"id"`
 	Location        string    `json:"location"`
-	Filesystem      string    `json:"filesystem,omitempty"` // tells a wiped disk from an unmounted one
+	Unconfirmed     bool      `json:"unconfirmed,omitempty"` // the location is not to be used
+	Filesystem      string    `json:"filesystem,omitempty"`  // tells a wiped disk from an unmounted one
 	HostHashes      bool      `json:"host_hashes,omitempty"`
 	RecordsVerified time.Time `json:"records_verified,omitzero"`
 	AwaySince       time.Time `json:"away_since,omitzero"`
@@ -62,11 +65,11 @@ func loadBook(dir string) (*book, error) {
 		err = fmt.Errorf("line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s is damaged: %w; correct it, or restore a copy", path, err)
+		return nil, fmt.Errorf("%s is damaged: %w; correct it, or write it anew with rcfs recover", path, err)
 	}
 	for _, e := range b.Peers {
 		if e == nil || e.ID == 0 {
-			return nil, fmt.Errorf("%s is damaged: a peer has no id; correct it, or restore a copy", path)
+			return nil, fmt.Errorf("%s is damaged: a peer has no id; correct it, or write it anew with rcfs recover", path)
 		}
 	}
 	return b, nil
@@ -79,7 +82,7 @@ func (b *book) entry(id meta.ID, location string) *entry {
 			return e
 		}
 	}
-	e := &entry{ID: id, Location: location}
+	e := &entry{ID: id, Location: location, Unconfirmed: b.wary}
 	b.Peers = append(b.Peers, e)
 	return e
 }

@@ -82,7 +82,7 @@ func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) (former meta.ID
 	case err != nil:
 		return 0, fmt.Errorf("peer %s: %w; choose another directory", p, err)
 	case m.Volume != p.pool.Volume():
-		return 0, fmt.Errorf("peer %s already holds a volume; choose another directory", p)
+		return 0, fmt.Errorf("peer %s already holds a volume; choose another directory, or open that volume with rcfs recover", p)
 	}
 	for _, other := range append(p.pool.Members(), joining...) {
 		if other.ID == m.Peer {
@@ -140,8 +140,10 @@ func (p *Peer) Refill(ctx context.Context) error {
 		return fmt.Errorf("peer %s cannot be written: %w; make it writable, or choose another", p, err)
 	}
 	s := p.look(ctx, at)
-	p.see(at, s)
-	return s.err
+	if p.see(at, s); s.err != nil {
+		return s.err
+	}
+	return p.KeepBallast(ctx)
 }
 
 func (p *Peer) makeDirs(ctx context.Context, store peers.Store) error {

@@ -28,6 +28,9 @@ func (p *Peer) Erase(ctx context.Context) error {
 			return err
 		}
 	}
+	if err := store.Delete(ctx, p.path(ballastName)); err != nil {
+		return err
+	}
 	if m, err := readMarker(ctx, store); err == nil && m == p.marker() {
 		if err := store.Delete(ctx, markerName); err != nil {
 			return err
@@ -60,7 +63,7 @@ func (p *Peer) Move(ctx context.Context, location peers.Location) error {
 	}
 	p.pool.mu.Lock()
 	from := p.site
-	p.site, p.entry.Location = to, location.String()
+	p.site, p.entry.Location, p.entry.Unconfirmed = to, location.String(), false
 	err = p.pool.book.save()
 	p.pool.mu.Unlock()
 	p.see(to, s)

@@ -65,7 +65,10 @@ func (p *Pool) newPeer(e *entry) (*Peer, error) {
 }
 
 func (p *Pool) openSite(location peers.Location) (*site, error) {
-	store, err := peers.Open(location, p.options)
+	store, err := peers.Open(location, p.options.Options)
+	if err == nil && p.options.Wrap != nil {
+		store = p.options.Wrap(location, store)
+	}
 	return &site{location: location, store: store}, err
 }
 

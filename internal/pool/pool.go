@@ -19,9 +19,16 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
+// Options say how the peers are reached.
+type Options struct {
+	peers.Options
+	// Wrap, if set, stands between the pool and each store.
+	Wrap func(peers.Location, peers.Store) peers.Store
+}
+
 // Pool is the set of a volume's peers. It is safe for concurrent use.
 type Pool struct {
-	options peers.Options
+	options Options
 	life    context.Context // ends at Close
 	stop    context.CancelFunc
 	changed chan struct{}
@@ -33,7 +40,7 @@ type Pool struct {
 	known   map[meta.ID]*Peer // the members, and peers about to join or just gone
 }
 
-func newPool(b *book, options peers.Options) *Pool {
+func newPool(b *book, options Options) *Pool {
 	if options.SSHCommand == "" {
 		options.SSHCommand = b.SSHCommand
 	}
@@ -45,13 +52,13 @@ func newPool(b *book, options peers.Options) *Pool {
 }
 
 // New returns the empty pool of a new volume. It writes nothing to dir until [Pool.Publish].
-func New(dir string, options peers.Options) *Pool {
+func New(dir string, options Options) *Pool {
 	return newPool(newBook(dir, options.SSHCommand), options)
 }
 
 // Open returns the pool whose address book is in dir. Until [Pool.SetRoster] it holds every
 // peer in the book. All peers are offline until they are probed.
-func Open(dir string, options peers.Options) (*Pool, error) {
+func Open(dir string, options Options) (*Pool, error) {
 	b, err := loadBook(dir)
 	if err != nil {
 		return nil, err
@@ -67,13 +74,16 @@ func Open(dir string, options peers.Options) (*Pool, error) {
 	return p, nil
 }
 
-// Publish writes the address book of a new volume, which from then on exists.
+// Publish writes the address book of a new or recovered volume, which from then on exists here.
 func (p *Pool) Publish() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.book.draft = false
 	return p.book.save()
 }
+
+// ReadOnly reports whether this client must write nothing to the peers.
+func (p *Pool) ReadOnly() bool { return p.book.ReadOnly }
 
 // Volume returns the id of the volume.
 func (p *Pool) Volume() meta.ID { return p.book.Volume }

@@ -104,6 +104,11 @@ func (p *Peer) probe(ctx context.Context) bool {
 	// Each exchange of sites settles another peer, so this ends.
 	for range p.pool.Members() {
 		at := p.currentSite()
+		if p.unconfirmed() {
+			p.see(at, sighting{state: Offline, err: fmt.Errorf("it was not given to rcfs recover; if it is there and belongs with the others, "+
+				"run: rcfs peer move %[1]s %[1]s", Quote(at.location.String()))})
+			return false
+		}
 		s := p.look(ctx, at)
 		if ctx.Err() != nil {
 			return false
@@ -170,7 +175,7 @@ func (p *Peer) handOver(ctx context.Context, at *site, found sighting) bool {
 		return false
 	}
 	theirs := other.currentSite()
-	if other.look(ctx, theirs).state == Online {
+	if !other.unconfirmed() && other.look(ctx, theirs).state == Online {
 		return p.currentSite() != at
 	}
 	p.pool.mu.Lock()
@@ -178,6 +183,7 @@ func (p *Peer) handOver(ctx context.Context, at *site, found sighting) bool {
 	if unmoved {
 		p.site, other.site = theirs, at
 		p.entry.Location, other.entry.Location = other.entry.Location, p.entry.Location
+		p.entry.Unconfirmed, other.entry.Unconfirmed = other.entry.Unconfirmed, false
 	}
 	p.pool.mu.Unlock()
 	if unmoved {

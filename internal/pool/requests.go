@@ -65,6 +65,9 @@ func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
 			err = p.do(ctx, put)
 		}
 	}
+	if errors.Is(err, peers.ErrFull) && isUrgent(ctx) && p.Delete(ctx, ballastName) == nil {
+		err = p.do(ctx, put)
+	}
 	if err == nil {
 		p.noteStored(int64(len(data)))
 	}

@@ -4,7 +4,8 @@ import "time"
 
 const (
 	// Fragments leave a reserve free, so that a full peer still takes the commit records that
-	// delete files: a 32nd of its disk, and at most this.
+	// delete files, and the repack that frees their space: a 32nd of its disk, within these.
+	minReserve = 1 << 20
 	maxReserve = 256 << 20
 	// A peer with less room than this counts as full.
 	minRoom = 1 << 20
@@ -26,10 +27,21 @@ func (p *Peer) Room() int64 {
 	return p.room()
 }
 
-// room shares the free space of a disk among the members on it.
-func (p *Peer) room() int64 {
-	info := p.seen.info
-	if info.Total == 0 {
+// RepackRoom returns what a repack may use now, and what it may when the peer is full: three
+// quarters of the reserve.
+func (p *Peer) RepackRoom() (now, whenFull int64) {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	return p.share(p.seen.info.Free - p.reserve()/4), p.share(p.reserve() / 4 * 3)
+}
+
+func (p *Peer) reserve() int64 { return min(max(p.seen.info.Total/32, minReserve), maxReserve) }
+
+func (p *Peer) room() int64 { return p.share(p.seen.info.Free - p.reserve()) }
+
+// share divides bytes of a disk among the members on it.
+func (p *Peer) share(bytes int64) int64 {
+	if p.seen.info.Total == 0 {
 		return unknownRoom
 	}
 	sharers := int64(1)
@@ -38,7 +50,7 @@ func (p *Peer) room() int64 {
 			sharers++
 		}
 	}
-	return max(0, info.Free-min(info.Total/32, maxReserve)) / sharers
+	return max(0, bytes) / sharers
 }
 
 func (p *Peer) sharesDisk(other *Peer) bool {

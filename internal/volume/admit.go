@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/rcfs/rcfs/internal/journal"
-	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -67,22 +67,39 @@ func (v *Volume) persist(o *outage, step func() error) error {
 // A change is admitted only if it can be expected to commit, so that writers learn of trouble
 // and memory stays bounded. None of this holds the tree's lock: reads go on meanwhile.
 
-// admit waits until the tree can take a change. One that frees space is taken even while a
-// commit is stuck for the lack of it.
-func (v *Volume) admit(frees bool) error {
+// effect is what a change does to the space on the peers.
+type effect int
+
+const (
+	alters effect = iota
+	grows         // refused while the peers are full, so that it leaves their reserve alone
+	frees         // taken even while a commit is stuck for lack of space
+)
+
+// admit waits until the tree can take a change.
+func (v *Volume) admit(e effect) error {
 	if v.options.ReadOnly {
 		return syscall.EROFS
 	}
+	if err := v.indexFault.Load(); err != nil {
+		return *err
+	}
 	v.noteUse()
+	ctx := v.life
+	if e == frees {
+		ctx = pool.Urgently(ctx)
+	}
 	return v.persist(&v.treeOutage, func() error {
-		if err := v.Journal.Claim(v.life); err != nil {
+		if err := v.Journal.Claim(ctx); err != nil {
 			return err
 		}
 		v.mu.RLock()
 		failure, failedAt, crowded := v.failure, v.failedAt, v.open.changes >= 2*groupChanges
 		v.mu.RUnlock()
 		switch {
-		case failure == nil && !crowded, frees && IsFull(failure) && errors.Is(failure, pack.ErrTooFewPeers):
+		case e == grows && v.Full():
+			return v.makeRoom(1)
+		case failure == nil && !crowded, e == frees && IsFull(failure) && !crowded:
 			return nil
 		case errors.Is(failure, journal.ErrNoQuorum) && time.Since(failedAt) < recordPause:
 			return failure
@@ -91,22 +108,31 @@ func (v *Volume) admit(frees bool) error {
 	})
 }
 
+// Full reports whether the peers seem to have no room for more files.
+func (v *Volume) Full() bool { return IsFull(v.writer.Accepts(1)) }
+
 // admitData waits until the peers can take more file content.
-func (v *Volume) admitData(bytes int) error {
-	if err := v.admit(false); err != nil {
+func (v *Volume) admitData(bytes int64) error {
+	if err := v.admit(alters); err != nil {
 		return err
 	}
 	return v.persist(&v.dataOutage, func() error {
 		if v.writer.Wait() {
-			err := v.writer.Accepts(v.tailBytes.Load() + int64(bytes))
-			if !IsFull(err) {
+			if err := v.writer.Accepts(v.tailBytes.Load() + bytes); !IsFull(err) {
 				return err
 			}
 		}
-		// Bytes on their way count twice, as pending and as used, until they are committed.
+		return v.makeRoom(bytes)
+	})
+}
+
+// makeRoom commits the bytes that are on their way, since until then they count twice: as pending
+// and as used.
+func (v *Volume) makeRoom(bytes int64) error {
+	if v.pendingBytes() > 0 || v.writer.Unstored() > 0 {
 		if err := v.Flush(); err != nil {
 			return err
 		}
-		return v.writer.Accepts(int64(bytes))
-	})
+	}
+	return v.writer.Accepts(bytes)
 }

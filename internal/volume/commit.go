@@ -1,9 +1,13 @@
 package volume
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"time"
+
+	"github.com/rcfs/rcfs/internal/journal"
 )
 
 const (
@@ -42,13 +46,17 @@ func (v *Volume) Flush() error {
 	}
 	defer v.committing.Unlock()
 	g := v.closeGroup()
-	if g == nil {
+	if g == nil || g.stored {
 		return nil
 	}
 	packs, err := v.writer.Flush(g.chunks())
-	if err == nil {
+	if err = cmp.Or(v.Journal.Stopped(), err); err == nil {
 		if err = v.Journal.Append(v.life, g.record(packs)); err == nil {
 			v.writer.Committed()
+		}
+		if g.stored = errors.Is(err, journal.ErrNotIndexed); g.stored {
+			slog.Error("cannot write any more", "err", err)
+			return nil // the group stays, for lookups
 		}
 	}
 	v.mu.Lock()
@@ -60,7 +68,7 @@ func (v *Volume) Flush() error {
 		for ino := range g.inodes {
 			v.inodes.Remove(ino)
 		}
-		v.closed, v.indexed, v.sacrificed = nil, g.lastIno, nil
+		v.closed, v.indexed = nil, g.lastIno
 	}
 	return err
 }
@@ -72,10 +80,7 @@ func (v *Volume) closeGroup() *group {
 	if v.open.changes == 0 {
 		return v.closed
 	}
-	for _, ino := range v.leftovers {
-		v.open.deleteInode(ino)
-	}
-	v.leftovers = nil
+	v.dropLeftovers()
 	for len(v.tails) > 0 {
 		v.seal(v.tails[0])
 	}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"path/filepath"
 	"syscall"
 
 	"github.com/rcfs/rcfs/codec"
@@ -24,20 +23,16 @@ type Spec struct {
 
 // NewSpec checks the arguments of a new volume. An n or k of 0 asks for the default.
 func NewSpec(code string, n, k int, addresses []string) (Spec, error) {
-	var spec Spec
-	for _, address := range addresses {
-		location, err := peers.Parse(address)
-		if err != nil {
-			return spec, err
-		}
-		spec.locations = append(spec.locations, location)
+	locations, err := ParseAddresses(addresses)
+	spec := Spec{locations: locations}
+	if err != nil {
+		return spec, err
 	}
 	if len(addresses) < 2 {
 		return spec, errors.New("a volume needs at least 2 peers; give directories or host:path addresses")
 	}
 	n = cmp.Or(n, min(len(addresses), codec.MaxN(code)))
 	k = cmp.Or(k, n-max(1, int(math.Round(float64(n)/3))))
-	var err error
 	if spec.code, err = codec.New(code, n, k); err != nil {
 		return spec, err
 	}
@@ -60,64 +55,40 @@ type Creation struct {
 	Warnings         []string `json:"warnings"`
 }
 
-func bookPath(dir string) string { return filepath.Join(dir, pool.BookFile) }
-
 // Create makes a volume with its state in the absolute directory dir. If it fails, it leaves
 // nothing behind, here or on the peers.
-func Create(ctx context.Context, dir string, spec Spec, options peers.Options) (_ Creation, err error) {
-	if err := checkUnused(dir, spec); err != nil {
-		return Creation{}, err
+func Create(ctx context.Context, dir string, spec Spec, options pool.Options) (c Creation, err error) {
+	if err := cmp.Or(checkUnused(dir), checkApart(dir, spec.locations)); err != nil {
+		return c, err
 	}
-	made := pool.MissingDirs(dir)
-	defer func() {
-		if err != nil {
-			for _, dir := range made {
-				_ = os.Remove(dir)
-			}
+	err = settleIn(dir, func() error {
+		if err := checkUnused(dir); err != nil { // another init may have held the lock
+			return err
 		}
-	}()
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return Creation{}, fmt.Errorf("%w; name another state directory with --volume", err)
-	}
-	held, err := lock(dir)
-	if err != nil {
-		return Creation{}, err
-	}
-	defer func() { _ = held.Close() }()
-	if err := checkUnused(dir, spec); err != nil { // another init may have held the lock
-		return Creation{}, err
-	}
-	creation, err := populate(ctx, dir, spec, options)
-	if err != nil {
-		for _, name := range []string{pool.BookFile, indexFile, indexFile + "-wal", indexFile + "-shm", lockFile} {
-			_ = os.Remove(filepath.Join(dir, name))
-		}
-		return Creation{}, err
-	}
-	return creation, os.Chmod(dir, 0o700)
+		c, err = populate(ctx, dir, spec, options)
+		return err
+	})
+	return c, err
 }
 
-func checkUnused(dir string, spec Spec) error {
-	for _, path := range []string{bookPath(dir), filepath.Join(dir, indexFile)} {
-		if _, err := os.Lstat(path); err == nil {
-			return fmt.Errorf("%s already holds a volume; name another state directory with --volume", dir)
-		}
+func checkUnused(dir string) error {
+	if _, err := os.Lstat(bookPath(dir)); err == nil {
+		return fmt.Errorf("%s already holds a volume; name another state directory with --volume", dir)
 	}
-	for _, location := range spec.locations {
-		if location.Host() == "" && pool.Resolve(location.Path()) == pool.Resolve(dir) {
-			return fmt.Errorf("peer %s is the state directory; give each its own", location)
-		}
+	if _, err := os.Lstat(indexPath(dir)); err == nil {
+		return fmt.Errorf("%s already holds a volume's index; run rcfs recover to use that volume, or name another state directory with --volume", dir)
 	}
 	return nil
 }
 
-func populate(ctx context.Context, dir string, spec Spec, options peers.Options) (_ Creation, err error) {
+func populate(ctx context.Context, dir string, spec Spec, options pool.Options) (_ Creation, err error) {
 	p := pool.New(dir, options)
-	v, err := assemble(ctx, dir, p, Options{})
+	defer func() { _ = p.Close() }()
+	x, err := openDraft(ctx, dir, p, false)
 	if err != nil {
-		return Creation{}, errors.Join(err, p.Close())
+		return Creation{}, err
 	}
-	defer func() { err = cmp.Or(err, v.Close()) }()
+	defer x.discard()
 	joined, undo, err := p.Join(ctx, spec.locations...)
 	if err != nil {
 		return Creation{}, err
@@ -134,7 +105,7 @@ func populate(ctx context.Context, dir string, spec Spec, options peers.Options)
 		first.Roster = append(first.Roster, meta.Member{ID: peer.ID, Location: peer.String()})
 		c.Peers = append(c.Peers, peer.String())
 	}
-	if err = v.Journal.Succeed(ctx, first); err == nil {
+	if err = x.journal.Succeed(ctx, first); err == nil {
 		err = p.Publish()
 	}
 	if err != nil {
@@ -142,5 +113,5 @@ func populate(ctx context.Context, dir string, spec Spec, options peers.Options)
 		return Creation{}, err
 	}
 	c.Warnings = append(c.Warnings, p.SharedFates()...)
-	return c, nil
+	return c, x.install()
 }

@@ -15,13 +15,18 @@ type group struct {
 	inodes  map[uint64]*meta.Inode           // nil for a deleted inode
 	entries map[uint64]map[string]meta.Entry // Ino 0 for a removed name
 	spans   map[uint64]spans
-	changes int       // a measure of its size
-	began   time.Time // of the first change
-	lastIno uint64    // the highest inode made before it was closed
+	removed map[uint64]int64 // the sizes of the files that lost their last name by being removed
+	changes int              // a measure of its size
+	began   time.Time        // of the first change
+	stored  bool             // it is on the peers, although the index could not take it
+	lastIno uint64           // the highest inode made before it was closed
 }
 
 func newGroup() *group {
-	return &group{inodes: map[uint64]*meta.Inode{}, entries: map[uint64]map[string]meta.Entry{}, spans: map[uint64]spans{}}
+	return &group{
+		inodes: map[uint64]*meta.Inode{}, entries: map[uint64]map[string]meta.Entry{}, spans: map[uint64]spans{},
+		removed: map[uint64]int64{},
+	}
 }
 
 func (g *group) count() {
@@ -36,6 +41,7 @@ func (g *group) setInode(n meta.Inode) {
 		return
 	}
 	g.count()
+	g.changes += len(n.Target) / 256
 	g.inodes[n.Ino] = new(n)
 }
 
@@ -60,6 +66,8 @@ func (g *group) paint(ino uint64, s span) {
 
 // absorb adds the changes of the group that follows.
 func (g *group) absorb(next *group) {
+	g.stored = false
+	maps.Copy(g.removed, next.removed)
 	for _, entries := range next.entries {
 		for _, e := range entries {
 			g.setEntry(e)

@@ -22,8 +22,8 @@ func newInode(ino uint64, mode, uid, gid uint32) Inode {
 }
 
 // change runs an edit of the tree once it is admitted.
-func (v *Volume) change(frees bool, edit func() error) error {
-	if err := v.admit(frees); err != nil {
+func (v *Volume) change(e effect, edit func() error) error {
+	if err := v.admit(e); err != nil {
 		return err
 	}
 	return v.apply(edit)
@@ -37,6 +37,7 @@ func (v *Volume) apply(edit func() error) error {
 	if v.frozen {
 		return syscall.EROFS
 	}
+	v.lastChange.Store(time.Now().UnixNano())
 	return edit()
 }
 
@@ -125,7 +126,7 @@ func (v *Volume) checkRemovable(n Inode, wantDir bool) error {
 
 // Make creates a file of any type, with the mode, owner, device and target of a template.
 func (v *Volume) Make(dir uint64, name string, template Inode) (n Inode, err error) {
-	err = v.change(false, func() error {
+	err = v.change(grows, func() error {
 		parent, err := v.vacancy(dir, name)
 		if err != nil {
 			return err
@@ -147,7 +148,7 @@ func (v *Volume) Make(dir uint64, name string, template Inode) (n Inode, err err
 
 // Link gives a file another name.
 func (v *Volume) Link(ino, dir uint64, name string) (n Inode, err error) {
-	err = v.change(false, func() error {
+	err = v.change(grows, func() error {
 		parent, err := v.vacancy(dir, name)
 		if err != nil {
 			return err
@@ -171,7 +172,7 @@ func (v *Volume) Link(ino, dir uint64, name string) (n Inode, err error) {
 
 // Remove removes a name: that of an empty directory if wantDir is set, else that of any other file.
 func (v *Volume) Remove(dir uint64, name string, wantDir bool) error {
-	return v.change(true, func() error {
+	return v.change(frees, func() error {
 		parent, err := v.directory(dir)
 		if err != nil {
 			return err
@@ -184,8 +185,8 @@ func (v *Volume) Remove(dir uint64, name string, wantDir bool) error {
 			return err
 		}
 		v.unlink(&parent, name, &n)
-		if v.failure != nil && n.Nlink == 0 && !isDir(n) {
-			v.sacrificed = append(v.sacrificed, n.Ino)
+		if n.Nlink == 0 && !isDir(n) && n.Ino <= v.indexed {
+			v.open.removed[n.Ino] = n.Size
 		}
 		return nil
 	})
@@ -199,5 +200,6 @@ func (v *Volume) Release(ino uint64) {
 	if v.orphans[ino] {
 		delete(v.orphans, ino)
 		v.open.deleteInode(ino)
+		v.lastChange.Store(time.Now().UnixNano())
 	}
 }

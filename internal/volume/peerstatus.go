@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
@@ -37,7 +38,7 @@ type PeerStatus struct {
 	LastVerified time.Time    `json:"last_verified,omitzero"`
 	Caveats      List[string] `json:"caveats"`
 
-	refillable bool
+	refillable, ahead bool
 }
 
 func (p PeerStatus) readable() bool { return p.State == pool.Online || p.State == pool.Full }
@@ -45,17 +46,17 @@ func (p PeerStatus) readable() bool { return p.State == pool.Online || p.State =
 func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerStatus, error) {
 	holdings, err := v.Index.Holdings()
 	return pool.Each(v.Pool.Members(), func(peer *pool.Peer) PeerStatus {
-		var behind int
+		var standing journal.Standing
 		problem := inv.Problems[peer.ID]
 		if problem == nil && peer.Online() && !peer.Leaving() {
-			behind, problem = v.Journal.Behind(ctx, peer)
+			standing, problem = v.Journal.Standing(ctx, peer)
 		}
 		seen, held := peer.Status(), holdings[peer.ID]
 		s := PeerStatus{
 			Location: seen.Location.String(), State: seen.State, ID: peer.ID, Leaving: peer.Leaving(),
-			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: behind,
+			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: standing.Behind,
 			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, Verification: ByDownload, Caveats: seen.Info.Caveats,
-			refillable: seen.Remakable || seen.State == pool.Wiped,
+			refillable: seen.Remakable || seen.State == pool.Wiped, ahead: standing.Ahead,
 		}
 		switch {
 		case seen.Problem != nil:

@@ -12,6 +12,9 @@ import (
 
 // Read fills buf from a file, and returns how many bytes that was: fewer only at its end.
 func (v *Volume) Read(ino uint64, offset int64, buf []byte) (int, error) {
+	if err := v.indexFault.Load(); err != nil {
+		return 0, *err
+	}
 	v.noteUse()
 	v.readAhead(ino, offset, offset+int64(len(buf)))
 	for {

@@ -7,7 +7,7 @@ import (
 
 // Rename moves a name, and replaces what the new one held if replace is set.
 func (v *Volume) Rename(oldDir uint64, oldName string, newDir uint64, newName string, replace bool) error {
-	return v.change(false, func() error {
+	return v.change(alters, func() error {
 		from, err := v.directory(oldDir)
 		if err != nil {
 			return err

@@ -3,6 +3,7 @@ package volume
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/rcfs/rcfs/internal/pack"
@@ -37,12 +38,17 @@ type Status struct {
 	Peers            []PeerStatus `json:"peers"`
 	// WriteProblem is why writes fail now.
 	WriteProblem string `json:"write_problem,omitempty"`
+	// Warnings are doubts about the files being the newest, and what was done to the index.
+	Warnings List[string] `json:"warnings"`
 	// Next is what to do about any trouble.
 	Next string `json:"next,omitempty"`
 }
 
 // Status probes and lists the peers, and judges what it finds. It reads no fragment.
 func (v *Volume) Status(ctx context.Context) (Status, error) {
+	if err := v.indexFault.Load(); err != nil {
+		return Status{}, *err
+	}
 	v.Pool.Probe(ctx)
 	inv, err := v.Packs.Inventory(ctx)
 	if err != nil {
@@ -57,6 +63,9 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	}
 	if s.Peers, err = v.peerStatuses(ctx, inv); err != nil {
 		return s, err
+	}
+	if s.Warnings = v.Warnings(); slices.ContainsFunc(s.Peers, func(p PeerStatus) bool { return p.ahead }) {
+		s.Warnings = append(s.Warnings, "the peers hold later commits than these files show; mount the volume anew to see them")
 	}
 	// The metadata and new packs are as safe as the peers that are there make them.
 	usable, behind := 0, false
@@ -89,10 +98,17 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	}
 	s.Packs, s.DegradedPacks = j.packs, j.degraded
 	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
-	if s.Next = s.advice(); v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
+	if s.Next = s.advice(); v.Pool.ReadOnly() && strings.Contains(s.Next, "rcfs") {
+		s.Next = "on the machine that writes the volume: " + s.Next
+	} else if v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
 		s.Next = "rcfs unmount, then " + s.Next
 	}
 	return s, nil
+}
+
+// Warnings returns what the user should know of how the volume was opened.
+func (v *Volume) Warnings() []string {
+	return slices.DeleteFunc([]string{v.notice, v.Journal.Doubt()}, func(w string) bool { return w == "" })
 }
 
 func (v *Volume) writeProblem() string {

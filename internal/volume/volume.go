@@ -13,7 +13,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,21 +23,19 @@ import (
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
-	"github.com/rcfs/rcfs/peers"
 )
 
-const (
-	indexFile    = "index.db"
-	cachedInodes = 1 << 16
-)
+const cachedInodes = 1 << 16
 
 // Options are the choices of one run.
 type Options struct {
-	Peers peers.Options
+	Peers pool.Options
 	// ReadOnly keeps the volume from writing anything to any peer.
 	ReadOnly bool
 	// WriteTimeout is how long writers wait for enough peers before they get an error.
 	WriteTimeout time.Duration
+	// RebuildIndex has the index rebuilt from the peers, after it was found damaged.
+	RebuildIndex bool
 }
 
 // Volume is safe for concurrent use. Whoever opens it must hold its [Lock].
@@ -48,40 +45,42 @@ type Volume struct {
 	Journal *journal.Journal
 	Packs   *pack.Store
 
-	options   Options
-	indexPath string
-	settings  meta.Settings
-	writer    *pack.Writer
-	life      context.Context // of all work on behalf of the kernel, which no signal may cut short
-	stop      context.CancelFunc
-	workers   sync.WaitGroup
+	options  Options
+	dir      string
+	notice   string // what opening the volume did that the user should know
+	settings meta.Settings
+	writer   *pack.Writer
+	life     context.Context // of all work on behalf of the kernel, which no signal may cut short
+	stop     context.CancelFunc
+	workers  sync.WaitGroup
 
 	committing sync.Mutex
 	treeOutage outage
 	dataOutage outage
 	lastUsed   atomic.Int64 // Unix nanoseconds
+	lastChange atomic.Int64 // likewise
+	indexFault atomic.Pointer[error]
 	streams    streams
 	tailBytes  atomic.Int64 // in all tails together
 
 	// mu guards the tree.
-	mu         sync.RWMutex
-	open       *group
-	closed     *group // being committed, or to be tried again; else nil
-	failure    error  // of the last commit
-	frozen     bool
-	failedAt   time.Time
-	sacrificed []uint64 // files deleted since commits began to fail
-	tails      []*tail
-	inodes     *lru.Cache[uint64, meta.Inode] // as in the index
-	orphans    map[uint64]bool                // nameless, but still in use
-	leftovers  []uint64                       // the orphans of an earlier run
-	lastIno    uint64
-	lastChunk  uint64
-	indexed    uint64 // no higher inode is known to the index alone
+	mu        sync.RWMutex
+	open      *group
+	closed    *group // being committed, or to be tried again; else nil
+	failure   error  // of the last commit
+	frozen    bool
+	failedAt  time.Time
+	tails     []*tail
+	inodes    *lru.Cache[uint64, meta.Inode] // as in the index
+	orphans   map[uint64]bool                // nameless, but still in use
+	leftovers []uint64                       // the orphans of an earlier run
+	lastIno   uint64
+	lastChunk uint64
+	indexed   uint64 // no higher inode is known to the index alone
 }
 
-// Open opens the volume whose state is in the absolute directory dir. If the index is behind
-// the peers, or missing, it is brought up to date from them.
+// Open opens the volume whose state is in the absolute directory dir. An index that is behind
+// the peers is caught up. One that is missing, unreadable or overruled is rebuilt.
 func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	p, err := pool.Open(dir, options.Peers)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -90,10 +89,16 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	if err != nil {
 		return nil, err
 	}
-	v, err := assemble(ctx, dir, p, options)
+	x, err := openOrRebuild(ctx, dir, p, options.RebuildIndex)
 	if err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
+	options.ReadOnly = options.ReadOnly || p.ReadOnly()
+	v := &Volume{
+		Pool: p, Index: x.db, Journal: x.journal, Packs: pack.NewStore(p, x.db), options: options, dir: dir, notice: x.notice,
+		open: newGroup(), orphans: map[uint64]bool{},
+	}
+	v.life, v.stop = context.WithCancel(context.Background())
 	if err := v.start(); err != nil {
 		return nil, errors.Join(err, v.Close())
 	}
@@ -101,46 +106,7 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 }
 
 func errNoVolume(dir string) error {
-	return fmt.Errorf("there is no volume in %s; make one with rcfs init, or name another state directory with --volume", dir)
-}
-
-func errBadIndex(path string, err error) error {
-	return fmt.Errorf("%s: %w; with the volume unmounted, move that file away, and it is rebuilt from the peers", path, err)
-}
-
-// CheckIndex reads the whole index. It must succeed before files are served from the index, and
-// before anything is deleted on its word.
-func (v *Volume) CheckIndex(ctx context.Context) error {
-	err := v.Index.Check(ctx)
-	if errors.Is(err, meta.ErrDamaged) {
-		return errBadIndex(v.indexPath, err)
-	}
-	return err
-}
-
-// assemble opens the index and the journal.
-func assemble(ctx context.Context, dir string, p *pool.Pool, options Options) (*Volume, error) {
-	path := filepath.Join(dir, indexFile)
-	db, err := meta.Open(path)
-	if errors.Is(err, meta.ErrNewer) {
-		return nil, fmt.Errorf("%s: %w; upgrade rcfs", path, err)
-	}
-	if err != nil {
-		return nil, errBadIndex(path, err)
-	}
-	j, err := journal.Open(ctx, p, db)
-	if errors.Is(err, journal.ErrForked) || errors.Is(err, meta.ErrDamaged) {
-		err = errBadIndex(path, err)
-	}
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	v := &Volume{
-		Pool: p, Index: db, Journal: j, Packs: pack.NewStore(p, db), options: options, indexPath: path,
-		open: newGroup(), orphans: map[uint64]bool{},
-	}
-	v.life, v.stop = context.WithCancel(context.Background())
-	return v, nil
+	return fmt.Errorf("there is no volume in %s; make one with rcfs init, find one with rcfs recover, or name another state directory with --volume", dir)
 }
 
 // start readies the tree.
@@ -148,9 +114,6 @@ func (v *Volume) start() error {
 	state, err := v.Index.State()
 	if err != nil {
 		return err
-	}
-	if state.LastIno == 0 {
-		return errors.New("the index is empty, and no peer is online to rebuild it from; bring the peers back")
 	}
 	v.settings, v.lastIno, v.lastChunk, v.indexed = state.Settings, state.LastIno, state.LastChunk, state.LastIno
 	if v.leftovers, err = v.Index.Orphans(); err != nil {
@@ -179,10 +142,35 @@ func (v *Volume) Settings() meta.Settings { return v.settings }
 // Width returns how many peers a new pack has fragments on.
 func (v *Volume) Width() int { return v.writer.Code().Fragments() }
 
+// PackSize returns the size at which a new pack is cut.
+func (v *Volume) PackSize() int64 { return v.writer.PackSize() }
+
+// Short reports whether the peers are full, or a commit waits for space.
+func (v *Volume) Short() bool { return v.Full() || IsFull(v.stuck()) }
+
 // ReadOnly reports whether the volume was opened read-only.
 func (v *Volume) ReadOnly() bool { return v.options.ReadOnly }
 
 // Idle returns how long ago a file was last read or changed.
 func (v *Volume) Idle() time.Duration { return time.Since(time.Unix(0, v.lastUsed.Load())) }
 
+// ChangedSince reports whether the tree has been changed after some time.
+func (v *Volume) ChangedSince(t time.Time) bool { return v.lastChange.Load() > t.UnixNano() }
+
+// Checkpoint is [journal.Journal.Checkpoint] in the state directory.
+func (v *Volume) Checkpoint(ctx context.Context) error {
+	return v.noteFault(v.Journal.Checkpoint(ctx, v.dir))
+}
+
+// NewChunkID returns a number that no chunk has had.
+func (v *Volume) NewChunkID() uint64 {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.lastChunk++
+	return v.lastChunk
+}
+
 func (v *Volume) noteUse() { v.lastUsed.Store(time.Now().UnixNano()) }
+
+// StorageFactor returns the size of the fragments of a new pack, as a multiple of its own.
+func (v *Volume) StorageFactor() float64 { return v.writer.Code().StorageFactor() }

@@ -40,7 +40,7 @@ func (v *Volume) Write(ino uint64, offset int64, data []byte) error {
 	if offset < 0 || offset > MaxFileSize-int64(len(data)) {
 		return syscall.EFBIG
 	}
-	if err := v.admitData(len(data)); err != nil {
+	if err := v.admitData(int64(len(data))); err != nil {
 		return err
 	}
 	return v.apply(func() error { return v.write(ino, offset, data) })
@@ -106,7 +106,11 @@ func (v *Volume) SetAttributes(ino uint64, a Attributes) (n Inode, err error) {
 	if a.Size != nil && (*a.Size < 0 || *a.Size > MaxFileSize) {
 		return n, syscall.EFBIG
 	}
-	err = v.change(a.Size != nil, func() error {
+	e := alters
+	if a.Size != nil {
+		e = frees
+	}
+	err = v.change(e, func() error {
 		get := v.inode
 		if a.Size != nil {
 			get = v.regularFile

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"math"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+func recoverCommand() *cli.Command {
+	return &cli.Command{
+		Name: "recover", Usage: "rebuild the local state from any k or more peers", ArgsUsage: "PEER...",
+		Description: "Give the peers in any order, wherever they are now. It reads no file data, and writes nothing\n" +
+			"to them. It ends with the volume's status, and exits with 4 if some files cannot be read yet.",
+		Flags: []cli.Flag{
+			switchFlag("read-only", "never write to the peers from this state directory"),
+			switchFlag("accept-older", "do without the commits that these peers cannot give"),
+			jsonFlag(),
+		},
+		Action: onVolume(1, math.MaxInt, runRecover),
+	}
+}
+
+func runRecover(c *cli.Context, t control.Target) error {
+	locations, err := volume.ParseAddresses(c.Args().Slice())
+	if err != nil {
+		return usageError{err}
+	}
+	warnings, err := volume.Recover(c.Context, t.Dir, volume.Recovery{
+		Locations: locations, ReadOnly: c.Bool("read-only"), AcceptOlder: c.Bool("accept-older"),
+	}, t.Options.Peers)
+	if err != nil {
+		return err
+	}
+	reply, err := run(c, control.Status, t, control.StatusRequest{})
+	if err != nil {
+		return err
+	}
+	reply.Warnings = append(warnings, reply.Warnings...)
+	err = show(c, reply, func(p *page, reply control.StatusReply) {
+		p.linef("Recovered the volume into %s. Mount it with: rcfs mount DIR\n", printable(t.Dir))
+		renderStatus(p, reply)
+	})
+	if err == nil && reply.State == volume.Unavailable {
+		return verdict(exitUnavailable)
+	}
+	return err
+}

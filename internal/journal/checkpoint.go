@@ -1,0 +1,129 @@
+package journal
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+const (
+	// What an object costs beyond its bytes: a block on the disk, and a request at recovery.
+	objectCost = 4 << 10
+	// No checkpoint is due before the records cost this much.
+	minLogCost    = 128 * objectCost
+	parallelParts = 4
+)
+
+func cost(objects []Object) (records, parts int64) {
+	for _, o := range objects {
+		if o.seq == 0 {
+			parts += o.size + objectCost
+		} else {
+			records += o.size + objectCost
+		}
+	}
+	return records, parts
+}
+
+// CheckpointDue reports whether the records have come to cost more than the checkpoint before
+// them. So a recovery reads about twice the state at most, and checkpoints double what is written.
+func (j *Journal) CheckpointDue() bool {
+	objects, _ := j.needed() // whoever uses the index next will meet the error
+	records, parts := cost(objects)
+	return records >= max(minLogCost, parts) || j.lost.Load()
+}
+
+// Checkpoint stores the state of the index on the peers if that is due or would save a tenth of
+// what they hold of it, and they have room. It passes through a nameless file in dir, so that
+// slow peers hold up no reader of the index. One caller at a time runs this and [Journal.Litter].
+func (j *Journal) Checkpoint(ctx context.Context, dir string) error {
+	objects, err := j.needed()
+	if err != nil || len(objects) < 3 && !j.lost.Load() {
+		return err
+	}
+	spool, err := os.CreateTemp(dir, "checkpoint-")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = spool.Close() }()
+	if err := os.Remove(spool.Name()); err != nil {
+		return err
+	}
+	due := j.CheckpointDue()
+	c, err := j.dump(ctx, spool)
+	if err != nil {
+		return err
+	}
+	records, parts := cost(objects)
+	_, size := cost(partsOf(c))
+	cramped := slices.ContainsFunc(j.pool.Writable(), func(peer *pool.Peer) bool { return peer.Room() < size })
+	if saved := records + parts - size; !j.lost.Load() && (cramped || !due && saved < max(size/10, 16*objectCost)) {
+		return nil
+	}
+	// What rot has done to the index would outlast the records that could undo it.
+	if err := j.db.Check(ctx); err != nil {
+		return err
+	}
+	if err := j.Claim(ctx); err != nil {
+		return err
+	}
+	if err := j.upload(ctx, partsOf(c), spool); err != nil {
+		return fmt.Errorf("store a checkpoint: %w", err)
+	}
+	if err = j.Append(ctx, &meta.Changes{Checkpoint: c}); err == nil {
+		j.lost.Store(false)
+	}
+	return err
+}
+
+func (j *Journal) dump(ctx context.Context, spool *os.File) (*meta.Checkpoint, error) {
+	c := &meta.Checkpoint{ID: meta.NewID()}
+	return c, j.db.Dump(ctx, func(base meta.Commit, part *meta.Changes) error {
+		part.Time = time.Now().Unix()
+		data, err := encode(headerOf(partMagic, j.pool.Volume(), base.Mark()), part)
+		if err != nil {
+			return err
+		}
+		hash := sha256.Sum256(data)
+		c.Base, c.Hash = base.Mark(), base.Hash[:]
+		c.Parts = append(c.Parts, meta.Part{Size: int64(len(data)), SHA256: hash[:]})
+		_, err = spool.Write(data)
+		return err
+	})
+}
+
+// upload puts all parts on a majority. What a failure leaves is litter.
+func (j *Journal) upload(ctx context.Context, parts []Object, spool *os.File) error {
+	return electorate{j.pool.Roster()}.poll(j.pool, func(peer *pool.Peer) error {
+		group, ctx := errgroup.WithContext(ctx)
+		group.SetLimit(parallelParts)
+		var end int64
+		for _, part := range parts {
+			start := end
+			end += part.size
+			group.Go(func() error {
+				data := make([]byte, part.size)
+				if _, err := spool.ReadAt(data, start); err != nil {
+					return err
+				}
+				if sha256.Sum256(data) != part.hash {
+					return fmt.Errorf("%s changed on the local disk", spool.Name())
+				}
+				return peer.Put(ctx, part.path(), data)
+			})
+		}
+		err := group.Wait()
+		if err != nil {
+			j.pool.Alert()
+		}
+		return err
+	})
+}

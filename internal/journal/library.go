@@ -1,0 +1,140 @@
+package journal
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"iter"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// gap is a commit that is needed, and cannot be had.
+type gap uint64
+
+func (g gap) Error() string {
+	return fmt.Sprintf("commit %d is intact on none of the peers that are online; bring the others back, "+
+		"or do without it and all after it: rcfs recover --accept-older", uint64(g))
+}
+
+// library is the logs of all the peers that could be listed.
+type library struct {
+	volume   meta.ID
+	peers    []*pool.Peer // nearest first
+	listings []listing    // nil where that failed
+	bySeq    map[uint64]map[[32]byte]meta.Commit
+}
+
+func openLibrary(ctx context.Context, p *pool.Pool) *library {
+	l := &library{volume: p.Volume(), peers: nearestFirst(p.Online()), bySeq: map[uint64]map[[32]byte]meta.Commit{}}
+	l.listings = pool.Each(l.peers, func(peer *pool.Peer) listing {
+		log, err := listLog(ctx, peer)
+		if err != nil {
+			return nil // as good as offline; a claim looks again
+		}
+		return log
+	})
+	for _, log := range l.listings {
+		for c := range log.commits() {
+			if l.bySeq[c.Seq] == nil {
+				l.bySeq[c.Seq] = map[[32]byte]meta.Commit{}
+			}
+			l.bySeq[c.Seq][c.Hash] = c
+		}
+	}
+	return l
+}
+
+func nearestFirst(peers []*pool.Peer) []*pool.Peer {
+	slices.SortStableFunc(peers, func(a, b *pool.Peer) int { return cmp.Compare(a.Latency(), b.Latency()) })
+	return peers
+}
+
+// tip returns the newest of head and the commits listed.
+func (l *library) tip(head meta.Commit) meta.Commit {
+	for _, commits := range l.bySeq {
+		for _, c := range commits {
+			if c.Mark().After(head.Mark()) {
+				head = c
+			}
+		}
+	}
+	return head
+}
+
+// fetched is a record or a part.
+type fetched struct {
+	header
+	data    []byte // nil if no peer has it intact
+	changes *meta.Changes
+	err     error
+}
+
+func (l *library) fetch(ctx context.Context, o Object, want header) (f fetched) {
+	for i, peer := range l.peers {
+		o.size = l.listings[i][o.name]
+		if f.data = download(ctx, peer, o); f.data == nil {
+			continue
+		}
+		if f.header, f.changes, f.err = decode(want, f.data); f.err != nil {
+			f.err = fmt.Errorf("commit %d: %w", want.Seq, f.err)
+		}
+		return f
+	}
+	return fetched{err: gap(want.Seq)}
+}
+
+func (l *library) fetchRecord(ctx context.Context, c meta.Commit) fetched {
+	return l.fetch(ctx, recordOf(c), headerOf(recordMagic, l.volume, c.Mark()))
+}
+
+// ahead yields what fetch returns for each item, in order, and keeps the next few under way.
+func ahead[T any](items []T, fetch func(T) fetched) iter.Seq2[int, fetched] {
+	const window = 8
+	return func(yield func(int, fetched) bool) {
+		var queue []chan fetched
+		defer func() {
+			for _, result := range queue {
+				<-result
+			}
+		}()
+		for i := range items {
+			for _, item := range items[i+len(queue) : min(i+window, len(items))] {
+				result := make(chan fetched, 1)
+				queue = append(queue, result)
+				go func() { result <- fetch(item) }()
+			}
+			next := <-queue[0]
+			if queue = queue[1:]; !yield(i, next) {
+				return
+			}
+		}
+	}
+}
+
+// chain returns the commits after a sequence number that lead to tip. It goes by their names
+// where those leave no choice, so the links are still to be checked.
+func (l *library) chain(ctx context.Context, after uint64, tip meta.Commit) ([]meta.Commit, error) {
+	chain := []meta.Commit{tip}
+	for seq := tip.Seq - 1; seq > after; seq-- {
+		var parent meta.Commit
+		for _, only := range l.bySeq[seq] {
+			parent = only
+		}
+		if len(l.bySeq[seq]) > 1 {
+			child := l.fetchRecord(ctx, chain[len(chain)-1])
+			if child.err != nil {
+				return nil, child.err
+			}
+			parent = l.bySeq[seq][child.Parent]
+		}
+		if parent.Seq != seq {
+			return nil, gap(seq)
+		}
+		chain = append(chain, parent)
+	}
+	slices.Reverse(chain)
+	return chain, nil
+}

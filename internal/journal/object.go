@@ -1,0 +1,112 @@
+package journal
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// Object is a commit record or a part of a checkpoint: what the log directory of a peer holds.
+type Object struct {
+	name string
+	size int64
+	hash [32]byte
+	seq  uint64 // of a record; 0 for a part
+}
+
+func (o Object) path() string { return pool.LogDir + "/" + o.name }
+
+func recordOf(c meta.Commit) Object {
+	return Object{name: fmt.Sprintf("%016x-%016x-%x", c.Epoch, c.Seq, c.Hash), size: c.Size, hash: c.Hash, seq: c.Seq}
+}
+
+// parseRecordName returns a commit without its size.
+func parseRecordName(name string) (c meta.Commit, ok bool) {
+	raw, err := hex.DecodeString(strings.ReplaceAll(name, "-", ""))
+	if err != nil || len(raw) != 48 {
+		return c, false
+	}
+	c = meta.Commit{Epoch: binary.BigEndian.Uint64(raw), Seq: binary.BigEndian.Uint64(raw[8:]), Hash: [32]byte(raw[16:])}
+	return c, recordOf(c).name == name && c.Seq > 0
+}
+
+const partName = "part-%016x-%016x-%08x"
+
+func partsOf(c *meta.Checkpoint) []Object {
+	parts := make([]Object, len(c.Parts))
+	for i, p := range c.Parts {
+		parts[i] = Object{name: fmt.Sprintf(partName, c.Base.Seq, uint64(c.ID), i), size: p.Size}
+		copy(parts[i].hash[:], p.SHA256)
+	}
+	return parts
+}
+
+// parsePartName returns the sequence number of the checkpoint's base, and its id.
+func parsePartName(name string) (base uint64, id meta.ID, ok bool) {
+	var number uint32
+	_, err := fmt.Sscanf(name, partName, &base, &id, &number)
+	return base, id, err == nil && fmt.Sprintf(partName, base, uint64(id), number) == name
+}
+
+// listing maps the names in a peer's log directory to their sizes.
+type listing map[string]int64
+
+func listLog(ctx context.Context, peer *pool.Peer) (listing, error) {
+	objects, err := peer.List(ctx, pool.LogDir)
+	log := listing{}
+	for _, o := range objects {
+		if !o.Dir {
+			log[o.Name] = o.Size
+		}
+	}
+	return log, err
+}
+
+func (l listing) holds(o Object) bool { return l[o.name] == o.size }
+
+// commits yields the commits without their sizes.
+func (l listing) commits() iter.Seq[meta.Commit] {
+	return func(yield func(meta.Commit) bool) {
+		for name := range l {
+			if c, ok := parseRecordName(name); ok && !yield(c) {
+				return
+			}
+		}
+	}
+}
+
+// download returns a peer's copy of an object, or nil if it is not intact.
+func download(ctx context.Context, peer *pool.Peer, o Object) []byte {
+	if o.size <= 0 || o.size > maxRecord {
+		return nil
+	}
+	spans := []peers.Span{{Data: make([]byte, o.size)}}
+	if peer.Read(ctx, o.path(), spans) != nil || sha256.Sum256(spans[0].Data) != o.hash {
+		return nil
+	}
+	return spans[0].Data
+}
+
+// needed returns what every peer should hold: the checkpoint, and the records after its base.
+func (j *Journal) needed() ([]Object, error) {
+	commits, err := j.db.Commits() // first, so that a new checkpoint leaves no gap between the two
+	if err != nil {
+		return nil, err
+	}
+	checkpoint, err := j.db.Checkpoint()
+	objects := partsOf(&checkpoint)
+	for _, c := range commits {
+		if c.Seq > checkpoint.Base.Seq {
+			objects = append(objects, recordOf(c))
+		}
+	}
+	return objects, err
+}

@@ -1,0 +1,76 @@
+package journal
+
+import (
+	"context"
+	"errors"
+
+	"github.com/rcfs/rcfs/meta"
+)
+
+// restore fills an empty index from the latest checkpoint before tip that can be read whole. It
+// leaves the index empty if the records from the first on must do.
+func (j *Journal) restore(ctx context.Context, l *library, tip meta.Commit) error {
+	for from := tip; ; {
+		link := l.fetchRecord(ctx, from)
+		if link.err != nil || link.Checkpoint == 0 {
+			return link.err
+		}
+		recording, err := l.ancestor(ctx, link.Checkpoint, from)
+		if err != nil {
+			return err
+		}
+		f := l.fetchRecord(ctx, recording)
+		if f.err != nil {
+			return f.err
+		}
+		c := f.changes.Checkpoint
+		if c == nil || c.Base.Seq >= recording.Seq {
+			return gap(recording.Seq)
+		}
+		// A restored index is no use without the records that lead from it.
+		chain, err := l.chain(ctx, c.Base.Seq, tip)
+		if err != nil {
+			return err
+		}
+		for _, f := range ahead(chain[:recording.Seq-c.Base.Seq], func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
+			if f.err != nil {
+				return f.err
+			}
+		}
+		if err = j.restoreFrom(ctx, l, c); !errors.Is(err, gap(c.Base.Seq)) {
+			return err
+		}
+		// The peers that lack a part have not been trimmed.
+		if from, err = l.ancestor(ctx, c.Base.Seq, recording); err != nil {
+			return err
+		}
+	}
+}
+
+func (l *library) ancestor(ctx context.Context, seq uint64, of meta.Commit) (meta.Commit, error) {
+	chain, err := l.chain(ctx, seq-1, of)
+	if err != nil {
+		return meta.Commit{}, err
+	}
+	return chain[0], nil
+}
+
+func (j *Journal) restoreFrom(ctx context.Context, l *library, c *meta.Checkpoint) error {
+	want := headerOf(partMagic, l.volume, c.Base)
+	err := j.db.Restore(c, func(yield func(*meta.Changes, error) bool) {
+		for _, part := range ahead(partsOf(c), func(o Object) fetched { return l.fetch(ctx, o, want) }) {
+			if !yield(part.changes, part.err) {
+				return
+			}
+		}
+	})
+	if err != nil {
+		return err
+	}
+	j.head, j.own, j.settled = meta.Commit{Epoch: c.Base.Epoch, Seq: c.Base.Seq, Hash: [32]byte(c.Hash)}, false, false
+	roster, err := j.db.Roster()
+	if err != nil {
+		return err
+	}
+	return j.pool.SetRoster(roster)
+}

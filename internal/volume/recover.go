@@ -1,0 +1,103 @@
+package volume
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/journal"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// Recovery says where to find a volume.
+type Recovery struct {
+	Locations []peers.Location
+	// ReadOnly keeps every later command on this state from writing to any peer.
+	ReadOnly bool
+	// AcceptOlder gives up the commits that cannot be reached from these peers.
+	AcceptOlder bool
+}
+
+// Recover makes the state of a volume, in the absolute directory dir, from k or more of its
+// peers. It writes nothing to them. State of the same volume that is there already is made anew.
+func Recover(ctx context.Context, dir string, r Recovery, options pool.Options) (warnings []string, err error) {
+	if err := checkApart(dir, r.Locations); err != nil {
+		return nil, err
+	}
+	err = settleIn(dir, func() error {
+		p, useless, err := pool.Discover(ctx, dir, r.Locations, r.ReadOnly, options)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = p.Close() }()
+		for _, err := range useless {
+			warnings = append(warnings, err.Error())
+		}
+		given := p.Members()
+		x, err := openDraft(ctx, dir, p, r.AcceptOlder)
+		if err != nil {
+			return err
+		}
+		defer x.discard()
+		if err := x.complete(ctx, p, given, useless); err != nil {
+			return err
+		}
+		if err := x.checkSupersedes(r.AcceptOlder); err != nil {
+			return err
+		}
+		warnings = append(warnings, x.vet(ctx, p, given)...)
+		if err := p.Publish(); err != nil {
+			return err
+		}
+		return x.install()
+	})
+	return warnings, err
+}
+
+// complete checks that enough peers were given, and then catches up with the others too.
+func (x *index) complete(ctx context.Context, p *pool.Pool, given []*pool.Peer, useless []error) error {
+	state, stateErr := x.db.State()
+	roster, rosterErr := x.db.Roster()
+	if err := errors.Join(stateErr, rosterErr); err != nil {
+		return err
+	}
+	usable := len(slices.DeleteFunc(slices.Clone(given), func(peer *pool.Peer) bool { return !peer.Online() }))
+	if k := state.Settings.K; usable < k {
+		err := fmt.Errorf("only %d of the peers given can be used, and this volume needs %d; give more of its %d", usable, k, len(roster))
+		return errors.Join(append(useless, err)...)
+	}
+	if !p.TrustRecorded(ctx, roster) {
+		return nil
+	}
+	var err error
+	if x.journal, err = journal.Open(ctx, p, x.db, false); errors.Is(err, journal.ErrDiverged) {
+		x.discard()
+		var anew *index
+		if anew, err = openDraft(ctx, x.dir, p, false); err == nil {
+			*x = *anew
+		}
+	}
+	return err
+}
+
+// vet returns a sentence for each given peer that has not followed the volume to its head.
+func (x *index) vet(ctx context.Context, p *pool.Pool, given []*pool.Peer) (warnings []string) {
+	for _, peer := range given {
+		member := slices.ContainsFunc(p.Roster(), func(m meta.Member) bool { return m.ID == peer.ID })
+		standing, _ := x.journal.Standing(ctx, peer) // status reports a peer that cannot be listed
+		// A crash leaves one overruled record now and then.
+		if standing.Foreign > 1 && !standing.Ahead || standing.Foreign > 0 && (!member || peer.Leaving()) {
+			warnings = append(warnings, fmt.Sprintf("%s holds commits that were overruled; if another client made them while this peer was given up for lost, "+
+				"recover its files with --read-only, from its peers alone", peer))
+		} else if !member {
+			warnings = append(warnings, fmt.Sprintf("%s is no longer a peer of this volume", peer))
+		}
+		if !member {
+			peer.Forget()
+		}
+	}
+	return warnings
+}

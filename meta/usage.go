@@ -1,0 +1,62 @@
+package meta
+
+import "database/sql"
+
+// unneeded is the condition that no file needs a byte of the pack p.
+const unneeded = `NOT EXISTS (SELECT 1 FROM chunks c JOIN extents e ON e.chunk = c.id WHERE c.pack = p.id)`
+
+// DeadPacks returns the packs of which no file needs a byte.
+func (db *DB) DeadPacks() ([]ID, error) {
+	return all(db, scanValue[ID], `SELECT id FROM packs p WHERE `+unneeded)
+}
+
+// Usage says how much of a pack files need.
+type Usage struct {
+	Pack       ID
+	Size, Live int64
+}
+
+// Usages returns the usage of every pack. Where extents share bytes, Live may be too high.
+func (db *DB) Usages() ([]Usage, error) {
+	return all(db, func(rows *sql.Rows, u *Usage) error { return rows.Scan(&u.Pack, &u.Size, &u.Live) },
+		`SELECT p.id, p.size, (SELECT coalesce(sum(min(c.length, (SELECT sum(e.length) FROM extents e WHERE e.chunk = c.id))), 0)
+			FROM chunks c WHERE c.pack = p.id) FROM packs p`)
+}
+
+// Range is the bytes [Start, End) of a chunk or a pack.
+type Range struct{ Start, End int64 }
+
+// LiveChunk is a chunk with the ranges of it that files need. Those are in order, and apart.
+type LiveChunk struct {
+	Chunk
+	Needed []Range
+}
+
+func scanChunk(rows *sql.Rows, c *Chunk) error {
+	return rows.Scan(&c.ID, &c.Pack, &c.Offset, &c.Length, &c.Hash)
+}
+
+// LiveChunks returns the chunks of a pack that a file needs, in the order of their offsets.
+func (db *DB) LiveChunks(pack ID) (live []LiveChunk, err error) {
+	scan := func(rows *sql.Rows, c *LiveChunk) error {
+		c.Needed = make([]Range, 1)
+		return rows.Scan(&c.ID, &c.Pack, &c.Offset, &c.Length, &c.Hash, &c.Needed[0].Start, &c.Needed[0].End)
+	}
+	for c, err := range each(db, scan, `SELECT c.*, e.skip, e.skip + e.length FROM chunks c JOIN extents e ON e.chunk = c.id
+		WHERE c.pack = ? ORDER BY c.start, c.id, e.skip`, pack) {
+		if err != nil {
+			return nil, err
+		}
+		if len(live) == 0 || live[len(live)-1].ID != c.ID {
+			live = append(live, c)
+			continue
+		}
+		same, next := &live[len(live)-1], c.Needed[0]
+		if last := &same.Needed[len(same.Needed)-1]; next.Start <= last.End {
+			last.End = max(last.End, next.End)
+		} else {
+			same.Needed = append(same.Needed, next)
+		}
+	}
+	return live, nil
+}

@@ -1,0 +1,67 @@
+package meta
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"io/fs"
+	"math"
+	"strings"
+)
+
+// MaxChunk is the greatest length of a chunk.
+const MaxChunk = 16 << 20
+
+// Validate returns an error that matches [fs.ErrInvalid] if the changes could not have been made
+// to any volume. The rows of valid ones can be used in sums and as indexes.
+func (c *Changes) Validate() error {
+	var fault string
+	need := func(ok bool, what string) {
+		if !ok {
+			fault = what
+		}
+	}
+	for _, m := range c.Roster {
+		need(m.ID != 0, "peer")
+	}
+	for _, p := range c.Packs {
+		need(p.ID != 0 && p.Size > 0 && len(p.Fragments) > 0, "pack")
+		for slot, f := range p.Fragments {
+			need(f.Pack == p.ID && f.Slot == slot && f.Size >= 0, "fragment")
+		}
+	}
+	for _, f := range c.Fragments {
+		need(f.Size >= 0, "fragment")
+	}
+	for _, k := range c.Chunks {
+		need(k.ID != 0 && k.Length <= MaxChunk && isRange(k.Offset, k.Length), "chunk")
+	}
+	for _, n := range c.Inodes {
+		need(n.Ino != 0 && n.Size >= 0 && max(n.Atime.Nsec, n.Mtime.Nsec, n.Ctime.Nsec) < 1e9, "inode")
+	}
+	for _, e := range c.Entries {
+		need(e.Name != "" && e.Name != "." && e.Name != ".." && len(e.Name) <= 255 && !strings.ContainsAny(e.Name, "/\x00"), "name")
+	}
+	var last Extent
+	for _, e := range c.Extents {
+		need(isRange(e.Offset, e.Length) && (e.Chunk == 0 || isRange(e.Skip, e.Length)), "extent")
+		need(e.Ino > last.Ino || e.Ino == last.Ino && e.Offset >= last.Offset+last.Length, "order of extents")
+		last = e
+	}
+	for _, s := range c.Slices {
+		need(isRange(s.Skip, s.Length) && isRange(s.At, s.Length), "slice")
+	}
+	if k := c.Checkpoint; k != nil {
+		need(k.Base.Seq > 0 && len(k.Hash) == sha256.Size && len(k.Parts) > 0, "checkpoint")
+		for _, p := range k.Parts {
+			need(p.Size > 0 && len(p.SHA256) == sha256.Size, "part")
+		}
+	}
+	if fault != "" {
+		return fmt.Errorf("%w: an impossible %s", fs.ErrInvalid, fault)
+	}
+	return nil
+}
+
+func isRange(start, length int64) bool {
+	return start >= 0 && length > 0 && start <= math.MaxInt64-length
+}

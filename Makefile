@@ -6,7 +6,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)"'
 BINARY := bin/rcfs
 
-.PHONY: build demo test test-race bench lint test-tools
+.PHONY: build demo test test-race soak fuzz bench lint test-tools
 
 build:
 	@scripts/need gcc libc6-dev fuse3
@@ -23,6 +23,20 @@ test-race: BINARY := bin/rcfs-race
 test-race: build test-tools
 	go build -race -o $(BINARY) ./cmd/rcfs
 	$(GOTEST) -race -timeout 60m ./...
+
+# SOAK is for the model test alone. All of it takes about twice as long. RACE=1 adds the detector.
+SOAK ?= 20m
+KILLS ?= 200
+soak: BINARY := bin/rcfs$(if $(RACE),-race)
+soak: build test-tools
+	go build $(if $(RACE),-race) -o $(BINARY) ./cmd/rcfs
+	$(GOTEST) $(if $(RACE),-race) -timeout 0 ./repair -soak $(SOAK) -seed $$(date +%s)
+	$(GOTEST) $(if $(RACE),-race) -timeout 0 -v ./integration_test -run KillsDuringRsync -kills $(KILLS)
+
+FUZZ ?= 30s
+fuzz:
+	@set -e; grep -ro --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=: read file target; do \
+		go test $$(dirname $$file) -run '^$$' -fuzz "^$${target#func }$$" -fuzztime $(FUZZ); done
 
 # One package at a time, so that each has the machine to itself.
 bench: build test-tools

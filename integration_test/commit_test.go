@@ -4,7 +4,6 @@ import (
 	"errors"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"syscall"
 	"testing"
 )
@@ -20,7 +19,7 @@ func writeSynced(path string, size int64) error {
 	return errors.Join(file.Sync(), file.Close())
 }
 
-func wantErrno(t *testing.T, err error, want syscall.Errno) {
+func wantErrno(t testing.TB, err error, want syscall.Errno) {
 	t.Helper()
 	if !errors.Is(err, want) {
 		t.Fatalf("got the error %v, want %v", err, want)
@@ -72,29 +71,6 @@ func TestUnmountClosesAVolumeThatAContainerHasCopied(t *testing.T) {
 	_ = container.Wait()
 }
 
-func TestKillsDuringRsyncLeaveAPastState(t *testing.T) {
-	t.Parallel()
-	tree := filepath.Join(goSource(t), "cmd") + "/"
-	v := newVolume(t)
-	for range 4 {
-		v.mount()
-		rsync := exec.CommandContext(t.Context(), "rsync", "-a", "--inplace", "--bwlimit=4m", tree, v.mnt)
-		check(t, rsync.Start())
-		// Fragments appear just before a commit, which is the most delicate moment.
-		before := len(v.fragments(0))
-		eventually(t, "two more packs are sent", func() bool { return len(v.fragments(0)) > before+1 })
-		v.kill()
-		_ = rsync.Wait()
-	}
-	v.mount()
-	tool(t, "rsync", "-a", "--delete", tree, v.mnt)
-	v.ok("gc")
-	v.remount()
-	tool(t, "diff", "-r", tree, v.mnt)
-	v.scrub("healthy")
-	v.unmount()
-}
-
 func TestWritesGoOnWithOnePeerAwayAndWaitWithTwo(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).store(content{"old": mib}).mount("--write-timeout", "2s")
@@ -132,39 +108,4 @@ func TestForcedUnmountSaysWhatIsLost(t *testing.T) {
 	v.refuses(1, "changes are lost", "unmount", "--force")
 	restore()
 	v.readsBack(onePack)
-}
-
-func TestClientThatIsOvertakenStopsWriting(t *testing.T) {
-	t.Parallel()
-	first := newVolume(t).store(content{"a": 10})
-	second := plan(t)
-	tool(t, "cp", "-a", first.state, second.state)
-	first.mount().write(content{"b": mib})
-	second.store(content{"c": mib})
-	wantErrno(t, writeSynced(first.path("d"), mib), syscall.EIO)
-	first.refuses(1, "has not seen", "sync")
-	first.exits(1, "unmount", "--force")
-	first.readsBack(content{"a": 10, "b": mib, "c": mib})
-}
-
-func TestGCLeavesLiveAndForeignFilesAlone(t *testing.T) {
-	t.Parallel()
-	v := newVolume(t).store(onePack)
-	live := v.fragment(0)
-	foreign := []string{filepath.Join(v.dirs[0], ".DS_Store"), filepath.Join(filepath.Dir(live), "notes.txt")}
-	for _, path := range foreign {
-		check(t, os.WriteFile(path, []byte("mine"), 0o644))
-	}
-	want := v.fragments(0)
-	v.store(content{"dead": mib}).mount()
-	check(t, os.Remove(v.path("dead")))
-	v.unmount()
-	check(t, os.WriteFile(live+".tmp-1234", []byte("half"), 0o600))
-	before := files(t, v.dirs...)
-	contains(t, v.ok("gc", "--dry-run").stdout, "7 objects")
-	equal(t, "the peers", files(t, v.dirs...), before)
-	contains(t, v.ok("gc").stdout, "7 objects")
-	equal(t, "what is left", v.fragments(0), want)
-	equal(t, "foreign files", len(files(t, foreign...)), 2)
-	v.survivesAnyTwo(onePack)
 }

@@ -43,6 +43,11 @@ func TestAttributesAndOddNamesSurvive(t *testing.T) {
 	}
 	v.unmount()
 
+	v.checkpointed()
+	v.loseAllBut(0, 1, 2, 3).mount()
+	equal(t, "an rsync after a recovery", tool(t, "rsync", "-aHciO", "--modify-window=-1", source+"/", v.mnt), "")
+	v.unmount()
+
 	restore := v.hide(0, 1, 2)
 	contains(t, v.exits(4, "status", "--json").stdout, `"not\udcffutf8"`)
 	contains(t, v.exits(4, "status").stdout, `new\nline`)

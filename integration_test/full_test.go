@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -121,20 +122,95 @@ func TestCommitsThatFailLeaveLittleAndGCTakesThat(t *testing.T) {
 	v.unmount()
 }
 
-func TestPendingPackThatIsLostIsNotAcknowledged(t *testing.T) {
-	t.Parallel()
-	v := onSmallDisks(t).mount("--write-timeout", "1s")
+// stickBeforeRecord leaves a file whose pack is stored, and whose record no majority takes.
+func (v *volume) stickBeforeRecord(name string, size int64) (thaw func()) {
 	v.write(content{"first": 0})
-	check(t, writeNoise(v.path("file"), mib))
-	logs := v.objects(0, "log")
-	for peer := 1; peer < 4; peer++ {
+	var logs []string
+	for peer := range 4 {
 		logs = append(logs, v.objects(peer, "log")...)
 	}
 	for _, log := range logs {
-		tool(t, "mount", "--bind", "-o", "ro", log, log)
+		tool(v.t, "mount", "--bind", "-o", "ro", log, log)
 	}
+	check(v.t, writeNoise(v.path(name), size))
 	v.refuses(1, "too few peers", "sync")
-	tool(t, "umount", logs...)
+	return func() { tool(v.t, "umount", logs...) }
+}
+
+// fillWithFiles writes small files until the peers are full.
+func (v *volume) fillWithFiles(size int) (written content) {
+	written = content{}
+	for i := 0; ; i++ {
+		name := fmt.Sprint("file", i)
+		if err := writeNoise(v.path(name), int64(size)); err != nil {
+			wantErrno(v.t, err, syscall.ENOSPC)
+			_ = os.Remove(v.path(name))
+			return written
+		}
+		written[name] = size
+	}
+}
+
+func TestFullPeersRepackWithinTheirReserve(t *testing.T) {
+	t.Parallel()
+	v := onSmallDisks(t).mount()
+	c := v.fillWithFiles(100_000)
+	between(t, "MiB that fit", len(c)*100_000/mib, 44, 52)
+	for i := range len(c) {
+		if name := fmt.Sprint("file", i); i%3 == 0 { // no pack is left without a file
+			check(t, os.Remove(v.path(name)))
+			delete(c, name)
+		}
+	}
+	v.remount()
+	equal(t, "what held the repack up", v.gc().Deferred, "")
+	c["more"] = 10 * mib
+	v.write(content{"more": 10 * mib}).scrub("healthy")
+	v.unmount()
+	v.readsBack(c)
+}
+
+func TestDeletingWorksOnDisksWithNoByteFree(t *testing.T) {
+	t.Parallel()
+	v := onSmallDisks(t).store(content{"old": 8 * mib}).store(content{"kept": mib}).mount()
+	// The names alone are more than a ballast makes room for.
+	var names []string
+	for i := range 4000 {
+		names = append(names, v.path(fmt.Sprintf("%x", randomBytes(fmt.Sprint(i), 24))))
+		check(t, writeNoise(names[i], 1))
+	}
+	v.unmount()
+	v.crowd(0, 0, 1, 2, 3, 4, 5)
+	v.mountWatched()
+	wantErrno(t, os.Mkdir(v.path("refused"), 0o755), syscall.ENOSPC)
+	check(t, removeAll(append(names, v.path("old"))))
+	eventually(t, "the mount frees the space", func() bool { return writeSynced(v.path("new"), 2*mib) == nil })
+	eventually(t, "the ballast is back", func() bool { return len(v.objects(0, "ballast")) == 1 })
+	v.unmount()
+	v.loseAllBut(2, 3, 4, 5).mount().compare(content{"kept": mib, "new": 2 * mib})
+	equal(t, "files and the root", len(files(t, v.mnt)), 3)
+	v.unmount()
+}
+
+func TestFullStateDiskLosesNothingThatWasAcknowledged(t *testing.T) {
+	t.Parallel()
+	v := plan(t).withDirs(6)
+	disk := testbed.Tmpfs(t, 8*mib)
+	v.state = filepath.Join(disk, "state")
+	v.init().mount().write(content{"first": mib})
+	wantErrno(t, writeNoise(filepath.Join(disk, "filler"), 8*mib), syscall.ENOSPC)
+	check(t, writeSynced(v.path("second"), mib))
+	wantErrno(t, writeSynced(v.path("refused"), mib), syscall.EIO)
+	contains(t, v.exits(3, "status").stdout, "disk is full")
+	v.unmount()
+	check(t, os.Remove(filepath.Join(disk, "filler")))
+	v.readsBack(content{"first": mib, "second": mib})
+}
+
+func TestPendingPackThatIsLostIsNotAcknowledged(t *testing.T) {
+	t.Parallel()
+	v := onSmallDisks(t).mount("--write-timeout", "1s")
+	v.stickBeforeRecord("file", mib)()
 	for peer := range 3 {
 		check(t, os.Remove(v.fragment(peer)))
 	}

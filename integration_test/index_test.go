@@ -25,12 +25,64 @@ func TestIndexIsCaughtUpOrRebuiltFromThePeers(t *testing.T) {
 	check(t, os.Rename(index+".old", index))
 	v.readsBack(c)
 	flip(t, index, 0)
-	v.refuses(1, "rebuilt from the peers", "gc")
+	contains(t, v.ok("status").stdout, "rebuilt from the peers")
+	v.readsBack(c)
+	check(t, os.Truncate(index, sizeOf(t, index)/2))
+	v.ok("gc")
 	check(t, os.Remove(index))
 	v.readsBack(c)
 	v.readsBack(onePack)
 	v.ok("gc")
 	equal(t, "the peers", files(t, v.dirs...), before)
+}
+
+func TestIndexFromBeforeTheCheckpointIsRebuilt(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(onePack)
+	index := filepath.Join(v.state, "index.db")
+	tool(t, "cp", index, index+".old")
+	c := v.checkpointed()
+	check(t, os.Rename(index+".old", index))
+	v.ok("gc")
+	v.readsBack(c)
+	v.readsBack(onePack)
+}
+
+func TestDamagedIndexIsNotReplacedByAnOlderState(t *testing.T) {
+	t.Parallel()
+	v := plan(t).withDirs(5).init("-k", "2").store(content{"old": mib})
+	restore := v.hide(3, 4)
+	v.store(content{"new": mib})
+	restore()
+	restore = v.hide(0, 1, 2)
+	v.rotInIndex(randomBytes("new", mib))
+	v.refuses(1, "peers in reach lack", "mount", v.mnt)
+	restore()
+	v.readsBack(content{"old": mib, "new": mib})
+}
+
+func TestIndexThatRotsWhileMountedMakesNoCheckpoint(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(content{"file": mib}).mount()
+	v.churn()
+	before := v.objects(0, "log/*")
+	v.rotInIndex(randomBytes("file", mib))
+	v.refuses(1, "mount again", "gc")
+	v.wantEIO("file")
+	equal(t, "the log", v.objects(0, "log/*"), before)
+	v.unmount()
+	v.readsBack(content{"file": mib})
+}
+
+// rotInIndex changes the hash of a chunk in one of the two places that hold it.
+func (v *volume) rotInIndex(chunk []byte) {
+	hash := blake3.Sum256(chunk)
+	for _, name := range []string{"index.db", "index.db-wal"} {
+		path := filepath.Join(v.state, name)
+		if index, err := os.ReadFile(path); err == nil {
+			check(v.t, os.WriteFile(path, bytes.Replace(index, hash[:], make([]byte, len(hash)), 1), 0o600))
+		}
+	}
 }
 
 // A disk that loses one write leaves a page of the index as it was before.
@@ -44,23 +96,23 @@ func TestStalePageOfTheIndexGivesNoZerosAndDeletesNothing(t *testing.T) {
 	v.store(content{"new": mib})
 	current, err := os.ReadFile(index)
 	check(t, err)
-	fragments, refused := v.fragments(0), 0
+	fragments, rebuilt := v.fragments(0), 0
 	for at := 0; at < len(old); at += page {
 		if bytes.Equal(old[at:at+page], current[at:at+page]) {
 			continue
 		}
 		check(t, os.WriteFile(index, slices.Concat(current[:at], old[at:at+page], current[at+page:]), 0o600))
-		if r := v.run("gc"); r.code != 0 {
-			contains(t, r.stderr, "rebuilt from the peers")
-			v.refuses(1, "rebuilt from the peers", "mount", v.mnt)
-			v.refuses(1, "rebuilt from the peers", "scrub")
-			refused++
-		} else {
-			v.readsBack(content{"old": mib, "new": mib})
+		_ = os.Remove(index + ".aside")
+		if at/page%2 == 0 {
+			v.ok("gc")
+		}
+		v.readsBack(content{"old": mib, "new": mib})
+		if _, err := os.Stat(index + ".aside"); err == nil {
+			rebuilt++
 		}
 		equal(t, "the fragments", v.fragments(0), fragments)
 	}
-	between(t, "pages whose loss was refused", refused, 10, 20)
+	between(t, "pages whose loss had the index rebuilt", rebuilt, 10, 30)
 }
 
 // Every block that such a read fetches is sound, so only the chunk's hash can tell.
@@ -75,10 +127,9 @@ func TestRottenOffsetInTheIndexGivesNoWrongBytes(t *testing.T) {
 	index, err := os.ReadFile(path)
 	check(t, err)
 	oneMiB, hash := []byte{0x10, 0, 0}, blake3.Sum256(data[mib:])
-	row := bytes.Index(index, slices.Concat(oneMiB, oneMiB, hash[:])) // start, length, hash
-	between(t, "the place of the second chunk's row", row, 0, len(index))
-	index[row] = 0x08
-	check(t, os.WriteFile(path, index, 0o600))
+	row := slices.Concat(oneMiB, oneMiB, hash[:]) // start, length, hash
+	between(t, "copies of the second chunk's row", bytes.Count(index, row), 2, 3)
+	check(t, os.WriteFile(path, bytes.ReplaceAll(index, row, append([]byte{0x08}, row[1:]...)), 0o600))
 	v.mount().wantEIO("file")
 	v.unmount()
 

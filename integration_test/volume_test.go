@@ -208,6 +208,7 @@ type status struct {
 	LogicalBytes     int64    `json:"logical_bytes"`
 	StoredBytes      int64    `json:"stored_bytes"`
 	DamagedFiles     []string `json:"damaged_files"`
+	Warnings         []string
 	Next             string
 	Peers            []struct {
 		Location, State, Problem, Verification string

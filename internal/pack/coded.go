@@ -72,7 +72,7 @@ func (s *Store) open(p meta.Pack) (*coded, error) {
 		return nil, fmt.Errorf("pack %s: %w", p.ID, err)
 	}
 	if p.Size < 1 || p.Size > maxPackSize || p.BlockSize < 1 || p.BlockSize > ceilDiv(maxPackSize, int64(c.code.Symbols())) ||
-		len(p.Fragments) < c.code.Fragments() {
+		p.Size/c.stripeSize() > maxPackSize/stripeTarget || len(p.Fragments) < c.code.Fragments() {
 		return nil, fmt.Errorf("pack %s: its recorded geometry is impossible", p.ID)
 	}
 	c.stripes = int(ceilDiv(p.Size, c.stripeSize()))

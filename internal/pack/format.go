@@ -111,5 +111,5 @@ func objectName(f meta.Fragment) string { return dirOf(f.Pack) + "/" + baseName(
 func parseName(name string) (f meta.Fragment, temporary, ok bool) {
 	name, _, temporary = strings.Cut(name, ".tmp-")
 	_, err := fmt.Sscanf(name, "%x-%d-%x", &f.Pack, &f.Slot, &f.Generation)
-	return f, temporary, err == nil && baseName(f) == name
+	return f, temporary, err == nil && f.Slot >= 0 && baseName(f) == name
 }

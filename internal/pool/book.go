@@ -64,6 +64,9 @@ func loadBook(dir string) (*book, error) {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		err = fmt.Errorf("line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
 	}
+	if err == nil && b.Volume == 0 {
+		err = errors.New("it names no volume")
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s is damaged: %w; correct it, or write it anew with rcfs recover", path, err)
 	}

@@ -1,7 +1,10 @@
 package pool
 
 import (
+	"bytes"
 	"errors"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 )
@@ -25,4 +28,34 @@ func TestNewerMarkerIsRefusedWhateverElseItHolds(t *testing.T) {
 	if _, err := parseMarker(sealLine([]byte(`{"volume": 12, "rcfs_format": 99}`))); !errors.Is(err, NewerFormat(99)) {
 		t.Fatalf("got %v", err)
 	}
+}
+
+func FuzzMarker(f *testing.F) {
+	line, _, _ := bytes.Cut(marker{Format: Format, Volume: 1, Peer: 2}.encode(), []byte("\n"))
+	f.Add(line)
+	f.Fuzz(func(t *testing.T, line []byte) {
+		_, _ = parseMarker(line)
+		m, err := parseMarker(sealLine(line))
+		if again, againErr := parseMarker(m.encode()); err == nil && (againErr != nil || again != m || m.Format > Format) {
+			t.Fatalf("%q gives %+v, which gives %+v, %v", line, m, again, againErr)
+		}
+	})
+}
+
+func FuzzBook(f *testing.F) {
+	f.Add([]byte(`{"format":1,"volume":"0000000000000001","peers":[{"id":"0000000000000002","location":"/a"}]}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		dir := t.TempDir()
+		if err := os.WriteFile(filepath.Join(dir, BookFile), data, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		p, err := Open(dir, Options{})
+		if err != nil {
+			return
+		}
+		defer func() { _ = p.Close() }()
+		if p.Volume() == 0 {
+			t.Fatalf("%q was accepted without a volume", data)
+		}
+	})
 }

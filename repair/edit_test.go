@@ -1,0 +1,117 @@
+package repair
+
+import (
+	"math/rand/v2"
+	"path"
+	"slices"
+	"syscall"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// Each edit changes the volume and, if that succeeds, the reference.
+
+func (w *world) tree() reference { return w.history[len(w.history)-1] }
+
+func (w *world) edit(err error, change func(reference)) error {
+	if err == nil {
+		next := w.tree().clone()
+		change(next)
+		w.history = append(w.history, next)
+	}
+	return err
+}
+
+func (w *world) parent(p string) (dir uint64, name string) {
+	return w.tree().names[path.Dir(p)], path.Base(p)
+}
+
+func (w *world) make(p string, mode uint32, target string) error {
+	dir, name := w.parent(p)
+	n, err := w.v.Make(dir, name, volume.Inode{Mode: mode, Target: target})
+	return w.edit(err, func(r reference) { r.names[p], r.files[n.Ino] = n.Ino, file{mode: mode, mtime: n.Mtime, data: target} })
+}
+
+// change takes the new mtime from the volume, whose clock has set it.
+func (w *world) change(p string, err error, change func(*file)) error {
+	return w.edit(err, func(r reference) {
+		f := r.files[r.names[p]]
+		n, err := w.v.Stat(r.names[p])
+		check(w.t, err)
+		f.mtime = n.Mtime
+		change(&f)
+		r.files[r.names[p]] = f
+	})
+}
+
+func resized(data string, size int) []byte {
+	return append([]byte(data), make([]byte, max(0, size-len(data)))...)[:size]
+}
+
+func (w *world) write(p string, offset, length int) error {
+	w.writes++
+	data := make([]byte, length)
+	_, _ = rand.NewChaCha8([32]byte{byte(w.writes), byte(w.writes >> 8), byte(w.writes >> 16)}).Read(data)
+	return w.change(p, w.v.Write(w.tree().names[p], int64(offset), data), func(f *file) {
+		content := resized(f.data, max(len(f.data), offset+length))
+		copy(content[offset:], data)
+		f.data = string(content)
+	})
+}
+
+func (w *world) create(p string, size int) error {
+	if err := w.make(p, syscall.S_IFREG|0o644, ""); err != nil {
+		return err
+	}
+	return w.write(p, 0, size)
+}
+
+func (w *world) truncate(p string, size int) error {
+	_, err := w.v.SetAttributes(w.tree().names[p], volume.Attributes{Size: new(int64(size))})
+	return w.change(p, err, func(f *file) { f.data = string(resized(f.data, size)) })
+}
+
+func (w *world) touch(p string, permissions uint32, mtime volume.Time) error {
+	_, err := w.v.SetAttributes(w.tree().names[p], volume.Attributes{Permissions: &permissions, Mtime: &mtime})
+	return w.change(p, err, func(f *file) { f.mode, f.mtime = f.mode&syscall.S_IFMT|permissions, mtime })
+}
+
+func (w *world) link(from, to string) error {
+	dir, name := w.parent(to)
+	_, err := w.v.Link(w.tree().names[from], dir, name)
+	return w.edit(err, func(r reference) { r.names[to] = r.names[from] })
+}
+
+func (w *world) rename(from, to string) error {
+	oldDir, oldName := w.parent(from)
+	newDir, newName := w.parent(to)
+	victim := w.tree().names[to]
+	if victim == w.tree().names[from] {
+		return nil
+	}
+	defer w.release(victim)
+	return w.edit(w.v.Rename(oldDir, oldName, newDir, newName, true), func(r reference) { r.move(from, to) })
+}
+
+func (w *world) remove(p string) error {
+	dir, name := w.parent(p)
+	ino := w.tree().names[p]
+	defer w.release(ino)
+	return w.edit(w.v.Remove(dir, name, w.tree().files[ino].isDir()), func(r reference) { delete(r.names, p) })
+}
+
+// release does what the kernel does with a file that is not open.
+func (w *world) release(ino uint64) {
+	if !slices.Contains(w.open, ino) {
+		w.v.Release(ino)
+	}
+}
+
+// sync acknowledges the last state, if it succeeds.
+func (w *world) sync() error {
+	err := w.v.Sync(w.t.Context())
+	if err == nil {
+		w.history = w.history[len(w.history)-1:]
+	}
+	return err
+}

@@ -1,0 +1,140 @@
+package repair
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+
+	"github.com/rcfs/rcfs/internal/testbed/faulty"
+)
+
+var soak = flag.Duration("soak", 0, "run the model test this long, and the fault test with more peers")
+
+// job is an operation whose every step is made to fail.
+type job struct {
+	prepare func(*world)
+	// run reports whether it did all that it is there to do, as it must if nothing fails.
+	run func(*world) bool
+}
+
+var jobs = map[string]job{
+	"commit": {
+		prepare: func(*world) {},
+		run: func(w *world) bool {
+			return w.create("dir/new", 30_000) == nil && w.write("kept", 100, 200) == nil && w.sync() == nil &&
+				w.remove("dir/doomed") == nil && w.sync() == nil
+		},
+	},
+	"checkpoint": {
+		prepare: func(w *world) { w.churn() },
+		run: func(w *world) bool {
+			p := w.keeper.newPass(patient, quietly)
+			return p.checkpoint(w.t.Context()) == nil && p.freed.Checkpointed && len(w.objects(w.members()[0], "log/*")) == 2
+		},
+	},
+	"repair": {
+		prepare: func(w *world) { w.wipe(w.members()[1]) },
+		run: func(w *world) bool {
+			report, err := w.scrub(true)
+			return err == nil && report.FragmentsRepaired == 2
+		},
+	},
+	"drain": {
+		prepare: func(*world) {},
+		run: func(w *world) bool {
+			report, err := w.keeper.ReplacePeer(w.t.Context(), w.path("peer0"), w.path("peer-new"), false, patient, quietly)
+			return err == nil && report.FragmentsMoved == 2
+		},
+	},
+	"gc": {
+		prepare: func(w *world) { check(w.t, w.remove("dir/doomed"), w.remove("alone"), w.truncate("kept", 3000), w.sync()) },
+		run: func(w *world) bool {
+			freed, err := w.collect()
+			return err == nil && freed.PacksRetired == 1 && freed.PacksRepacked == 1
+		},
+	},
+}
+
+// churn makes enough commits for a checkpoint to be worth while.
+func (w *world) churn() {
+	for i := range 20 {
+		check(w.t, w.touch("dir", 0o700+uint32(i), w.tree().files[1].mtime), w.sync())
+	}
+}
+
+// furnished returns a volume with two packs, a checkpoint, and a record after it.
+func furnished(t *testing.T) *world {
+	n, k := 3, 2
+	if *soak > 0 {
+		n = 5 // k is no majority
+	}
+	w := newWorld(t, n, k)
+	check(t, w.make("dir", syscall.S_IFDIR|0o755, ""), w.create("kept", 10_000), w.create("dir/doomed", 50_000), w.sync())
+	w.churn()
+	if freed, err := w.collect(); err != nil || !freed.Checkpointed {
+		t.Fatalf("gc gave %+v, %v; want a checkpoint", freed, err)
+	}
+	check(t, w.create("alone", 5000), w.sync())
+	return w
+}
+
+func replaceDir(t *testing.T, to, from string) {
+	check(t, os.RemoveAll(to), os.CopyFS(to, os.DirFS(from)))
+}
+
+func TestEveryOperationOfEveryJobMayFail(t *testing.T) {
+	for name, job := range jobs {
+		for _, fault := range []faulty.Fault{faulty.Refusal, faulty.LostReply, faulty.PowerLoss} {
+			t.Run(fmt.Sprint(name, "/", fault), func(t *testing.T) {
+				t.Parallel()
+				w := furnished(t)
+				job.prepare(w)
+				w.crash()
+				saved, history := w.root+".saved", w.history
+				replaceDir(t, saved, w.root)
+				var i int
+				defer func() { t.Logf("at operation %d", i) }()
+				for ; ; i++ {
+					replaceDir(t, w.root, saved)
+					w.history = slices.Clone(history)
+					w.start()
+					w.faults.Arm(fault, i)
+					complete := job.run(w)
+					w.crash()
+					struck, err := w.faults.Disarm()
+					check(t, err)
+					if !struck && !complete {
+						t.Fatal("the job did not do its work, although nothing failed")
+					}
+					w.verifyAftermath(filepath.Join(saved, "state"), fault)
+					if !struck {
+						return
+					}
+				}
+			})
+		}
+	}
+}
+
+func (w *world) verifyAftermath(stateBefore string, fault faulty.Fault) {
+	w.t.Helper()
+	if fault == faulty.PowerLoss { // the index is not synced
+		replaceDir(w.t, w.path("unsynced"), stateBefore)
+		w.verifyState("from the state before", w.path("unsynced"))
+	}
+	peers, err := filepath.Glob(w.path("peer*"))
+	check(w.t, err)
+	w.verifyRecovery(peers)
+	w.restart()
+	check(w.t, w.sync())
+	w.heal()
+	_, err = w.collect()
+	check(w.t, cmp.Or(err, w.v.CheckIndex(w.t.Context())))
+	w.verifyAnyK()
+	w.crash()
+}

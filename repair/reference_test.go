@@ -1,0 +1,105 @@
+package repair
+
+import (
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// file is what the reference knows of an inode. Its data is never changed in place.
+type file struct {
+	mode  uint32
+	mtime volume.Time
+	data  string // of a regular file or a symbolic link
+}
+
+func (f file) isDir() bool { return f.mode&syscall.S_IFMT == syscall.S_IFDIR }
+
+// reference is a tree as plain maps.
+type reference struct {
+	names map[string]uint64 // by path; "." is the root
+	files map[uint64]file
+}
+
+func newReference() reference {
+	return reference{map[string]uint64{".": volume.RootIno}, map[uint64]file{volume.RootIno: {mode: syscall.S_IFDIR | 0o755}}}
+}
+
+func (r reference) clone() reference {
+	c := reference{maps.Clone(r.names), map[uint64]file{}}
+	for _, ino := range r.names {
+		c.files[ino] = r.files[ino]
+	}
+	return c
+}
+
+// paths returns those of one type of file, in order.
+func (r reference) paths(kind uint32) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.names)), func(p string) bool { return r.files[r.names[p]].mode&syscall.S_IFMT != kind })
+}
+
+func (r reference) move(from, to string) {
+	for p, ino := range maps.Clone(r.names) {
+		if rest, ok := strings.CutPrefix(p+"/", from+"/"); ok {
+			delete(r.names, p)
+			r.names[path.Join(to, rest)] = ino
+		}
+	}
+}
+
+// String lists the tree, one line for each name.
+func (r reference) String() string {
+	var lines []string
+	for p, ino := range r.names {
+		f := r.files[ino]
+		if f.isDir() {
+			f.mtime = volume.Time{}
+		}
+		lines = append(lines, fmt.Sprintf("%s: inode %d, mode %o, mtime %d.%d, %d bytes, %x\n",
+			p, ino, f.mode, f.mtime.Sec, f.mtime.Nsec, len(f.data), xxh3.HashString(f.data)))
+	}
+	slices.Sort(lines)
+	return strings.Join(lines, "")
+}
+
+// readTree reads all of a volume.
+func readTree(v *volume.Volume) (reference, error) {
+	r := newReference()
+	for queue := []string{"."}; len(queue) > 0; queue = queue[1:] {
+		ino := r.names[queue[0]]
+		n, err := v.Stat(ino)
+		if err != nil {
+			return r, fmt.Errorf("%s: %w", queue[0], err)
+		}
+		f := file{mode: n.Mode, mtime: n.Mtime, data: n.Target}
+		var entries []volume.Entry
+		switch n.Mode & syscall.S_IFMT {
+		case syscall.S_IFDIR:
+			entries, err = v.List(ino)
+		case syscall.S_IFREG:
+			f.data, err = readFile(v, ino, n.Size)
+		}
+		if err != nil {
+			return r, err
+		}
+		r.files[ino] = f
+		for _, e := range entries[min(2, len(entries)):] {
+			queue = append(queue, path.Join(queue[0], e.Name))
+			r.names[queue[len(queue)-1]] = e.Ino
+		}
+	}
+	return r, nil
+}
+
+func readFile(v *volume.Volume, ino uint64, size int64) (string, error) {
+	data := make([]byte, size+1)
+	n, err := v.Read(ino, 0, data)
+	return string(data[:n]), err
+}

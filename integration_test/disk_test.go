@@ -13,7 +13,7 @@ func TestUnmountedDiskIsOfflineAndNotWritten(t *testing.T) {
 	for _, kind := range []string{"directory", "subdirectory", "ssh"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
-			disk, mountPoint := testbed.Tmpfs(t, 64*mib), t.TempDir()
+			disk, mountPoint := testbed.Tmpfs(t, 512*mib), t.TempDir()
 			tool(t, "mount", "--bind", disk, mountPoint)
 			h := newHosts(t)
 			v := h.volume(0)

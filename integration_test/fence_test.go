@@ -28,13 +28,18 @@ func TestClientWhoseUploadWasCollectedDoesNotAcknowledgeIt(t *testing.T) {
 	thaw := first.stickBeforeRecord("b", mib)
 	check(t, syscall.Kill(first.pid, syscall.SIGSTOP))
 	thaw()
-	second.recover("healthy", first.peers...)
+	restore := first.hide(4, 5) // they have its record, which would be adopted
+	second.recover("degraded", first.peers[:4]...)
 	second.ok("gc")
-	equal(t, "fragments", len(first.fragments(5)), 1)
+	restore()
+	equal(t, "fragments", len(first.fragments(0)), 1)
 	check(t, syscall.Kill(first.pid, syscall.SIGCONT))
 	first.exits(1, "sync")
 	first.exits(1, "unmount", "--force")
 	first.scrub("healthy")
+	first.mount().compare(content{"a": mib})
+	wantErrno(t, os.Remove(first.path("b")), syscall.ENOENT)
+	first.unmount()
 }
 
 func TestReaderOnASecondMachineNeedsNoWriteAccessAndDisturbsNobody(t *testing.T) {

@@ -185,7 +185,7 @@ func TestDeletingWorksOnDisksWithNoByteFree(t *testing.T) {
 	wantErrno(t, os.Mkdir(v.path("refused"), 0o755), syscall.ENOSPC)
 	check(t, removeAll(append(names, v.path("old"))))
 	eventually(t, "the mount frees the space", func() bool { return writeSynced(v.path("new"), 2*mib) == nil })
-	eventually(t, "the ballast is back", func() bool { return len(v.objects(0, "ballast")) == 1 })
+	eventually(t, "the ballast is back", func() bool { return len(v.objects(0, "ballast-?")) == 2 })
 	v.unmount()
 	v.loseAllBut(2, 3, 4, 5).mount().compare(content{"kept": mib, "new": 2 * mib})
 	equal(t, "files and the root", len(files(t, v.mnt)), 3)

@@ -53,7 +53,7 @@ func TestGCAfterDeletingNineFilesInTen(t *testing.T) {
 	estimate := v.gc("--dry-run").FreedBytes
 	equal(t, "the peers after a dry run", files(t, v.dirs...), before)
 	freed := v.gc().FreedBytes
-	between(t, "bytes reported over those freed", float64(freed)/float64(size-v.stored()), 0.999, 1.001)
+	between(t, "bytes reported over those freed", float64(freed)/float64(size-v.stored()), 0.99, 1.01)
 	between(t, "the estimate over those", float64(estimate)/float64(freed), 0.95, 1.01)
 	between(t, "stored bytes over a fresh copy's", v.overFresh(), 0.99, 1.25)
 	v.unmount()

@@ -79,8 +79,10 @@ func (v *volume) rotInIndex(chunk []byte) {
 	hash := blake3.Sum256(chunk)
 	for _, name := range []string{"index.db", "index.db-wal"} {
 		path := filepath.Join(v.state, name)
-		if index, err := os.ReadFile(path); err == nil {
-			check(v.t, os.WriteFile(path, bytes.Replace(index, hash[:], make([]byte, len(hash)), 1), 0o600))
+		index, _ := os.ReadFile(path)
+		if at := bytes.LastIndex(index, hash[:]); at >= 0 {
+			index[at]++
+			check(v.t, os.WriteFile(path, index, 0o600))
 		}
 	}
 }

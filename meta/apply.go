@@ -126,6 +126,7 @@ func (a *applier) tree(c *Changes) {
 	insert(a, `INSERT INTO extents VALUES %s`, filled, func(e Extent) row { return row{e.Ino, e.Offset, e.Length, e.Chunk, e.Skip} })
 	for _, ino := range c.DeadInodes {
 		a.exec(`DELETE FROM inodes WHERE ino = ?`, ino)
+		a.exec(`DELETE FROM entries WHERE ino = ?`, ino)
 		a.exec(`DELETE FROM extents WHERE ino = ?`, ino)
 		last = max(last, ino)
 	}

@@ -12,7 +12,7 @@ type Changes struct {
 	Inodes     []Inode    `cbor:"7,keyasint,omitempty"`
 	Entries    []Entry    `cbor:"8,keyasint,omitempty"`
 	Extents    []Extent   `cbor:"9,keyasint,omitempty"`  // by inode and offset, and apart
-	DeadInodes []uint64   `cbor:"10,keyasint,omitempty"` // go with their extents
+	DeadInodes []uint64   `cbor:"10,keyasint,omitempty"` // go with their names and extents
 	DeadPacks  []ID       `cbor:"11,keyasint,omitempty"` // go with their fragments and chunks, unless a file needs one
 	Slices     []Slice    `cbor:"12,keyasint,omitempty"`
 

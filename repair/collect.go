@@ -8,12 +8,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-const (
-	// So many removals fit in the room that a ballast leaves.
-	firstRemovals = 256
-	// One commit retires at most this many packs.
-	maxRetired = 100_000
-)
+// One commit retires at most this many packs.
+const maxRetired = 100_000
 
 // Collection says what was freed, or in a dry run what would be.
 type Collection struct {
@@ -52,12 +48,12 @@ func (k *Keeper) Collect(ctx context.Context, options Options, progress Progress
 
 // collect spares no effort if it is to be thorough.
 func (p *pass) collect(ctx context.Context, thorough bool) error {
-	// While a commit is stuck, each round makes room for a longer record.
-	for most, again := firstRemovals, true; again; most *= 2 {
+	// While a commit is stuck, each round makes room for the next.
+	for again := true; again; {
 		again = false
 		if !p.options.DryRun {
 			if p.DropLeftovers(); volume.IsFull(p.Flush()) {
-				removed, err := p.CommitRemovals(ctx, most)
+				removed, err := p.CommitRemovals(ctx)
 				p.problem(ctx, err)
 				again, thorough = removed > 0, true
 			}

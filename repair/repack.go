@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -133,7 +134,7 @@ func (p *pass) repackTogether(ctx context.Context, usages []meta.Usage, live int
 		p.noteRepacked(live, int64(float64(live)*p.StorageFactor()), sources, func(all []meta.Fragment) []meta.Fragment { return all })
 		return nil
 	}
-	if err := p.Journal.Claim(ctx); err != nil {
+	if err := p.Journal.Claim(pool.Removing.Attach(ctx)); err != nil {
 		return err
 	}
 	p.Pool.Probe(ctx) // for the space that has been freed

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -70,7 +71,7 @@ func (p *pass) sweep(ctx context.Context, garbage []pack.Object) error {
 		if err := p.checkIndex(ctx); err != nil {
 			return err
 		}
-		if err := p.Journal.Confirm(ctx); err != nil {
+		if err := p.Journal.Confirm(pool.Freeing.Attach(ctx)); err != nil {
 			return err
 		}
 	}

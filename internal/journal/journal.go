@@ -164,17 +164,21 @@ func (j *Journal) Own() bool {
 	return j.own
 }
 
-// frees reports whether a commit is a step toward freeing space, and so may use up a ballast.
-func frees(c *meta.Changes) bool {
-	return len(c.DeadInodes)+len(c.DeadPacks) > 0 || len(c.Inodes) == 0 ||
-		slices.ContainsFunc(c.Inodes, func(n meta.Inode) bool { return n.Nlink == 0 }) ||
-		slices.ContainsFunc(c.Extents, func(e meta.Extent) bool { return e.Chunk == 0 })
+// urgency says how much a commit does to free space.
+func urgency(c *meta.Changes) pool.Urgency {
+	switch {
+	case len(c.DeadPacks) > 0:
+		return pool.Freeing
+	case len(c.DeadInodes) > 0, len(c.Inodes) == 0, // upkeep
+		slices.ContainsFunc(c.Inodes, func(n meta.Inode) bool { return n.Nlink == 0 }),
+		slices.ContainsFunc(c.Extents, func(e meta.Extent) bool { return e.Chunk == 0 }):
+		return pool.Removing
+	}
+	return 0
 }
 
 func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters electorate) error {
-	if frees(changes) {
-		ctx = pool.Urgently(ctx)
-	}
+	ctx = urgency(changes).Attach(ctx)
 	if len(changes.Roster) > 0 {
 		j.held.Store(nil) // claiming anew brings the incoming peers up to date
 		if _, err := j.claim(ctx, voters); err != nil {

@@ -65,9 +65,8 @@ func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer
 	}
 	// On small disks packs are small, so that a full one can still repack any of them.
 	for _, peer := range s.pool.Writable() {
-		if _, room := peer.RepackRoom(); peer.Room() > 0 {
-			w.packSize = min(w.packSize, max(int64(float64(room)/w.perFragment())-MaxChunk, MaxChunk/4))
-		}
+		_, room := peer.RepackRoom()
+		w.packSize = min(w.packSize, max(int64(float64(room)/w.perFragment())-MaxChunk, MaxChunk/4))
 	}
 	w.progress.L = &w.mu
 	for range parallelPacks {

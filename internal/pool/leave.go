@@ -28,8 +28,10 @@ func (p *Peer) Erase(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := store.Delete(ctx, p.path(ballastName)); err != nil {
-		return err
+	for u := Removing; u <= Freeing; u++ {
+		if err := store.Delete(ctx, p.path(ballastName(u))); err != nil {
+			return err
+		}
 	}
 	if m, err := readMarker(ctx, store); err == nil && m == p.marker() {
 		if err := store.Delete(ctx, markerName); err != nil {

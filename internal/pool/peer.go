@@ -42,6 +42,7 @@ type Peer struct {
 	backoff      time.Duration // between probes while offline
 	pace         pace
 	refused      time.Time // when it last refused a put for lack of space
+	taken        int64     // bytes that puts have taken of its disk
 	writeProblem error
 }
 
@@ -152,7 +153,8 @@ func (p *Peer) see(at *site, s sighting) {
 		}
 		p.pool.Alert()
 	}
-	s.ended = time.Now()
+	// The free space was asked for before the latest puts ended.
+	s.ended, s.info.Free = time.Now(), max(0, s.info.Free-(p.taken-s.taken))
 	p.seen = s
 	if s.state == Offline {
 		p.backoff = min(max(2*p.backoff, minBackoff), maxBackoff)

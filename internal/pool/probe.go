@@ -27,6 +27,7 @@ type sighting struct {
 	remakable    bool
 	badMarker    bool
 	other        meta.ID // the peer of this volume that was there instead
+	taken        int64   // the peer's count when it began
 	began, ended time.Time
 }
 
@@ -125,7 +126,9 @@ func (p *Peer) probe(ctx context.Context) bool {
 
 // look finds out whether the peer is at a site.
 func (p *Peer) look(ctx context.Context, at *site) sighting {
-	s := sighting{state: Offline, began: time.Now()}
+	p.pool.mu.Lock()
+	s := sighting{state: Offline, began: time.Now(), taken: p.taken}
+	p.pool.mu.Unlock()
 	if s.info, s.err = at.store.Stat(ctx); s.err != nil {
 		return s
 	}
@@ -179,6 +182,7 @@ func (p *Peer) handOver(ctx context.Context, at *site, found sighting) bool {
 		return p.currentSite() != at
 	}
 	p.pool.mu.Lock()
+	taken := other.taken
 	unmoved := p.site == at && other.site == theirs
 	if unmoved {
 		p.site, other.site = theirs, at
@@ -187,7 +191,7 @@ func (p *Peer) handOver(ctx context.Context, at *site, found sighting) bool {
 	}
 	p.pool.mu.Unlock()
 	if unmoved {
-		other.see(at, sighting{state: Online, info: found.info, began: found.began})
+		other.see(at, sighting{state: Online, info: found.info, began: found.began, taken: taken})
 	}
 	return true
 }

@@ -65,7 +65,7 @@ func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
 			err = p.do(ctx, put)
 		}
 	}
-	if errors.Is(err, peers.ErrFull) && isUrgent(ctx) && p.Delete(ctx, ballastName) == nil {
+	for u := Removing; errors.Is(err, peers.ErrFull) && u <= urgencyOf(ctx) && p.Delete(ctx, ballastName(u)) == nil; u++ {
 		err = p.do(ctx, put)
 	}
 	if err == nil {

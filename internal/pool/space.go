@@ -96,9 +96,12 @@ func (p *Peer) noteRoom() {
 func (p *Peer) noteStored(size int64) {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
+	const block = 4096
+	taken := (size + block - 1) / block * block
 	for _, other := range p.pool.members {
 		if other == p || p.sharesDisk(other) {
-			other.seen.info.Free = max(0, other.seen.info.Free-size)
+			other.seen.info.Free = max(0, other.seen.info.Free-taken)
+			other.taken += taken
 		}
 	}
 	if size > largePut && p.room() >= ampleRoom {

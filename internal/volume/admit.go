@@ -87,7 +87,7 @@ func (v *Volume) admit(e effect) error {
 	v.noteUse()
 	ctx := v.life
 	if e == frees {
-		ctx = pool.Urgently(ctx)
+		ctx = pool.Removing.Attach(ctx)
 	}
 	return v.persist(&v.treeOutage, func() error {
 		if err := v.Journal.Claim(ctx); err != nil {

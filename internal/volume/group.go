@@ -15,17 +15,17 @@ type group struct {
 	inodes  map[uint64]*meta.Inode           // nil for a deleted inode
 	entries map[uint64]map[string]meta.Entry // Ino 0 for a removed name
 	spans   map[uint64]spans
-	removed map[uint64]int64 // the sizes of the files that lost their last name by being removed
-	changes int              // a measure of its size
-	began   time.Time        // of the first change
-	stored  bool             // it is on the peers, although the index could not take it
-	lastIno uint64           // the highest inode made before it was closed
+	removed map[uint64]bool // the files that lost their last name by being removed
+	changes int             // a measure of its size
+	began   time.Time       // of the first change
+	stored  bool            // it is on the peers, although the index could not take it
+	lastIno uint64          // the highest inode made before it was closed
 }
 
 func newGroup() *group {
 	return &group{
 		inodes: map[uint64]*meta.Inode{}, entries: map[uint64]map[string]meta.Entry{}, spans: map[uint64]spans{},
-		removed: map[uint64]int64{},
+		removed: map[uint64]bool{},
 	}
 }
 

@@ -186,7 +186,7 @@ func (v *Volume) Remove(dir uint64, name string, wantDir bool) error {
 		}
 		v.unlink(&parent, name, &n)
 		if n.Nlink == 0 && !isDir(n) && n.Ino <= v.indexed {
-			v.open.removed[n.Ino] = n.Size
+			v.open.removed[n.Ino] = true
 		}
 		return nil
 	})

@@ -25,7 +25,7 @@ func TestClientWhoseUploadWasCollectedDoesNotAcknowledgeIt(t *testing.T) {
 	t.Parallel()
 	first := newVolume(t).store(content{"a": mib}).mount("--write-timeout", "1s")
 	second := first.elsewhere()
-	thaw := first.stickBeforeRecord("b", mib)
+	thaw := first.stickBeforeRecord("b")
 	check(t, syscall.Kill(first.pid, syscall.SIGSTOP))
 	thaw()
 	restore := first.hide(4, 5) // they have its record, which would be adopted

@@ -123,7 +123,7 @@ func TestCommitsThatFailLeaveLittleAndGCTakesThat(t *testing.T) {
 }
 
 // stickBeforeRecord leaves a file whose pack is stored, and whose record no majority takes.
-func (v *volume) stickBeforeRecord(name string, size int64) (thaw func()) {
+func (v *volume) stickBeforeRecord(name string) (thaw func()) {
 	v.write(content{"first": 0})
 	var logs []string
 	for peer := range 4 {
@@ -132,7 +132,7 @@ func (v *volume) stickBeforeRecord(name string, size int64) (thaw func()) {
 	for _, log := range logs {
 		tool(v.t, "mount", "--bind", "-o", "ro", log, log)
 	}
-	check(v.t, writeNoise(v.path(name), size))
+	check(v.t, writeNoise(v.path(name), mib))
 	v.refuses(1, "too few peers", "sync")
 	return func() { tool(v.t, "umount", logs...) }
 }
@@ -210,7 +210,7 @@ func TestFullStateDiskLosesNothingThatWasAcknowledged(t *testing.T) {
 func TestPendingPackThatIsLostIsNotAcknowledged(t *testing.T) {
 	t.Parallel()
 	v := onSmallDisks(t).mount("--write-timeout", "1s")
-	v.stickBeforeRecord("file", mib)()
+	v.stickBeforeRecord("file")()
 	for peer := range 3 {
 		check(t, os.Remove(v.fragment(peer)))
 	}

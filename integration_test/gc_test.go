@@ -145,7 +145,7 @@ func TestListingThatFailsDuringGCDeletesNothingOnItsWord(t *testing.T) {
 func TestGCBetweenAnUploadAndItsCommitSparesTheUpload(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).mount("--write-timeout", "1s")
-	thaw := v.stickBeforeRecord("file", mib)
+	thaw := v.stickBeforeRecord("file")
 	v.gc()
 	equal(t, "fragments", len(v.fragments(5)), 1)
 	thaw()
@@ -162,7 +162,7 @@ func TestWhatACrashLeavesIsCollected(t *testing.T) {
 	open, err := os.Open(v.path("nameless"))
 	check(t, err)
 	check(t, os.Remove(v.path("nameless")))
-	thaw := v.stickBeforeRecord("uncommitted", mib)
+	thaw := v.stickBeforeRecord("uncommitted")
 	v.kill()
 	_ = open.Close()
 	thaw()

@@ -52,7 +52,9 @@ var jobs = map[string]job{
 		},
 	},
 	"gc": {
-		prepare: func(w *world) { check(w.t, w.remove("dir/doomed"), w.remove("alone"), w.truncate("kept", 3000), w.sync()) },
+		prepare: func(w *world) {
+			check(w.t, w.remove("dir/doomed"), w.remove("alone"), w.truncate("kept", 3000), w.sync())
+		},
 		run: func(w *world) bool {
 			freed, err := w.collect()
 			return err == nil && freed.PacksRetired == 1 && freed.PacksRepacked == 1

@@ -94,7 +94,9 @@ func (m *model) mustWork(err error) {
 	}
 }
 
-func (m *model) size() int { return 1 + m.rand.IntN(pick(m, []int{100, 20_000, 20_000, 300_000, 1_500_000})) }
+func (m *model) size() int {
+	return 1 + m.rand.IntN(pick(m, []int{100, 20_000, 20_000, 300_000, 1_500_000}))
+}
 
 func (m *model) editSome() {
 	for range 1 + m.rand.IntN(6) {

@@ -31,13 +31,13 @@ func (k *Keeper) Tidy(ctx context.Context, options Options) {
 		}
 		head, err := v.Index.Head()
 		changed, short := v.ChangedSince(last), v.Short()
-		if err != nil || v.Journal.Stopped() != nil || !v.Journal.Own() && !(short && v.ChangedSince(mounted)) {
+		if ours := v.Journal.Own() || short && v.ChangedSince(mounted); err != nil || v.Journal.Stopped() != nil || !ours {
 			continue
 		}
 		rested := min(v.Idle(), time.Since(mounted)) >= tidyRest || min(time.Since(last), time.Since(mounted)) >= maxUntidy
 		collect := (changed || head != tidyAt) && (rested || short)
 		began := time.Now()
-		if began.Before(notBefore) && !(short && changed) || !collect && !v.Journal.CheckpointDue() {
+		if paused := began.Before(notBefore) && (!short || !changed); paused || !collect && !v.Journal.CheckpointDue() {
 			continue
 		}
 		ran, clean := k.tidyOnce(ctx, options, collect, short)

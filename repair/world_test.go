@@ -165,7 +165,9 @@ func (w *world) heal() {
 	}
 }
 
-func (w *world) collect() (Collection, error) { return w.keeper.Collect(w.t.Context(), patient, quietly) }
+func (w *world) collect() (Collection, error) {
+	return w.keeper.Collect(w.t.Context(), patient, quietly)
+}
 
 // objects returns the files on a peer that match a pattern below its own directory.
 func (w *world) objects(peer, pattern string) []string {

@@ -108,8 +108,7 @@ func TestEveryOperationOfEveryJobMayFail(t *testing.T) {
 					w.faults.Arm(fault, i)
 					complete := job.run(w)
 					w.crash()
-					struck, err := w.faults.Disarm()
-					check(t, err)
+					struck := w.faults.Disarm()
 					if !struck && !complete {
 						t.Fatal("the job did not do its work, although nothing failed")
 					}
@@ -125,7 +124,11 @@ func TestEveryOperationOfEveryJobMayFail(t *testing.T) {
 
 func (w *world) verifyAftermath(stateBefore string, fault faulty.Fault) {
 	w.t.Helper()
-	if fault == faulty.PowerLoss { // the index is not synced
+	if fault == faulty.PowerLoss {
+		// What was not synced may all have reached the disks, or none of it. The index is never synced.
+		replaceDir(w.t, w.path("unsynced"), w.path("state"))
+		w.verifyState("with nothing dropped", w.path("unsynced"))
+		check(w.t, w.faults.DropUnsynced())
 		replaceDir(w.t, w.path("unsynced"), stateBefore)
 		w.verifyState("from the state before", w.path("unsynced"))
 	}

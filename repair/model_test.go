@@ -241,8 +241,9 @@ func (m *model) losePower() {
 	}
 	_, _ = m.collect()
 	m.crash()
-	_, err := m.faults.Disarm()
-	check(m.t, err)
+	if m.faults.Disarm(); m.rand.IntN(2) == 0 {
+		check(m.t, m.faults.DropUnsynced())
+	}
 	m.restart()
 	m.recuperate()
 }

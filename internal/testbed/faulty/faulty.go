@@ -22,8 +22,8 @@ const (
 	Refusal Fault = "refusal"
 	// LostReply fails the operation after it has had its effect.
 	LostReply Fault = "lost reply"
-	// PowerLoss cuts the operation short, and fails all later ones on every peer. What was not
-	// synced is dropped: a put leaves half a temporary file, and deleted objects come back.
+	// PowerLoss cuts the operation short, and fails all later ones on every peer. A put leaves
+	// half a temporary file. See [Injector.DropUnsynced] for the rest.
 	PowerLoss Fault = "power loss"
 )
 
@@ -45,21 +45,28 @@ func (in *Injector) Arm(fault Fault, after int) {
 	in.fault, in.left, in.struck, in.unsynced = fault, after, false, map[string]map[string][]byte{}
 }
 
-// Disarm reports whether the fault has struck. After a power loss it brings the peers back up.
-func (in *Injector) Disarm() (struck bool, err error) {
+// Disarm reports whether the fault has struck, and lets all operations pass again.
+func (in *Injector) Disarm() (struck bool) {
 	in.running.Lock()
 	defer in.running.Unlock()
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.struck && in.fault == PowerLoss {
-		for dir, objects := range in.unsynced {
-			for path, data := range objects {
-				err = errors.Join(err, os.MkdirAll(dir, 0o700), os.WriteFile(path, data, 0o600))
-			}
+	struck, in.fault, in.struck = in.struck, "", false
+	return struck
+}
+
+// DropUnsynced brings back the objects that were deleted since [Injector.Arm], unless their
+// directory has been synced.
+func (in *Injector) DropUnsynced() (err error) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for dir, objects := range in.unsynced {
+		for path, data := range objects {
+			err = errors.Join(err, os.MkdirAll(dir, 0o700), os.WriteFile(path, data, 0o600))
 		}
 	}
-	struck, in.fault, in.struck, in.unsynced = in.struck, "", false, nil
-	return struck, err
+	in.unsynced = nil
+	return err
 }
 
 // Away makes exactly the peers with these roots unreachable.

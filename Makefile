@@ -51,4 +51,4 @@ $(LINT):
 	mv bin/golangci-lint $@
 
 test-tools:
-	@scripts/need rsync openssh-client openssh-server
+	@scripts/need rsync openssh-client openssh-server acl attr git sqlite3

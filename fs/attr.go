@@ -1,6 +1,8 @@
 package fs
 
 import (
+	"syscall"
+
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/rcfs/rcfs/internal/volume"
@@ -9,10 +11,20 @@ import (
 // Programs that go by st_blksize make fewer, larger requests.
 const preferredIO = 128 << 10
 
+const blockSize = 4096
+
+// blocks counts what is not a hole, in units of 512 bytes, as if it lay together on a disk.
+func blocks(n volume.Inode) uint64 {
+	if n.Mode&syscall.S_IFMT == syscall.S_IFDIR {
+		n.Allocated = n.Size
+	}
+	return uint64(n.Allocated+blockSize-1) / blockSize * (blockSize / 512)
+}
+
 func attributes(n volume.Inode) fuse.Attr {
 	return fuse.Attr{
 		Ino: n.Ino, Mode: n.Mode, Nlink: n.Nlink, Owner: fuse.Owner{Uid: n.UID, Gid: n.GID}, Rdev: n.Rdev,
-		Size: uint64(n.Size), Blocks: uint64(n.Size+511) / 512, Blksize: preferredIO,
+		Size: uint64(n.Size), Blocks: blocks(n), Blksize: preferredIO,
 		Atime: uint64(n.Atime.Sec), Atimensec: n.Atime.Nsec,
 		Mtime: uint64(n.Mtime.Sec), Mtimensec: n.Mtime.Nsec,
 		Ctime: uint64(n.Ctime.Sec), Ctimensec: n.Ctime.Nsec,
@@ -37,7 +49,11 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 		}
 		return volume.Time{Sec: int64(sec), Nsec: nsec}
 	}
+	// The kernel drops the other set-id bits itself. For a write, it sends a request with no changes.
+	onlyTimes := in.Valid&(fuse.FATTR_ATIME|fuse.FATTR_MTIME) != 0 && in.Valid&fuse.FATTR_SIZE == 0
+	n, dropSetGID := f.losesSetGID(&in.InHeader)
 	n, err := f.volume.SetAttributes(in.NodeId, volume.Attributes{
+		DropSetGID:  dropSetGID && !onlyTimes && n.Mode&syscall.S_IFMT != syscall.S_IFDIR,
 		Permissions: given(in, fuse.FATTR_MODE, in.Mode),
 		UID:         given(in, fuse.FATTR_UID, in.Uid),
 		GID:         given(in, fuse.FATTR_GID, in.Gid),

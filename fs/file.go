@@ -4,6 +4,9 @@ import (
 	"context"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/volume"
 )
 
 // Open says, once, that it need not be asked.
@@ -32,4 +35,26 @@ func (f *filesystem) Fsync(<-chan struct{}, *fuse.FsyncIn) fuse.Status {
 
 func (f *filesystem) FsyncDir(cancel <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 	return f.Fsync(cancel, in)
+}
+
+func (f *filesystem) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
+	offset, err := f.volume.Seek(in.NodeId, int64(in.Offset), in.Whence == unix.SEEK_HOLE)
+	out.Offset = uint64(offset)
+	return status(err)
+}
+
+func (f *filesystem) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
+	const zeroing = unix.FALLOC_FL_PUNCH_HOLE | unix.FALLOC_FL_ZERO_RANGE
+	if in.Mode&^(unix.FALLOC_FL_KEEP_SIZE|zeroing) != 0 {
+		return fuse.ENOTSUP
+	}
+	return status(f.volume.Allocate(in.NodeId, volume.Allocation{
+		Offset: int64(in.Offset), Length: int64(in.Length), Zero: in.Mode&zeroing != 0, KeepSize: in.Mode&unix.FALLOC_FL_KEEP_SIZE != 0,
+	}))
+}
+
+// CopyFileRange leaves it to the kernel to read and write the bytes if they cannot be shared.
+func (f *filesystem) CopyFileRange(_ <-chan struct{}, in *fuse.CopyFileRangeIn) (uint32, fuse.Status) {
+	n, err := f.volume.Share(in.NodeId, int64(in.OffIn), in.NodeIdOut, int64(in.OffOut), int64(min(in.Len, 1<<30)))
+	return uint32(n), status(err)
 }

@@ -95,13 +95,13 @@ func (f *filesystem) OnUnmount() {
 }
 
 func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
-	const blockSize, freeInodes = 4096, 1 << 32 // inodes have no limit
+	const freeInodes = 1 << 32 // inodes have no limit
 	space, err := f.volume.Space()
 	free := uint64(space.Free / blockSize)
 	*out = fuse.StatfsOut{
 		Bsize: blockSize, Frsize: blockSize, NameLen: volume.MaxName,
 		Blocks: uint64(space.Total / blockSize), Bfree: free, Bavail: free,
-		Files: space.Inodes + freeInodes, Ffree: freeInodes,
+		Files: uint64(space.Inodes) + freeInodes, Ffree: freeInodes,
 	}
 	return status(err)
 }

@@ -21,7 +21,7 @@ const maxRequest = 1 << 20
 func Mount(v *volume.Volume, source, dir string, options []string, gone func()) error {
 	escape := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace
 	all := append([]string{
-		"subtype=" + subtype, "fsname=" + escape(source), "default_permissions", "nosuid", "nodev",
+		"subtype=" + subtype, "fsname=" + escape(source), "default_permissions", "nosuid", "nodev", "noatime",
 		fmt.Sprint("max_read=", maxRequest),
 	}, options...)
 	if v.ReadOnly() {
@@ -33,7 +33,8 @@ func Mount(v *volume.Volume, source, dir string, options []string, gone func()) 
 	}
 	server, err := fuse.NewServer(newFilesystem(v), fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
 		MaxWrite: maxRequest, MaxBackground: 64, ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
-		DisableXAttrs: true, Logger: slog.NewLogLogger(slog.Default().Handler(), slog.LevelWarn),
+		EnableAcl: true, ExtraCapabilities: fuse.CAP_DONT_MASK,
+		Logger: slog.NewLogLogger(slog.Default().Handler(), slog.LevelWarn),
 	})
 	if err != nil {
 		return errors.Join(err, Detach(dir))

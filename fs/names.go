@@ -19,27 +19,31 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 	return fuse.OK
 }
 
-func (f *filesystem) make(in *fuse.InHeader, name string, template volume.Inode, out *fuse.EntryOut) fuse.Status {
+func (f *filesystem) make(in *fuse.InHeader, name string, template volume.Inode, umask uint32, out *fuse.EntryOut) fuse.Status {
 	template.UID, template.GID = in.Uid, in.Gid
-	n, err := f.volume.Make(in.NodeId, name, template)
+	n, err := f.volume.Make(in.NodeId, name, volume.Template{Inode: template, Umask: umask})
 	return f.entry(n, err, out)
 }
 
 func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
 	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
-	return f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFREG | in.Mode&^syscall.S_IFMT}, &out.EntryOut)
+	return f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFREG | in.Mode&^syscall.S_IFMT}, in.Umask, &out.EntryOut)
+}
+
+func (f *filesystem) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
+	return f.Create(cancel, in, "", out)
 }
 
 func (f *filesystem) Mkdir(_ <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
-	return f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFDIR | in.Mode&^syscall.S_IFMT}, out)
+	return f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFDIR | in.Mode&^syscall.S_IFMT}, in.Umask, out)
 }
 
 func (f *filesystem) Mknod(_ <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
-	return f.make(&in.InHeader, name, volume.Inode{Mode: in.Mode, Rdev: in.Rdev}, out)
+	return f.make(&in.InHeader, name, volume.Inode{Mode: in.Mode, Rdev: in.Rdev}, in.Umask, out)
 }
 
 func (f *filesystem) Symlink(_ <-chan struct{}, in *fuse.InHeader, target, name string, out *fuse.EntryOut) fuse.Status {
-	return f.make(in, name, volume.Inode{Mode: syscall.S_IFLNK | 0o777, Target: target}, out)
+	return f.make(in, name, volume.Inode{Mode: syscall.S_IFLNK | 0o777, Target: target}, 0, out)
 }
 
 func (f *filesystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
@@ -61,8 +65,15 @@ func (f *filesystem) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fu
 }
 
 func (f *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, oldName, newName string) fuse.Status {
-	if in.Flags&^unix.RENAME_NOREPLACE != 0 {
+	choice := volume.Replace
+	switch in.Flags {
+	case 0:
+	case unix.RENAME_NOREPLACE:
+		choice = volume.Refuse
+	case unix.RENAME_EXCHANGE:
+		choice = volume.Exchange
+	default:
 		return fuse.EINVAL
 	}
-	return status(f.volume.Rename(in.NodeId, oldName, in.Newdir, newName, in.Flags == 0))
+	return status(f.volume.Rename(in.NodeId, oldName, in.Newdir, newName, choice))
 }

@@ -91,7 +91,7 @@ func TestRecoveryAfterTwentyRepairsLeadsBackToHealth(t *testing.T) {
 			equal(t, "doubt about the newest state", len(s.Warnings) > 0, len(survivors) < 3)
 			compare := func() {
 				tool(t, "diff", "-r", tree, w.mount().mnt)
-				equal(t, "the tree", describe(t, w.mnt, "%T@"), describe(t, tree, "%T@"))
+				equal(t, "the tree", describe(t, w.mnt, true), describe(t, tree, true))
 				w.unmount()
 			}
 			compare()

@@ -24,10 +24,16 @@ func newApplier(tx *sql.Tx, seq uint64) (*applier, error) {
 	return a, err
 }
 
-func (a *applier) exec(query string, args ...any) {
+// exec returns how many rows it has changed.
+func (a *applier) exec(query string, args ...any) (rows int64) {
+	var result sql.Result
 	if a.err == nil {
-		_, a.err = a.tx.Exec(query, args...)
+		result, a.err = a.tx.Exec(query, args...)
 	}
+	if a.err == nil {
+		rows, a.err = result.RowsAffected()
+	}
+	return rows
 }
 
 // row is the arguments for one row, as database/sql takes them.

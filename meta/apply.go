@@ -102,12 +102,15 @@ func (a *applier) fragment(statement string, f Fragment, time int64) {
 }
 
 func (a *applier) tree(c *Changes) {
+	var added int64
 	var last uint64
 	insert(a, `INSERT OR REPLACE INTO inodes VALUES %s`, c.Inodes, func(n Inode) row {
-		last = max(last, n.Ino)
+		if last = max(last, n.Ino); n.Ino > a.lastIno {
+			added++
+		}
 		return row{
 			n.Ino, n.Mode, n.Nlink, n.UID, n.GID, n.Rdev, n.Size, n.Atime.Sec, n.Atime.Nsec,
-			n.Mtime.Sec, n.Mtime.Nsec, n.Ctime.Sec, n.Ctime.Nsec, n.Parent, []byte(n.Target),
+			n.Mtime.Sec, n.Mtime.Nsec, n.Ctime.Sec, n.Ctime.Nsec, n.Parent, []byte(n.Target), n.Allocated, []byte(n.Xattrs),
 		}
 	})
 	for _, e := range c.Entries {
@@ -125,12 +128,12 @@ func (a *applier) tree(c *Changes) {
 	filled := slices.DeleteFunc(slices.Clone(c.Extents), func(e Extent) bool { return e.Chunk == 0 })
 	insert(a, `INSERT INTO extents VALUES %s`, filled, func(e Extent) row { return row{e.Ino, e.Offset, e.Length, e.Chunk, e.Skip} })
 	for _, ino := range c.DeadInodes {
-		a.exec(`DELETE FROM inodes WHERE ino = ?`, ino)
+		added -= a.exec(`DELETE FROM inodes WHERE ino = ?`, ino)
 		a.exec(`DELETE FROM entries WHERE ino = ?`, ino)
 		a.exec(`DELETE FROM extents WHERE ino = ?`, ino)
 		last = max(last, ino)
 	}
-	a.exec(`UPDATE state SET last_ino = max(last_ino, ?)`, last)
+	a.exec(`UPDATE state SET last_ino = max(last_ino, ?), inodes = inodes + ?`, last, added)
 }
 
 // punch makes a hole of the range [start, end) of a file.

@@ -99,6 +99,10 @@ type Inode struct {
 	Atime, Mtime, Ctime Time
 	Parent              uint64 // of a directory
 	Target              string // of a symbolic link
+	Allocated           int64  // the bytes that extents cover
+	// Xattrs is the extended attributes in the order of their names: for each a byte with the
+	// length of its name, the name, four big-endian bytes with that of its value, and the value.
+	Xattrs string
 }
 
 // Entry is a name in a directory. In [Changes], an Ino of 0 removes the name.

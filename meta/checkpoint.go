@@ -43,7 +43,7 @@ func (db *DB) Dump(ctx context.Context, emit func(base Commit, part *Changes) er
 		return size
 	})
 	dump(d, &d.part.Chunks, each(db, scanChunk, `SELECT * FROM chunks ORDER BY id`), func(Chunk) int { return 60 })
-	dump(d, &d.part.Inodes, each(db, scanInode, `SELECT * FROM inodes ORDER BY ino`), func(n Inode) int { return 60 + len(n.Target) })
+	dump(d, &d.part.Inodes, each(db, scanInode, `SELECT * FROM inodes ORDER BY ino`), func(n Inode) int { return 60 + len(n.Target) + len(n.Xattrs) })
 	dump(d, &d.part.Entries, each(db, scanEntry, `SELECT * FROM entries ORDER BY dir, name`), func(e Entry) int { return 20 + len(e.Name) })
 	dump(d, &d.part.Extents, each(db, scanExtent, `SELECT * FROM extents ORDER BY ino, start`), func(Extent) int { return 20 })
 	d.cut()

@@ -10,10 +10,10 @@ import (
 var migrations = []string{`
 CREATE TABLE state (
 	code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
-	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL
+	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL, inodes INTEGER NOT NULL
 ) STRICT;
 CREATE INDEX state_checked ON state (code, n, k, last_ino, last_chunk);
-INSERT INTO state VALUES ('', 0, 0, 0, 0);
+INSERT INTO state VALUES ('', 0, 0, 0, 0, 0);
 
 -- The commits after the checkpoint's base.
 CREATE TABLE commits (
@@ -70,11 +70,12 @@ CREATE TABLE inodes (
 	atime INTEGER NOT NULL, atime_ns INTEGER NOT NULL,
 	mtime INTEGER NOT NULL, mtime_ns INTEGER NOT NULL,
 	ctime INTEGER NOT NULL, ctime_ns INTEGER NOT NULL,
-	parent INTEGER NOT NULL, target BLOB NOT NULL
+	parent INTEGER NOT NULL, target BLOB NOT NULL, allocated INTEGER NOT NULL, xattrs BLOB NOT NULL
 ) STRICT;
 CREATE INDEX orphans ON inodes (ino) WHERE nlink = 0;
 CREATE INDEX inodes_checked ON inodes
-	(ino, mode, nlink, uid, gid, rdev, size, atime, atime_ns, mtime, mtime_ns, ctime, ctime_ns, parent, target);
+	(ino, mode, nlink, uid, gid, rdev, size, atime, atime_ns, mtime, mtime_ns, ctime, ctime_ns, parent, target,
+	allocated, xattrs);
 
 CREATE TABLE entries (
 	dir INTEGER NOT NULL, name BLOB NOT NULL, ino INTEGER NOT NULL, type INTEGER NOT NULL,

@@ -12,7 +12,7 @@ func (db *DB) Inode(ino uint64) (Inode, error) {
 
 func scanInode(rows *sql.Rows, n *Inode) error {
 	return rows.Scan(&n.Ino, &n.Mode, &n.Nlink, &n.UID, &n.GID, &n.Rdev, &n.Size, &n.Atime.Sec, &n.Atime.Nsec,
-		&n.Mtime.Sec, &n.Mtime.Nsec, &n.Ctime.Sec, &n.Ctime.Nsec, &n.Parent, &n.Target)
+		&n.Mtime.Sec, &n.Mtime.Nsec, &n.Ctime.Sec, &n.Ctime.Nsec, &n.Parent, &n.Target, &n.Allocated, &n.Xattrs)
 }
 
 // Orphans returns the inodes that have no name.

@@ -93,7 +93,7 @@ func (p *pass) retire(ctx context.Context) error {
 			if err := p.checkIndex(ctx); err != nil {
 				return err
 			}
-			if err := p.Journal.Append(ctx, &meta.Changes{DeadPacks: some}); err != nil {
+			if err := p.Retire(ctx, &meta.Changes{DeadPacks: some}); err != nil {
 				return err
 			}
 		}

@@ -28,7 +28,7 @@ func (w *world) parent(p string) (dir uint64, name string) {
 
 func (w *world) make(p string, mode uint32, target string) error {
 	dir, name := w.parent(p)
-	n, err := w.v.Make(dir, name, volume.Inode{Mode: mode, Target: target})
+	n, err := w.v.Make(dir, name, volume.Template{Inode: volume.Inode{Mode: mode, Target: target}})
 	return w.edit(err, func(r reference) { r.names[p], r.files[n.Ino] = n.Ino, file{mode: mode, mtime: n.Mtime, data: target} })
 }
 
@@ -90,7 +90,7 @@ func (w *world) rename(from, to string) error {
 		return nil
 	}
 	defer w.release(victim)
-	return w.edit(w.v.Rename(oldDir, oldName, newDir, newName, true), func(r reference) { r.move(from, to) })
+	return w.edit(w.v.Rename(oldDir, oldName, newDir, newName, volume.Replace), func(r reference) { r.move(from, to) })
 }
 
 func (w *world) remove(p string) error {

@@ -89,7 +89,7 @@ func (p *pass) repack(ctx context.Context, thorough bool) error {
 		case errors.Is(err, pack.ErrTooFewPeers):
 			p.freed.Deferred = "they would lose redundancy; bring all peers back, or replace the missing ones"
 			return nil
-		case err != nil:
+		case err != nil && !errors.Is(err, volume.ErrShared): // that is left to the next run
 			return err
 		default:
 			queue, limit = queue[count:], p.PackSize()
@@ -140,7 +140,7 @@ func (p *pass) repackTogether(ctx context.Context, usages []meta.Usage, live int
 	p.Pool.Probe(ctx) // for the space that has been freed
 	r.Commit = func(changes *meta.Changes) error {
 		changes.DeadPacks = r.Sources
-		if err := p.Journal.Append(ctx, changes); err != nil {
+		if err := p.Relocate(ctx, r.Sources, changes); err != nil {
 			return err
 		}
 		var stored int64

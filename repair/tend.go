@@ -120,7 +120,7 @@ func (p *pass) rescue(ctx context.Context, id meta.ID) error {
 	left, err := p.Packs.Repack(ctx, pack.Repacking{
 		Sources: []meta.ID{id}, Settings: p.Settings(), NewChunkID: p.NewChunkID,
 		Commit: func(changes *meta.Changes) error {
-			if err := p.Journal.Append(ctx, changes); err != nil {
+			if err := p.Relocate(ctx, []meta.ID{id}, changes); err != nil {
 				return err
 			}
 			p.update(func(r *Report) {

@@ -15,6 +15,8 @@ type group struct {
 	inodes  map[uint64]*meta.Inode           // nil for a deleted inode
 	entries map[uint64]map[string]meta.Entry // Ino 0 for a removed name
 	spans   map[uint64]spans
+	// shared is where the chunks lie that it has taken from other files.
+	shared  map[source]bool
 	removed map[uint64]bool // the files that lost their last name by being removed
 	changes int             // a measure of its size
 	began   time.Time       // of the first change
@@ -22,10 +24,13 @@ type group struct {
 	lastIno uint64          // the highest inode made before it was closed
 }
 
+// So many bytes of an inode count as one more change.
+const bytesPerChange = 256
+
 func newGroup() *group {
 	return &group{
 		inodes: map[uint64]*meta.Inode{}, entries: map[uint64]map[string]meta.Entry{}, spans: map[uint64]spans{},
-		removed: map[uint64]bool{},
+		removed: map[uint64]bool{}, shared: map[source]bool{},
 	}
 }
 
@@ -37,11 +42,12 @@ func (g *group) count() {
 
 func (g *group) setInode(n meta.Inode) {
 	if old := g.inodes[n.Ino]; old != nil {
+		g.changes += max(0, len(n.Xattrs)-len(old.Xattrs)) / bytesPerChange
 		*old = n
 		return
 	}
 	g.count()
-	g.changes += len(n.Target) / 256
+	g.changes += (len(n.Target) + len(n.Xattrs)) / bytesPerChange
 	g.inodes[n.Ino] = new(n)
 }
 
@@ -68,6 +74,7 @@ func (g *group) paint(ino uint64, s span) {
 func (g *group) absorb(next *group) {
 	g.stored = false
 	maps.Copy(g.removed, next.removed)
+	maps.Copy(g.shared, next.shared)
 	for _, entries := range next.entries {
 		for _, e := range entries {
 			g.setEntry(e)
@@ -120,6 +127,9 @@ func (g *group) record(packs []meta.Pack) *meta.Changes {
 	for _, ino := range slices.Sorted(maps.Keys(g.spans)) {
 		for _, s := range g.spans[ino] {
 			e := meta.Extent{Ino: ino, Offset: s.start, Length: s.end - s.start}
+			if s.stored != nil {
+				e.Chunk, e.Skip = s.stored.ID, s.skip
+			}
 			if s.pending != nil {
 				_, chunk := s.pending.Content()
 				e.Chunk, e.Skip = chunk.ID, s.skip

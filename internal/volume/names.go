@@ -124,29 +124,41 @@ func (v *Volume) checkRemovable(n Inode, wantDir bool) error {
 	return nil
 }
 
-// Make creates a file of any type, with the mode, owner, device and target of a template.
-func (v *Volume) Make(dir uint64, name string, template Inode) (n Inode, err error) {
+// Template is the mode, owner, device and target of a new file, and the umask of its maker.
+type Template struct {
+	Inode
+	Umask uint32
+}
+
+// Make creates a file of any type. Without a name it lives until it is released or linked.
+func (v *Volume) Make(dir uint64, name string, t Template) (n Inode, err error) {
 	err = v.change(grows, func() error {
 		parent, err := v.vacancy(dir, name)
 		if err != nil {
 			return err
 		}
 		v.lastIno++
-		n = newInode(v.lastIno, template.Mode, template.UID, template.GID)
-		n.Rdev, n.Target, n.Size = template.Rdev, template.Target, int64(len(template.Target))
+		v.inodeCount++
+		n = newInode(v.lastIno, t.Mode, t.UID, t.GID)
+		n.Rdev, n.Target, n.Size = t.Rdev, t.Target, int64(len(t.Target))
 		if parent.Mode&syscall.S_ISGID != 0 {
 			n.GID = parent.GID
 		}
 		if isDir(n) {
 			n.Nlink, n.Size, n.Mode = 2, directorySize, n.Mode|parent.Mode&syscall.S_ISGID
 		}
-		v.attach(&parent, name, &n)
+		if inherit(&n, parent, t.Umask); name != "" {
+			v.attach(&parent, name, &n)
+			return nil
+		}
+		n.Nlink, v.orphans[n.Ino] = 0, true
+		v.open.setInode(n)
 		return nil
 	})
 	return n, err
 }
 
-// Link gives a file another name.
+// Link gives a file another name. Of those that have none, it may be given only one made so.
 func (v *Volume) Link(ino, dir uint64, name string) (n Inode, err error) {
 	err = v.change(grows, func() error {
 		parent, err := v.vacancy(dir, name)
@@ -158,12 +170,11 @@ func (v *Volume) Link(ino, dir uint64, name string) (n Inode, err error) {
 			return err
 		case isDir(n):
 			return syscall.EPERM
-		case n.Nlink == 0:
-			return syscall.ENOENT
 		case n.Nlink == math.MaxUint32:
 			return syscall.EMLINK
 		}
 		n.Nlink++
+		delete(v.orphans, ino)
 		v.attach(&parent, name, &n)
 		return nil
 	})
@@ -200,6 +211,7 @@ func (v *Volume) Release(ino uint64) {
 	if v.orphans[ino] {
 		delete(v.orphans, ino)
 		v.open.deleteInode(ino)
+		v.inodeCount--
 		v.lastChange.Store(time.Now().UnixNano())
 	}
 }

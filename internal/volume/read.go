@@ -54,11 +54,17 @@ func (v *Volume) resolve(ino uint64, start, end int64) (spans, int64, error) {
 	if end = min(end, n.Size); err != nil || start < 0 || end <= start {
 		return nil, start, err
 	}
+	found, err := v.spansOf(ino, start, end)
+	return found, end, err
+}
+
+// spansOf covers a range that is not empty. It is called with v.mu held.
+func (v *Volume) spansOf(ino uint64, start, end int64) (spans, error) {
 	found := spans{{start: start, end: end}}
 	if ino <= v.indexed {
 		mappings, err := v.Index.Mappings(ino, start, end)
 		if err != nil {
-			return nil, start, err
+			return nil, err
 		}
 		for _, m := range mappings {
 			e := m.Extent
@@ -72,7 +78,7 @@ func (v *Volume) resolve(ino uint64, start, end int64) (spans, int64, error) {
 			found = found.paint(s.clip(start, end))
 		}
 	}
-	return found, end, nil
+	return found, nil
 }
 
 // fill copies spans into buf, which starts at an offset of their file.

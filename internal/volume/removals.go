@@ -19,6 +19,7 @@ func (v *Volume) DropLeftovers() {
 func (v *Volume) dropLeftovers() {
 	for _, ino := range v.leftovers {
 		v.open.deleteInode(ino)
+		v.inodeCount--
 	}
 	v.leftovers = nil
 }
@@ -46,7 +47,7 @@ func (v *Volume) CommitRemovals(ctx context.Context) (int, error) {
 	if err != nil || len(changes.DeadInodes) == 0 {
 		return 0, err
 	}
-	if err := v.Journal.Append(ctx, &changes); err != nil {
+	if err := v.Retire(ctx, &changes); err != nil {
 		return 0, err
 	}
 	v.mu.Lock()

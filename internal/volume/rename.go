@@ -5,8 +5,18 @@ import (
 	"syscall"
 )
 
-// Rename moves a name, and replaces what the new one held if replace is set.
-func (v *Volume) Rename(oldDir uint64, oldName string, newDir uint64, newName string, replace bool) error {
+// OnCollision says what a rename does with the file that has the new name.
+type OnCollision int
+
+// The choices.
+const (
+	Replace OnCollision = iota
+	Refuse
+	Exchange // there must be one
+)
+
+// Rename moves a name.
+func (v *Volume) Rename(oldDir uint64, oldName string, newDir uint64, newName string, choice OnCollision) error {
 	return v.change(alters, func() error {
 		from, err := v.directory(oldDir)
 		if err != nil {
@@ -27,13 +37,19 @@ func (v *Volume) Rename(oldDir uint64, oldName string, newDir uint64, newName st
 			return err
 		}
 		switch victim, err := v.lookup(newDir, newName); {
-		case errors.Is(err, syscall.ENOENT):
+		case errors.Is(err, syscall.ENOENT) && choice != Exchange:
 		case err != nil:
 			return err
-		case !replace:
+		case choice == Refuse:
 			return syscall.EEXIST
 		case victim.Ino == n.Ino:
 			return nil
+		case choice == Exchange:
+			if err := v.checkNotWithin(from, victim); err != nil {
+				return err
+			}
+			v.detach(to, newName, &victim)
+			defer v.attach(&from, oldName, &victim)
 		default:
 			if err := v.checkRemovable(victim, isDir(n)); err != nil {
 				return err

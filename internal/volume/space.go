@@ -3,14 +3,15 @@ package volume
 // Space is what df shows, in bytes of files.
 type Space struct {
 	Total, Free int64
-	Inodes      uint64 // made so far
+	Inodes      int64 // in use
 }
 
 // Space returns the room on the peers, after coding.
 func (v *Volume) Space() (Space, error) {
 	used, err := v.Index.PackBytes()
-	free := v.writer.Free()
+	room := v.writer.Free()
+	free := max(0, room-v.writer.Unstored()-v.tailBytes.Load())
 	v.mu.RLock()
 	defer v.mu.RUnlock()
-	return Space{Total: used + free, Free: free, Inodes: v.lastIno}, err
+	return Space{Total: used + room, Free: free, Inodes: v.inodeCount}, err
 }

@@ -17,6 +17,8 @@ type span struct {
 	stored     *meta.Chunk
 }
 
+func (s span) isHole() bool { return s.pending == nil && s.stored == nil }
+
 // clip returns the part of a span within a range that overlaps it.
 func (s span) clip(start, end int64) span {
 	start = max(start, s.start)

@@ -55,7 +55,7 @@ func (v *Volume) inode(ino uint64) (Inode, error) {
 		return n, nil
 	}
 	n, err := v.Index.Inode(ino)
-	if err == nil {
+	if err == nil && len(n.Xattrs) <= cachedXattrs {
 		v.inodes.Add(ino, n)
 	}
 	return n, errnoOf(err)

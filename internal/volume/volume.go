@@ -25,7 +25,11 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-const cachedInodes = 1 << 16
+const (
+	cachedInodes = 1 << 16
+	// Inodes with more bytes of extended attributes are not cached.
+	cachedXattrs = 1 << 10
+)
 
 // Options are the choices of one run.
 type Options struct {
@@ -64,19 +68,21 @@ type Volume struct {
 	tailBytes  atomic.Int64 // in all tails together
 
 	// mu guards the tree.
-	mu        sync.RWMutex
-	open      *group
-	closed    *group // being committed, or to be tried again; else nil
-	failure   error  // of the last commit
-	frozen    bool
-	failedAt  time.Time
-	tails     []*tail
-	inodes    *lru.Cache[uint64, meta.Inode] // as in the index
-	orphans   map[uint64]bool                // nameless, but still in use
-	leftovers []uint64                       // the orphans of an earlier run
-	lastIno   uint64
-	lastChunk uint64
-	indexed   uint64 // no higher inode is known to the index alone
+	mu         sync.RWMutex
+	open       *group
+	closed     *group // being committed, or to be tried again; else nil
+	failure    error  // of the last commit
+	frozen     bool
+	failedAt   time.Time
+	tails      []*tail
+	inodes     *lru.Cache[uint64, meta.Inode] // as in the index
+	orphans    map[uint64]bool                // nameless, but still in use
+	leftovers  []uint64                       // the orphans of an earlier run
+	moving     map[meta.ID]int                // how many commits under way take chunks from each pack
+	inodeCount int64
+	lastIno    uint64
+	lastChunk  uint64
+	indexed    uint64 // no higher inode is known to the index alone
 }
 
 // Open opens the volume whose state is in the absolute directory dir. An index that is behind
@@ -96,7 +102,7 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	options.ReadOnly = options.ReadOnly || p.ReadOnly()
 	v := &Volume{
 		Pool: p, Index: x.db, Journal: x.journal, Packs: pack.NewStore(p, x.db), options: options, dir: dir, notice: x.notice,
-		open: newGroup(), orphans: map[uint64]bool{},
+		open: newGroup(), orphans: map[uint64]bool{}, moving: map[meta.ID]int{},
 	}
 	v.life, v.stop = context.WithCancel(context.Background())
 	if err := v.start(); err != nil {
@@ -116,6 +122,7 @@ func (v *Volume) start() error {
 		return err
 	}
 	v.settings, v.lastIno, v.lastChunk, v.indexed = state.Settings, state.LastIno, state.LastChunk, state.LastIno
+	v.inodeCount = state.Inodes
 	if v.leftovers, err = v.Index.Orphans(); err != nil {
 		return err
 	}

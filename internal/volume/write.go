@@ -51,9 +51,13 @@ func (v *Volume) write(ino uint64, offset int64, data []byte) error {
 	if err != nil || len(data) == 0 {
 		return err
 	}
-	n.Size, n.Mtime = max(n.Size, offset+int64(len(data))), Now()
-	n.Ctime = n.Mtime
-	v.open.setInode(n)
+	end := offset + int64(len(data))
+	replaced, err := v.allocated(n, offset, end)
+	if err != nil {
+		return err
+	}
+	n.Size, n.Allocated = max(n.Size, end), n.Allocated-replaced+int64(len(data))
+	v.modified(n)
 	for len(data) > 0 {
 		t := v.tailAt(ino, offset, len(data))
 		part := data[:min(len(data), pack.MaxChunk-t.size)]
@@ -65,6 +69,12 @@ func (v *Volume) write(ino uint64, offset int64, data []byte) error {
 		offset, data = t.end, data[len(part):]
 	}
 	return nil
+}
+
+func (v *Volume) modified(n Inode) {
+	n.Mtime = Now()
+	n.Ctime = n.Mtime
+	v.open.setInode(n)
 }
 
 // tailAt returns a tail with room that continues at an offset.
@@ -92,54 +102,4 @@ func (v *Volume) seal(t *tail) {
 	v.tails = slices.DeleteFunc(v.tails, func(other *tail) bool { return other == t })
 	v.writer.Add(t.chunk)
 	v.tailBytes.Add(-int64(t.size))
-}
-
-// Attributes are those to be changed; nil leaves one as it is.
-type Attributes struct {
-	Permissions, UID, GID *uint32
-	Size                  *int64
-	Atime, Mtime          *Time
-}
-
-// SetAttributes changes attributes, and returns the result.
-func (v *Volume) SetAttributes(ino uint64, a Attributes) (n Inode, err error) {
-	if a.Size != nil && (*a.Size < 0 || *a.Size > MaxFileSize) {
-		return n, syscall.EFBIG
-	}
-	e := alters
-	if a.Size != nil {
-		e = frees
-	}
-	err = v.change(e, func() error {
-		get := v.inode
-		if a.Size != nil {
-			get = v.regularFile
-		}
-		if n, err = get(ino); err != nil {
-			return err
-		}
-		n.Ctime = Now()
-		if a.Size != nil {
-			if *a.Size < n.Size {
-				v.open.paint(ino, span{start: *a.Size, end: n.Size})
-			}
-			n.Size, n.Mtime = *a.Size, n.Ctime
-		}
-		if a.Permissions != nil {
-			n.Mode = n.Mode&syscall.S_IFMT | *a.Permissions&^syscall.S_IFMT
-		}
-		assign(&n.UID, a.UID)
-		assign(&n.GID, a.GID)
-		assign(&n.Atime, a.Atime)
-		assign(&n.Mtime, a.Mtime)
-		v.open.setInode(n)
-		return nil
-	})
-	return n, err
-}
-
-func assign[T any](field, value *T) {
-	if value != nil {
-		*field = *value
-	}
 }

@@ -44,10 +44,18 @@ linters:
           list-mode: lax
           files: ["**/meta/*.go", "!$test"]
           deny: *module
+        model:
+          list-mode: lax
+          files: ["**/internal/model/*.go", "**/internal/model/*/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/model
+            - github.com/rcfs/rcfs/codec
+          deny: *module
         pool:
           list-mode: lax
           files: ["**/internal/pool/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/model/trace
             - github.com/rcfs/rcfs/meta
             - github.com/rcfs/rcfs/peers
           deny: *module
@@ -116,6 +124,7 @@ linters:
             - github.com/rcfs/rcfs/repair
             - github.com/rcfs/rcfs/internal/volume
             - github.com/rcfs/rcfs/internal/pool
+            - github.com/rcfs/rcfs/internal/model
           deny: *module
         sql:
           list-mode: lax

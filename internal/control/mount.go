@@ -49,6 +49,7 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	background, stop := context.WithCancel(context.Background())
 	var workers sync.WaitGroup
 	workers.Go(func() { o.volume.Pool.Watch(background) })
+	workers.Go(func() { o.volume.Pool.RecordUptime(background) })
 	if !options.NoScrub && !t.Options.ReadOnly {
 		workers.Go(func() { o.keeper.Watch(background, options.Repair, options.ScrubInterval) })
 	}

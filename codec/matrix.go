@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/klauspost/reedsolomon"
@@ -28,12 +29,27 @@ func newMatrix(rows, columns int) matrix {
 	return m
 }
 
+// identity returns a matrix that must not be written to: its rows are windows on one buffer.
 func identity(size int) matrix {
-	m := newMatrix(size, size)
-	for i, row := range m {
-		row[i] = 1
+	width := padded(size)
+	cells := make([]byte, size+width)
+	cells[size] = 1
+	m := make(matrix, size)
+	for i := range m {
+		m[i] = cells[size-i:][:width:width]
 	}
 	return m
+}
+
+func (m matrix) equal(other matrix) bool { return slices.EqualFunc(m, other, bytes.Equal) }
+
+// columnsFrom returns the right part of m, in the same memory.
+func (m matrix) columnsFrom(first int) matrix {
+	part := make(matrix, len(m))
+	for i, row := range m {
+		part[i] = row[first:]
+	}
+	return part
 }
 
 func (m matrix) clone() matrix {

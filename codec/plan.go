@@ -8,52 +8,48 @@ import (
 	"github.com/klauspost/reedsolomon"
 )
 
-// maxShards bounds the inputs and outputs of one encoder together. Above it, reedsolomon changes
-// to another algorithm and ignores the matrix it was given, without an error.
-const maxShards = 256
-
 // Plan computes output blocks from input blocks. The method that made it says which they are.
 type Plan struct {
-	reads           []Row
-	inputs, outputs int
-	copies          []blockCopy
-	steps           []step
-	err             error // why the plan cannot be applied
+	reads []Row
+	// Steps and copies number the blocks in this order.
+	inputs, outputs, scratch int
+	steps                    []step
+	copies                   []blockCopy // made after the steps
+	zeros                    []int       // the outputs that depend on no input
+	err                      error       // why the plan cannot be applied
 }
 
-// A blockCopy makes an output that equals an input.
+// A blockCopy makes an output that equals an input or another output.
 type blockCopy struct{ from, to int }
 
-// A step computes some of the outputs from all of the inputs.
+// A step computes some blocks from others.
 type step struct {
 	encoder reedsolomon.Encoder
-	outputs []int
+	blocks  []int // the encoder's inputs, then its outputs
 }
 
 // newPlan returns the plan whose output i is the combination of its inputs given by m[i].
 func newPlan(reads []Row, inputs int, m matrix) *Plan {
-	p := &Plan{reads: reads, inputs: inputs, outputs: len(m)}
-	var computed []int
-	for to, row := range m {
+	var computed matrix
+	place := map[string]int{} // in computed, so that equal rows are worked out once
+	for _, row := range m {
+		_, copied := unit(row)
+		if _, seen := place[string(row)]; !copied && !seen {
+			place[string(row)] = len(computed)
+			computed = append(computed, row)
+		}
+	}
+	c := newCircuit(inputs)
+	results := c.combine(computed, c.inputValues())
+	outputs := make([]value, len(m))
+	for i, row := range m {
 		if from, ok := unit(row); ok {
-			p.copies = append(p.copies, blockCopy{from, to})
+			outputs[i] = value(from)
 		} else {
-			computed = append(computed, to)
+			outputs[i] = results[place[string(row)]]
 		}
 	}
-	for outputs := range slices.Chunk(computed, maxShards-inputs) {
-		var rows matrix
-		for _, to := range outputs {
-			rows = append(rows, m[to])
-		}
-		encoder, err := reedsolomon.New(inputs, len(rows), reedsolomon.WithCustomMatrix(rows),
-			reedsolomon.WithMaxGoroutines(1), reedsolomon.WithInversionCache(false))
-		if err != nil {
-			return &Plan{err: fmt.Errorf("make an encoder: %w", err)}
-		}
-		p.steps = append(p.steps, step{encoder, outputs})
-	}
-	return p
+	return c.plan(reads, outputs)
 }
 
 // Reads returns the stored rows whose blocks are the plan's inputs, in the order that [Plan.Apply]
@@ -67,17 +63,23 @@ func (p *Plan) Apply(in, out [][]byte) error {
 	if err := p.check(in, out); err != nil {
 		return err
 	}
-	for _, c := range p.copies {
-		copy(out[c.to], in[c.from])
-	}
+	size := len(in[0])
+	blocks := slices.AppendSeq(slices.Concat(in, out), slices.Chunk(make([]byte, p.scratch*size), size))
+	var shards [][]byte
 	for _, s := range p.steps {
-		shards := append(make([][]byte, 0, len(in)+len(s.outputs)), in...)
-		for _, to := range s.outputs {
-			shards = append(shards, out[to])
+		shards = shards[:0]
+		for _, block := range s.blocks {
+			shards = append(shards, blocks[block])
 		}
 		if err := s.encoder.Encode(shards); err != nil {
 			return fmt.Errorf("combine blocks: %w", err)
 		}
+	}
+	for _, c := range p.copies {
+		copy(blocks[c.to], blocks[c.from])
+	}
+	for _, i := range p.zeros {
+		clear(out[i])
 	}
 	return nil
 }

@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -73,7 +72,7 @@ func (r *repair) mix(reads []Row, count int) matrix {
 func (r *repair) finish(reads []Row, next *Layout) (*Plan, *Layout, error) {
 	have, want := r.old.gather(reads), next.gather(next.rowsOf(r.outputs))
 	weights := want.over(have, r.old.code.Symbols())
-	if !slices.EqualFunc(weights.times(have), want, bytes.Equal) {
+	if !weights.times(have).equal(want) {
 		return nil, nil, errors.New("internal error: the rows chosen for a repair cannot make the new fragments")
 	}
 	return newPlan(reads, len(reads), weights), next, nil

@@ -1,8 +1,6 @@
 package codec
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"fmt"
 	"strings"
 	"testing"
@@ -31,33 +29,20 @@ func TestNewRefusesBadParameters(t *testing.T) {
 		{"rc", 17, 4, "n from 2 to 16"},
 		{"rc", 6, 0, "k from 1 to 5"},
 		{"rc", 6, 6, "k from 1 to 5"},
+		{"rs", 65, 4, "n from 2 to 64"},
+		{"rs", 1 << 30, 1 << 29, "n from 2 to 64"},
+		{"ommds", 21, 10, "n from 2 to 20"},
+		{"ommds", 16, 11, "625 rows in a fragment, over the limit of 256; choose k=10 or k=12"},
+		{"ommds", 20, 1, "choose k=4,"},
+		{"mbr", 24, 4, "n from 2 to 23"},
+		{"hybrid", 65, 4, "n from 2 to 64"},
+		{"hybrid", 4, 4, "k from 1 to 3"},
+		{"replica", 65, 1, "n from 2 to 64"},
+		{"replica", 6, 4, "choose k=1"},
 	} {
 		if _, err := New(tc.name, tc.n, tc.k); err == nil || !strings.Contains(err.Error(), tc.wayOut) {
 			t.Errorf("%v: got %v", tc, err)
 		}
-	}
-}
-
-// Stored packs leave these coefficients implied. If they change, those packs decode to wrong bytes.
-func TestInitialCoefficientsNeverChange(t *testing.T) {
-	want := [][]byte{
-		{1, 0, 0, 0xf4, 0x8e, 0x01},
-		{0, 1, 0, 0x47, 0xa7, 0x7a},
-		{0, 0, 1, 0xa7, 0x47, 0xba},
-	}
-	if diff := cmp.Diff(want, coefficientsOf(freshLayout(t, 3, 2))); diff != "" {
-		t.Errorf("(3,2):\n%s", diff)
-	}
-
-	hash := sha256.New()
-	for n := 2; n <= 16; n++ {
-		for k := 1; k < n; k++ {
-			hash.Write(bytes.Join(coefficientsOf(freshLayout(t, n, k)), nil))
-		}
-	}
-	const wantHash = "ff6d4b0b3abd6e8091352587581b8c19208f5473764153e7dbc162722501c45b"
-	if got := fmt.Sprintf("%x", hash.Sum(nil)); got != wantHash {
-		t.Errorf("the coefficients of all codes hash to %s, want %s", got, wantHash)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 type Layout struct {
 	code      *Code
 	fragments []matrix // the code's fragments, then any spares
+	originals []int    // by spare; see [Layout.original]
 }
 
 // Row names one stored row: the fragment that holds it and its place there, both from 0.
@@ -26,6 +27,9 @@ func compareRows(a, b Row) int {
 //
 // Entries past [Code.Fragments] describe spare fragments of any whole number of rows, such as those
 // that a repair has replaced. Reads may use spares; repairs ignore them.
+//
+// Only with "rc" can one of the code's own fragments differ from that of a new pack. With "ommds",
+// a spare must be the like of one of them, whole.
 func (c *Code) Layout(coefficients [][]byte) (*Layout, error) {
 	if len(coefficients) > 0 && len(coefficients) < c.Fragments() {
 		return nil, fmt.Errorf("coefficients for %d fragments, want at least %d", len(coefficients), c.Fragments())
@@ -38,14 +42,42 @@ func (c *Code) Layout(coefficients [][]byte) (*Layout, error) {
 			if len(entry)%symbols != 0 {
 				return nil, fmt.Errorf("spare fragment %d has %d coefficients, want a multiple of %d", f, len(entry), symbols)
 			}
-			l.fragments = append(l.fragments, splitRows(entry, symbols))
-		case len(entry) == want:
+			if err := l.addSpare(splitRows(entry, symbols)); err != nil {
+				return nil, err
+			}
+		case len(entry) == want && !c.exact():
 			l.fragments[f] = splitRows(entry, symbols)
+		case len(entry) == want:
+			if !splitRows(entry, symbols).equal(c.initial[f]) {
+				return nil, fmt.Errorf("fragment %d has other coefficients than code %s gives it", f, c.name)
+			}
 		case len(entry) != 0:
 			return nil, fmt.Errorf("fragment %d has %d coefficients, want %d", f, len(entry), want)
 		}
 	}
 	return l, nil
+}
+
+func (l *Layout) addSpare(rows matrix) error {
+	if c := l.code; c.clay != nil {
+		original := slices.IndexFunc(c.initial, rows.equal)
+		if original >= 0 {
+			rows = c.initial[original]
+		} else if len(rows) > 0 {
+			return fmt.Errorf("spare fragment %d is no fragment of code %s", len(l.fragments), c.name)
+		}
+		l.originals = append(l.originals, original)
+	}
+	l.fragments = append(l.fragments, rows)
+	return nil
+}
+
+// original returns the one of the code's own fragments that has the same rows, for "ommds".
+func (l *Layout) original(fragment int) int {
+	if spare := fragment - l.code.Fragments(); spare >= 0 {
+		return l.originals[spare]
+	}
+	return fragment
 }
 
 func splitRows(coefficients []byte, symbols int) matrix {
@@ -74,14 +106,19 @@ func (l *Layout) Coefficients(fragment int) []byte {
 // [Code.Symbols] source blocks, and its outputs the rows of the named fragments, in order.
 // If the layout has no such fragment, [Plan.Apply] reports that.
 func (l *Layout) PlanEncode(fragments ...int) *Plan {
-	var rows matrix
 	for _, f := range fragments {
 		if !l.has(f) {
 			return &Plan{err: fmt.Errorf("cannot encode fragment %d: the layout has 0 to %d", f, len(l.fragments)-1)}
 		}
-		rows = append(rows, l.fragments[f]...)
 	}
-	return newPlan(nil, l.code.Symbols(), rows)
+	rows := l.rowsOf(fragments)
+	if clay := l.code.clay; clay != nil {
+		for i, r := range rows {
+			rows[i].Fragment = l.original(r.Fragment)
+		}
+		return clay.planEncode(rows)
+	}
+	return newPlan(nil, l.code.Symbols(), l.gather(rows))
 }
 
 func (l *Layout) has(fragment int) bool { return fragment >= 0 && fragment < len(l.fragments) }

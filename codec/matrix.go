@@ -32,7 +32,7 @@ func newMatrix(rows, columns int) matrix {
 // identity returns a matrix that must not be written to: its rows are windows on one buffer.
 func identity(size int) matrix {
 	width := padded(size)
-	cells := make([]byte, size+width)
+	cells := make([]byte, size+width+1)
 	cells[size] = 1
 	m := make(matrix, size)
 	for i := range m {

@@ -21,18 +21,50 @@ type testPack struct {
 
 func newTestPack(t testing.TB, n, k, blockSize int) *testPack {
 	t.Helper()
-	layout := freshLayout(t, n, k)
+	return newPackOf(t, shape{"rc", n, k}, blockSize)
+}
+
+// A shape is the arguments of New.
+type shape struct {
+	name string
+	n, k int
+}
+
+func (s shape) String() string { return fmt.Sprintf("%s/%d,%d", s.name, s.n, s.k) }
+
+func (s shape) layout(t testing.TB) *Layout {
+	t.Helper()
+	code, err := New(s.name, s.n, s.k)
+	must(t, err)
+	layout, err := code.Layout(nil)
+	must(t, err)
+	return layout
+}
+
+func newPackOf(t testing.TB, s shape, blockSize int) *testPack {
+	t.Helper()
+	layout := s.layout(t)
 	p := &testPack{t: t, code: layout.code, layout: layout, source: dirtyBlocks(layout.code.Symbols(), blockSize)}
-	random := seeded(n*100 + k)
+	random := seeded(s.n*100 + s.k)
 	for _, block := range p.source {
 		for i := range block {
 			block[i] = byte(random.Uint64())
 		}
 	}
-	rows := dirtyBlocks(n*k, blockSize)
-	must(t, layout.PlanEncode(upTo(n)...).Apply(p.source, rows))
-	p.stored = slices.Collect(slices.Chunk(rows, k))
+	rows := dirtyBlocks(len(layout.rowsOf(p.all())), blockSize)
+	must(t, layout.PlanEncode(p.all()...).Apply(p.source, rows))
+	p.stored = make([][][]byte, p.code.Fragments())
+	p.store(p.all(), rows)
 	return p
+}
+
+func (p *testPack) all() []int { return upTo(p.code.Fragments()) }
+
+// store deals rows out to fragments.
+func (p *testPack) store(fragments []int, rows [][]byte) {
+	for _, f := range fragments {
+		p.stored[f], rows = rows[:p.code.Rows(f)], rows[p.code.Rows(f):]
+	}
 }
 
 // run applies plan to the stored rows that it asks for.
@@ -63,11 +95,12 @@ func (p *testPack) repair(lost, helpers []int, maxHelpers int) []Row {
 // coefficients.
 func (p *testPack) adopt(lost []int, plan *Plan, next *Layout) {
 	p.t.Helper()
-	k := p.code.K()
-	rows := p.run(plan, len(lost)*k)
-	coefficients := coefficientsOf(p.layout)
-	for i, f := range lost {
-		p.stored[f] = rows[i*k : (i+1)*k]
+	p.store(lost, p.run(plan, len(next.rowsOf(lost))))
+	coefficients := make([][]byte, len(p.layout.fragments))
+	if !p.code.exact() {
+		coefficients = coefficientsOf(p.layout)
+	}
+	for _, f := range lost {
 		coefficients[f] = next.Coefficients(f)
 	}
 	var err error
@@ -92,7 +125,7 @@ func (p *testPack) decode(tiers ...[]Row) ([]Row, error) {
 // bytes coming back count as success.
 func (p *testPack) decodeEverySet() error {
 	p.t.Helper()
-	for set := range subsets(p.code.N(), p.code.K()) {
+	for set := range subsets(p.code.Fragments(), p.code.K()) {
 		if _, err := p.decode(p.layout.rowsOf(set)); err != nil {
 			return fmt.Errorf("fragments %v: %w", set, err)
 		}
@@ -102,11 +135,7 @@ func (p *testPack) decodeEverySet() error {
 
 func freshLayout(t testing.TB, n, k int) *Layout {
 	t.Helper()
-	code, err := New("rc", n, k)
-	must(t, err)
-	layout, err := code.Layout(nil)
-	must(t, err)
-	return layout
+	return shape{"rc", n, k}.layout(t)
 }
 
 func coefficientsOf(l *Layout) (all [][]byte) {

@@ -12,11 +12,17 @@ import (
 // The tiers are the rows on offer, most wanted first: it takes all it can from one before it
 // touches the next. Within a tier it prefers rows that are source blocks, and spreads the rest
 // evenly over the fragments. The error is [ErrUndecodable] if all tiers together are not enough.
+//
+// The code "ommds" decodes fastest from k whole fragments. It too touches no tier that it can do
+// without, but of the others it prefers the k fragments that have most rows in the earliest.
 func (l *Layout) PlanRead(tiers ...[]Row) (*Plan, error) {
 	for _, r := range slices.Concat(tiers...) {
 		if !l.has(r.Fragment) || r.Index < 0 || r.Index >= len(l.fragments[r.Fragment]) {
 			return nil, fmt.Errorf("the layout has no row %d in fragment %d", r.Index, r.Fragment)
 		}
+	}
+	if clay := l.code.clay; clay != nil {
+		return clay.planDecode(l, tiers, clay.rowsBetween(0, clay.k))
 	}
 	reads, err := l.spanningRows(tiers)
 	if err != nil {

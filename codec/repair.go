@@ -21,6 +21,10 @@ import (
 // to the replaced fragments, so adopt either all of the new fragments or none. Spare fragments
 // pass into the new layout unchanged, and are never read.
 //
+// Every code but "rc" brings back the lost rows themselves, and so the same layout. The codes
+// "ommds" and "mbr" read less than the pack only for one lost fragment with all n−1 others as
+// helpers. The code "hybrid" reads nothing but its full copy if that is a sound helper.
+//
 // The result depends only on the arguments and the coefficients, so packs that share a layout
 // still share one after the same repair.
 func (l *Layout) PlanRepair(lost, helpers []int, maxHelpers int) (*Plan, *Layout, error) {
@@ -28,18 +32,21 @@ func (l *Layout) PlanRepair(lost, helpers []int, maxHelpers int) (*Plan, *Layout
 	if err != nil {
 		return nil, nil, err
 	}
+	if l.code.exact() {
+		return r.restore()
+	}
 	return r.plan()
 }
 
 // A repair is a checked request to [Layout.PlanRepair].
 type repair struct {
 	old        *Layout
-	outputs    []int // the lost fragments in the caller's order
-	lost       []int // the same, sorted, so that the order does not change the layout
-	sound      []int // the helpers that are not lost
-	damaged    []int // the helpers that are
-	maxHelpers int   // at least k
-	random     rand.Source
+	outputs    []int       // the lost fragments in the caller's order
+	lost       []int       // the same, sorted, so that the order does not change the layout
+	sound      []int       // the helpers that are not lost
+	damaged    []int       // the helpers that are
+	maxHelpers int         // at least k
+	random     rand.Source // for "rc" alone
 }
 
 func (l *Layout) newRepair(lost, helpers []int, maxHelpers int) (*repair, error) {
@@ -68,9 +75,7 @@ func (l *Layout) newRepair(lost, helpers []int, maxHelpers int) (*repair, error)
 	}
 
 	r := &repair{old: l, outputs: lost, lost: slices.Sorted(slices.Values(lost)), maxHelpers: maxHelpers}
-	var seed []byte
 	for f := range c.Fragments() {
-		seed = append(seed, l.Coefficients(f)...)
 		switch {
 		case !slices.Contains(helpers, f):
 		case slices.Contains(lost, f):
@@ -79,9 +84,19 @@ func (l *Layout) newRepair(lost, helpers []int, maxHelpers int) (*repair, error)
 			r.sound = append(r.sound, f)
 		}
 	}
+	if !c.exact() {
+		r.random = rand.NewChaCha8(r.seed())
+	}
+	return r, nil
+}
+
+func (r *repair) seed() [sha256.Size]byte {
+	var seed []byte
+	for f := range r.old.code.Fragments() {
+		seed = append(seed, r.old.Coefficients(f)...)
+	}
 	for _, f := range r.lost {
 		seed = append(seed, byte(f))
 	}
-	r.random = rand.NewChaCha8(sha256.Sum256(seed))
-	return r, nil
+	return sha256.Sum256(seed)
 }

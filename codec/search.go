@@ -38,9 +38,7 @@ func (r *repair) planExact() (*Plan, *Layout, error) {
 	if !r.old.guard(r.lost) {
 		return nil, nil, errors.New("some k fragments of this layout do not span the pack: decode the pack and store it anew")
 	}
-	sound := r.sound[:min(len(r.sound), r.maxHelpers)]
-	damaged := r.damaged[:min(len(r.damaged), r.maxHelpers-len(sound))]
-	reads, err := r.old.spanningRows([][]Row{r.old.rowsOf(sound), r.old.rowsOf(damaged)})
+	reads, err := r.old.spanningRows(r.tiers())
 	if err != nil {
 		return nil, nil, err
 	}

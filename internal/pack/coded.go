@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -19,8 +20,16 @@ const (
 )
 
 type codedLayout struct {
-	code   *codec.Code
-	layout *codec.Layout
+	code            *codec.Code
+	layout, initial *codec.Layout
+}
+
+// toStore returns the coefficients of a slot in a layout, or nil if the code implies them.
+func (c codedLayout) toStore(layout *codec.Layout, slot int) []byte {
+	if coefficients := layout.Coefficients(slot); !bytes.Equal(coefficients, c.initial.Coefficients(slot)) {
+		return coefficients
+	}
+	return nil
 }
 
 // coded is a pack with its code and geometry worked out.
@@ -56,7 +65,7 @@ func layoutOf(p meta.Pack) (codedLayout, error) {
 		}
 	}
 	layout, err := code.Layout(coefficients)
-	return codedLayout{code: code, layout: layout}, err
+	return codedLayout{code: code, layout: layout, initial: initial}, err
 }
 
 // open accepts fragments past the pack's own, as spares.

@@ -49,7 +49,7 @@ func (s *Store) Regenerate(ctx context.Context, p meta.Pack, targets map[int]*po
 	}
 	job.after = r.after
 	for _, slot := range lost {
-		job.fragments = append(job.fragments, meta.Fragment{Slot: slot, Peer: targets[slot].ID, Coefficients: r.after.Coefficients(slot)})
+		job.fragments = append(job.fragments, meta.Fragment{Slot: slot, Peer: targets[slot].ID, Coefficients: c.toStore(r.after, slot)})
 	}
 	return s.rebuild(ctx, c, job)
 }

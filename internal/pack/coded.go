@@ -13,6 +13,8 @@ import (
 const (
 	// A pack has as many stripes as it has of these bytes, so a stripe has 1 to 2 MiB.
 	stripeTarget = 1 << 20
+	// A code with thousands of symbols gets longer stripes, so that its blocks dwarf their tags.
+	blockTarget = 1 << 10
 	// Blocks are a multiple of the widest vector register.
 	blockAlign = 64
 	// No pack is made this large. It bounds what a damaged record can make a reader allocate.
@@ -45,8 +47,15 @@ func ceilDiv(a, b int64) int64 { return (a + b - 1) / b }
 
 // blockSize spreads a pack evenly over its stripes, so that little of any is padding.
 func blockSize(packSize int64, code *codec.Code) int64 {
-	stripes := max(1, packSize/stripeTarget)
-	return ceilDiv(packSize, stripes*int64(code.Symbols())*blockAlign) * blockAlign
+	symbols := int64(code.Symbols())
+	target := max(stripeTarget, symbols*blockTarget)
+	for stripes := max(1, packSize/target); ; stripes-- {
+		// Aligning short blocks can add several percent, and other counts of stripes less.
+		size := ceilDiv(packSize, stripes*symbols*blockAlign) * blockAlign
+		if padding := stripes*symbols*size - packSize; padding <= packSize/100 || packSize >= 2*target*(stripes-1) {
+			return size
+		}
+	}
 }
 
 func layoutOf(p meta.Pack) (codedLayout, error) {

@@ -15,11 +15,12 @@ func initCommand() *cli.Command {
 	return &cli.Command{
 		Name: "init", Usage: "make a volume on some peers", ArgsUsage: "PEER...",
 		Description: "A PEER is a directory, [user@]host:path or ssh://[user@]host[:port]/path. Its directory is made\n" +
-			"if needed. Each pack of data is coded into n fragments on n peers, and any k give it back.",
+			"if needed. Each pack of data is coded into n fragments on n peers, and any k give it back.\n" +
+			"The code hybrid also keeps a full copy on the first peer, so it needs n+1 peers.",
 		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "code", Value: "rc", Usage: "the erasure `CODE`"},
-			&cli.IntFlag{Name: "n", Usage: "`N` fragments for each pack", DefaultText: "the peers given, up to 16"},
-			&cli.IntFlag{Name: "k", Usage: "any `K` fragments are enough", DefaultText: "about two thirds of n"},
+			&cli.StringFlag{Name: "code", Value: "rc", Usage: "the erasure `CODE`: rc, rs, ommds, mbr, hybrid or replica"},
+			&cli.IntFlag{Name: "n", Usage: "`N` fragments for each pack", DefaultText: "the peers given, up to the code's limit"},
+			&cli.IntFlag{Name: "k", Usage: "any `K` fragments are enough", DefaultText: "about two thirds of n; 1 for replica"},
 			jsonFlag(),
 		},
 		Action: onVolume(1, math.MaxInt, runInit),
@@ -45,7 +46,16 @@ func runInit(c *cli.Context, t control.Target) error {
 		p.linef("Made a volume on %s: code %s, n = %d, k = %d.", count(len(made.Peers), "peer"), made.Code, made.N, made.K)
 		p.linef("It survives the loss of any %s, and stores %.2f× the size of your files.",
 			count(made.LossesSurvivable, "peer"), made.StorageFactor)
-		p.linef("A first repair downloads %.0f%% of what Reed-Solomon would; later ones somewhat more.", 100*made.FirstRepair)
+		switch made.Code {
+		case "rc":
+			p.linef("A first repair downloads %.0f%% of what Reed-Solomon would; later ones somewhat more.", 100*made.FirstRepair)
+		case "hybrid":
+			p.linef("A repair reads only the full copy, which is on %s.", printable(made.Peers[0]))
+		case "rs", "replica":
+			p.linef("A repair downloads the full size of the data that it mends.")
+		default:
+			p.linef("With all other peers in reach, a repair downloads %.0f%% of what Reed-Solomon would.", 100*made.FirstRepair)
+		}
 		p.linef("Keep a copy of %s on another machine.", printable(filepath.Join(made.Volume, pool.BookFile)))
 		p.ending(nil, "rcfs mount DIR")
 	})

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -35,10 +34,8 @@ func NewSpec(code string, n, k int, addresses []string) (Spec, error) {
 	if len(addresses) < 2 {
 		return spec, errors.New("a volume needs at least 2 peers; give directories or host:path addresses")
 	}
-	n = cmp.Or(n, min(len(addresses), codec.MaxN(code)))
-	k = cmp.Or(k, n-max(1, int(math.Round(float64(n)/3))))
 	var err error
-	if spec.code, err = codec.New(code, n, k); err != nil {
+	if spec.code, err = chooseCode(code, n, k, len(addresses)); err != nil {
 		return spec, err
 	}
 	if need := spec.code.Fragments(); need > len(addresses) {

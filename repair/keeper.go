@@ -67,10 +67,10 @@ func (k *Keeper) beginInBackground(ctx context.Context) (_ context.Context, end 
 	return ctx, func() { cancel(); <-k.turn }, true
 }
 
-// checkEnoughOnline fails with fewer than k peers: nothing can be rebuilt then, and what looks
-// like loss is more likely a fault on this side.
+// checkEnoughOnline fails with fewer than k peers and no full copy: nothing can be rebuilt then,
+// and what looks like loss is more likely a fault on this side.
 func (k *Keeper) checkEnoughOnline() error {
-	if online, need := len(k.volume.Pool.Online()), k.volume.Settings().K; online < need {
+	if online, need := len(k.volume.Pool.Online()), k.volume.Settings().K; online < need && !k.volume.CopyPeer().Online() {
 		return fmt.Errorf("only %d peers are online and %d are needed, so nothing was changed; bring the others back", online, need)
 	}
 	return nil

@@ -60,6 +60,9 @@ func (p *pass) planBalance() ([]*placement, error) {
 	var order []meta.ID
 	loads := map[meta.ID]*load{}
 	for _, peer := range p.Pool.Writable() {
+		if peer == p.CopyPeer() {
+			continue // it is meant to be fuller
+		}
 		order = append(order, peer.ID)
 		loads[peer.ID] = &load{bytes: holdings[peer.ID].Bytes, capacity: max(1, holdings[peer.ID].Bytes+peer.Room())}
 	}
@@ -70,7 +73,9 @@ func (p *pass) planBalance() ([]*placement, error) {
 		}
 		pl := &placement{id: current.ID}
 		for _, f := range current.Fragments {
-			pl.now, pl.fragmentSize = append(pl.now, f.Peer), max(pl.fragmentSize, f.Size)
+			if pl.now = append(pl.now, f.Peer); loads[f.Peer] != nil {
+				pl.fragmentSize = max(pl.fragmentSize, f.Size)
+			}
 		}
 		pl.wanted = slices.Clone(pl.now)
 		placements = append(placements, pl)

@@ -19,6 +19,8 @@ var ErrTooFewPeers = errors.New("too few peers can take data")
 // How long the bytes on each peer are taken from memory, not from the index.
 const loadsLifetime = 30 * time.Second
 
+const headersAndTags = 1.01
+
 // quorum is how many fragments a new pack needs: one to spare, unless that takes every peer.
 func (w *Writer) quorum() int { return min(w.code.K()+1, w.code.Fragments()-1) }
 
@@ -46,9 +48,23 @@ func (w *Writer) Free() int64 {
 
 // capacity returns the bytes of packs that fit if each puts fragments on width distinct peers.
 func (w *Writer) capacity(width int) int64 {
+	writable, home := w.store.pool.Writable(), w.CopyPeer()
+	others := w.store.meantFor(w.code, copySlot+1, writable)
+	if !slices.Contains(writable, home) {
+		return w.spread(others, min(width, w.code.N()))
+	}
+	withCopy := min(int64(float64(home.Room())/headersAndTags), w.spread(others, width-1))
+	if width > w.code.N() {
+		return withCopy
+	}
+	return max(withCopy, w.spread(others, width))
+}
+
+// spread is capacity on some peers, without any full copy.
+func (w *Writer) spread(writable []*pool.Peer, width int) int64 {
 	var rooms []int64
 	var total int64
-	for _, peer := range w.store.pool.Writable() {
+	for _, peer := range writable {
 		rooms = append(rooms, peer.Room())
 		total += rooms[len(rooms)-1]
 	}
@@ -61,8 +77,7 @@ func (w *Writer) capacity(width int) int64 {
 		total -= rooms[len(rooms)-1]
 		rooms = rooms[:len(rooms)-1]
 	}
-	const headersAndTags = 1.01
-	perFragment := w.code.StorageFactor() / float64(w.code.Fragments()) * headersAndTags
+	perFragment := float64(w.code.Rows(copySlot+1)) / float64(w.code.Symbols()) * headersAndTags
 	return int64(float64(total/int64(width)) / perFragment)
 }
 
@@ -72,16 +87,25 @@ func (w *Writer) place(c *coded) ([]meta.Fragment, error) {
 	if len(candidates) < w.quorum() {
 		return nil, w.Accepts(0)
 	}
-	chosen := w.store.choose(candidates, len(c.Fragments), c.fragmentSize(c.Fragments[0]))
-	if len(chosen) < w.quorum() {
+	// Any full copy goes to its own peer, or waits for a repair.
+	var placed []meta.Fragment
+	slot := c.code.Fragments() - c.code.N() // the first of the others
+	if i := slices.Index(candidates, w.CopyPeer()); i >= 0 {
+		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot])) {
+			placed = append(placed, meta.Fragment{Slot: copySlot, Peer: peer.ID})
+		}
+		candidates = slices.Delete(candidates, i, i+1)
+	}
+	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]))
+	if len(placed)+len(chosen) < w.quorum() {
 		return nil, w.errFull()
 	}
 	// Slots go in the order of the roster, so that a lost peer is the same slot in most packs,
 	// and one plan repairs them all.
-	var placed []meta.Fragment
 	for _, peer := range candidates {
 		if slices.Contains(chosen, peer) {
-			placed = append(placed, meta.Fragment{Slot: len(placed), Peer: peer.ID})
+			placed = append(placed, meta.Fragment{Slot: slot, Peer: peer.ID})
+			slot++
 		}
 	}
 	return placed, nil
@@ -94,8 +118,10 @@ func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Pee
 	if err != nil {
 		return nil
 	}
-	for _, peer := range s.choose(candidates, 1, c.fragmentSize(p.Fragments[slot])) {
-		return peer
+	for _, some := range [][]*pool.Peer{s.meantFor(c.code, slot, candidates), candidates} {
+		for _, peer := range s.choose(some, 1, c.fragmentSize(p.Fragments[slot])) {
+			return peer
+		}
 	}
 	return nil
 }

@@ -6,8 +6,8 @@ import (
 	"github.com/rcfs/rcfs/internal/pool"
 )
 
-// advice returns the next thing to do, or nothing.
-func (s Status) advice() string {
+// advice returns the next thing to do, or nothing. A new pack takes width peers.
+func (s Status) advice(width int) string {
 	find := func(is func(PeerStatus) bool) *PeerStatus {
 		if i := slices.IndexFunc(s.Peers, is); i >= 0 {
 			return &s.Peers[i]
@@ -36,7 +36,7 @@ func (s Status) advice() string {
 		return "bring " + away.Location + " back, or run: rcfs peer replace " + pool.Quote(away.Location) + " NEW"
 	case find(func(p PeerStatus) bool { return p.State == pool.Full }) != nil:
 		return "delete files and run rcfs gc, or add a peer and run rcfs rebalance"
-	case leaving != nil && len(staying) < s.N:
+	case leaving != nil && len(staying) < width:
 		return "rcfs peer replace " + pool.Quote(leaving.Location) + " NEW"
 	case leaving != nil:
 		return "rcfs peer remove " + pool.Quote(leaving.Location)

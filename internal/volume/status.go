@@ -69,7 +69,11 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 			behind = behind || p.RecordsBehind > 0
 		}
 	}
-	j := v.newJudge(inv, min(usable, v.Width())-s.K)
+	margin := min(usable, v.Width()) - s.K
+	if home := v.CopyPeer(); home.Online() && inv.Listed(home.ID) {
+		margin = max(margin, 0)
+	}
+	j := v.newJudge(inv, margin)
 	for p, err := range v.Index.Packs() {
 		var counts bool
 		if err == nil {
@@ -89,7 +93,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	}
 	s.Packs, s.DegradedPacks = j.packs, j.degraded
 	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
-	if s.Next = s.advice(); v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
+	if s.Next = s.advice(v.Width()); v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
 		s.Next = "rcfs unmount, then " + s.Next
 	}
 	return s, nil

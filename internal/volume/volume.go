@@ -179,6 +179,10 @@ func (v *Volume) Settings() meta.Settings { return v.settings }
 // Width returns how many peers a new pack has fragments on.
 func (v *Volume) Width() int { return v.writer.Code().Fragments() }
 
+// CopyPeer returns the peer that takes a full copy of each new pack, or nil if the code has none.
+// It is as good as k others.
+func (v *Volume) CopyPeer() *pool.Peer { return v.writer.CopyPeer() }
+
 // ReadOnly reports whether the volume was opened read-only.
 func (v *Volume) ReadOnly() bool { return v.options.ReadOnly }
 

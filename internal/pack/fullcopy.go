@@ -1,0 +1,33 @@
+package pack
+
+import (
+	"slices"
+
+	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/pool"
+)
+
+// copySlot is the slot of the full copy, in a code that keeps one beside its n fragments.
+const copySlot = 0
+
+// copyPeer returns the peer that is meant to hold the full copies, or nil if the code has none.
+// That is the first of the roster, whose seat passes to its replacement.
+func (s *Store) copyPeer(code *codec.Code) *pool.Peer {
+	if code.Fragments() > code.N() {
+		for _, peer := range slices.DeleteFunc(s.pool.Members(), (*pool.Peer).Leaving) {
+			return peer
+		}
+	}
+	return nil
+}
+
+// CopyPeer returns the peer that takes a full copy of each new pack, or nil if the code has none.
+func (w *Writer) CopyPeer() *pool.Peer { return w.store.copyPeer(w.code) }
+
+// meantFor returns those of the candidates that are meant to hold a slot.
+func (s *Store) meantFor(code *codec.Code, slot int, candidates []*pool.Peer) []*pool.Peer {
+	home := s.copyPeer(code)
+	return slices.DeleteFunc(slices.Clone(candidates), func(peer *pool.Peer) bool {
+		return home != nil && (peer == home) != (slot == copySlot)
+	})
+}

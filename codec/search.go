@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -39,9 +38,7 @@ func (r *repair) planExact() (*Plan, *Layout, error) {
 	if !r.old.guard(r.lost) {
 		return nil, nil, errors.New("some k fragments of this layout do not span the pack: decode the pack and store it anew")
 	}
-	sound := r.sound[:min(len(r.sound), r.maxHelpers)]
-	damaged := r.damaged[:min(len(r.damaged), r.maxHelpers-len(sound))]
-	reads, err := r.old.spanningRows([][]Row{r.old.rowsOf(sound), r.old.rowsOf(damaged)})
+	reads, err := r.old.spanningRows(r.tiers())
 	if err != nil {
 		return nil, nil, err
 	}
@@ -73,7 +70,7 @@ func (r *repair) mix(reads []Row, count int) matrix {
 func (r *repair) finish(reads []Row, next *Layout) (*Plan, *Layout, error) {
 	have, want := r.old.gather(reads), next.gather(next.rowsOf(r.outputs))
 	weights := want.over(have, r.old.code.Symbols())
-	if !slices.EqualFunc(weights.times(have), want, bytes.Equal) {
+	if !weights.times(have).equal(want) {
 		return nil, nil, errors.New("internal error: the rows chosen for a repair cannot make the new fragments")
 	}
 	return newPlan(reads, len(reads), weights), next, nil

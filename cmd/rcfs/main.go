@@ -35,6 +35,7 @@ func newApp() *cli.App {
 		Commands: []*cli.Command{
 			initCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
 			peerCommand(), rebalanceCommand(), gcCommand(),
+			planCommand(), simulateCommand(),
 		},
 		Action:                    noSuchCommand,
 		OnUsageError:              onUsageError,

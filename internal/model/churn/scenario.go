@@ -13,9 +13,9 @@ import (
 
 // The limits of a [Scenario].
 const (
-	MaxRepairs   = 10_000
-	maxFragments = 64
-	maxSets      = 25_000
+	MaxRepairs = 10_000
+	// Every set of k fragments is decoded. These bound their number, and their symbols in all.
+	maxSets, maxSymbols = 25_000, 7_000_000
 )
 
 // Scenario describes a run. An N, K or Helpers of 0 asks for the default.
@@ -73,12 +73,10 @@ func defaultN(code string, k int) int {
 }
 
 func checkSize(code *codec.Code) error {
-	n, k := code.Fragments(), code.K()
-	if n > maxFragments {
-		return fmt.Errorf("a simulation is limited to %d fragments, and this has %d; choose a smaller n", maxFragments, n)
-	}
-	if sets := math.Round(combin.GeneralizedBinomial(float64(n), float64(k))); sets > maxSets {
-		return fmt.Errorf("a simulation decodes every set of k fragments, up to %d sets, and this has %.0f; choose a smaller n", maxSets, sets)
+	sets := math.Round(combin.GeneralizedBinomial(float64(code.Fragments()), float64(code.K())))
+	if limit := min(maxSets, maxSymbols/code.Symbols()); sets > float64(limit) {
+		return fmt.Errorf("a simulation decodes every set of k fragments, and %.6g sets are past the limit of %d for this code; choose a smaller n",
+			sets, limit)
 	}
 	return nil
 }

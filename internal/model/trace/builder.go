@@ -38,7 +38,7 @@ func (b *builder) add(l line, node, up, down string) (err error) {
 	if e.End < e.Start {
 		return l.errorf("the node goes down at %.40s, before it comes up at %.40s; give the periods in which it was up", down, up)
 	}
-	name := norm.NFC.String(strings.ToLower(node))
+	name := strings.TrimSuffix(strings.ToLower(norm.NFKC.String(node)), ".") // as host names compare
 	b.periods[name] = append(b.periods[name], e)
 	return nil
 }

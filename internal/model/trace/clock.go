@@ -19,7 +19,7 @@ const (
 var (
 	timeLike     = regexp.MustCompile(`^[-+]?\d[-+\d\s.,:/'TZtzEe]*(?i: ?(UTC|GMT|AM|PM))?$`)
 	number       = regexp.MustCompile(`^[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$`)
-	grouped      = regexp.MustCompile(`^[1-9]\d{0,2}((,\d{3}){2,}|([ '\x{a0}\x{202f}]\d{3})+)(\.\d+)?$`)
+	grouped      = regexp.MustCompile(`^[1-9]\d{0,2}(((,\d{3}){2,}|([ '\x{a0}\x{202f}]\d{3})+)(\.\d+)?|,\d{3}\.\d+)$`)
 	maybeGrouped = regexp.MustCompile(`^-?[1-9]\d{0,2}[.,]\d{3}$`)
 	yearLast     = regexp.MustCompile(`^\d\d?[-./]\d\d?[-./]\d\d(\d\d)?\b`)
 	ungroup      = strings.NewReplacer(",", "", " ", "", "'", "", "\u00a0", "", "\u202f", "")

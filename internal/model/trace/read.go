@@ -12,7 +12,6 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
@@ -91,7 +90,7 @@ func decode(data []byte) (string, error) {
 		return "", errors.New("it is not text; unpack it, or save it as CSV")
 	}
 	// Byte-order marks also turn up within files that were joined. 0x1a ends a DOS file.
-	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\u200b", "", "\x1a", "").Replace(string(data)), nil
+	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\u200b", "", "\x1a", "").Replace(asUTF8(data)), nil
 }
 
 func encodingOf(data []byte) encoding.Encoding {
@@ -103,11 +102,24 @@ func encodingOf(data []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
 	case begins("\xfe\xff"), len(data) >= 4 && data[0] == 0 && data[2] == 0:
 		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	case utf8.Valid(data):
-		return encoding.Nop
 	}
-	// Which code page it is does not matter: times are ASCII, and names need only stay distinct.
-	return charmap.ISO8859_1
+	return encoding.Nop
+}
+
+// asUTF8 takes each byte that is not part of UTF-8 for Latin-1. Which code page it really is does
+// not matter: times are ASCII, and names need only stay distinct.
+func asUTF8(data []byte) string {
+	var text strings.Builder
+	text.Grow(len(data))
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if size == 1 {
+			r = rune(data[0])
+		}
+		text.WriteRune(r)
+		data = data[size:]
+	}
+	return text.String()
 }
 
 // A line is a line of the file that is not blank.

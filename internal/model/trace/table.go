@@ -4,8 +4,11 @@ import (
 	"encoding/csv"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 )
+
+var summary = regexp.MustCompile(`(?i)^((grand |sub)?totals?|sum|average):?$`)
 
 // read adds the table's periods to b.
 func (t table) read(text string, top []line, b *builder) error {
@@ -67,6 +70,8 @@ func (t table) readRow(l line, cells []string, b *builder) error {
 		return l.errorf("there are %d cells for %d columns; put quotes around a cell that holds %q, or name all columns in a header", filled(cells), t.width, t.separator)
 	case strings.HasPrefix(cells[0], "#"):
 		return l.errorf("%.40q may be a name or a comment; drop the #, or put a space after it", cells[0])
+	case summary.MatchString(cells[t.node]):
+		return l.errorf("%.40q may be a node or a sum of the rows; delete the row, or rename the node", cells[t.node])
 	case cells[t.node] == "":
 		return l.errorf("the node has no name; name it in every row")
 	}

@@ -1,0 +1,110 @@
+package model
+
+import (
+	"cmp"
+	"fmt"
+	"sort"
+
+	"github.com/rcfs/rcfs/codec"
+)
+
+// The limits of a [Question].
+const (
+	MaxK              = 255
+	MinUnavailability = 1e-30
+	maxN              = 100_000
+)
+
+// slack keeps rounding from deciding: in binary, (1 − 0.99)³ is a little more than 1e-6.
+const slack = 1 + 1e-9
+
+// Question is what the schemes are compared for.
+type Question struct {
+	Environment
+	K      int     `json:"k"`
+	Target float64 `json:"target_unavailability"`
+	Size   int64   `json:"size_bytes"`
+}
+
+// Check reports whether k, the target and the size are within the model's limits.
+func (q Question) Check() error {
+	if q.K < 1 || q.K > MaxK {
+		return fmt.Errorf("k=%d is out of range; choose k from 1 to %d", q.K, MaxK)
+	}
+	if ok := q.Target >= MinUnavailability && q.Target < 1; !ok {
+		return fmt.Errorf("an unavailability of %v is out of range; give a share from %v to below 1, such as 1e-6", q.Target, MinUnavailability)
+	}
+	if q.Size < 1 {
+		return fmt.Errorf("a size of %d bytes leaves nothing to store; give one such as 500GB", q.Size)
+	}
+	return nil
+}
+
+// Row is a scheme at the least n that meets the target.
+type Row struct {
+	Point
+	Basis  Basis `json:"basis"`
+	Usable bool  `json:"usable"` // a volume can have this code with this n and k
+}
+
+// Recommendation is the usable row with the least traffic.
+type Recommendation struct {
+	Code    Scheme `json:"code"`
+	N       int    `json:"n"`
+	K       int    `json:"k"`
+	Peers   int    `json:"peers"`
+	Command string `json:"command"`
+}
+
+// Comparison answers a [Question].
+type Comparison struct {
+	Question
+	Schemes        []Row          `json:"schemes"`
+	Recommendation Recommendation `json:"recommendation"`
+}
+
+// Compare sizes every scheme for the target. However steady the peers, n is more than k, since
+// a volume must outlive a loss. It fails if no volume can meet the target.
+func Compare(q Question) (Comparison, error) {
+	if err := cmp.Or(q.Check(), q.checkRanges()); err != nil {
+		return Comparison{}, err
+	}
+	unreachable := fmt.Errorf("no code reaches an unavailability of %v within its limit on n, if peers have an availability of %.4g; allow a higher --unavailability",
+		q.Target, q.Availability)
+	c := Comparison{Question: q}
+	var best *Point
+	for _, s := range Schemes() {
+		p, ok := s.Least(q)
+		if !ok {
+			return Comparison{}, unreachable
+		}
+		_, refused := codec.New(string(s), p.N, p.K)
+		c.Schemes = append(c.Schemes, Row{Point: p, Basis: s.Basis(), Usable: refused == nil})
+		if refused == nil && (best == nil || p.beats(*best)) {
+			best = &p
+		}
+	}
+	if best == nil {
+		return Comparison{}, unreachable
+	}
+	c.Recommendation = Recommendation{
+		Code: best.Scheme, N: best.N, K: best.K, Peers: best.Peers,
+		Command: fmt.Sprintf("rcfs init --code %s -n %d -k %d PEER...", best.Scheme, best.N, best.K),
+	}
+	return c, nil
+}
+
+// Least returns the scheme at the least n that meets the target, and false if that is past any use.
+func (s Scheme) Least(q Question) (Point, bool) {
+	first := s.K(q.K) + 1
+	n := first + sort.Search(maxN-first, func(i int) bool { return s.At(first+i, q).Unavailability <= q.Target*slack })
+	return s.At(n, q), n < maxN
+}
+
+// beats ranks by traffic, then by storage. It does not use the failure rate, which may be 0.
+func (p Point) beats(other Point) bool {
+	if p.renewal > other.renewal*slack {
+		return false
+	}
+	return p.renewal*slack < other.renewal || p.StorageFactor*slack < other.StorageFactor
+}

@@ -10,8 +10,8 @@ import (
 	"github.com/rcfs/rcfs/codec"
 )
 
-// Larger blocks would repeat the same arithmetic. A wrong decoding is right by chance once in 2⁵¹².
-const blockSize = 64
+// Larger blocks would repeat the same arithmetic. A wrong decoding is right by chance once in 2²⁵⁶.
+const blockSize = 32
 
 var errWrongBytes = errors.New("they decode to the wrong bytes")
 
@@ -23,12 +23,13 @@ type pack struct {
 	stored [][][]byte // by fragment, then row
 }
 
-func newPack(code *codec.Code, random *rand.Rand) (*pack, error) {
+func newPack(code *codec.Code, seed uint64) (*pack, error) {
 	layout, err := code.Layout(nil)
 	if err != nil {
 		return nil, err
 	}
 	p := &pack{code: code, layout: layout, source: blocks(code.Symbols())}
+	random := rand.New(rand.NewPCG(seed, 1))
 	for _, block := range p.source {
 		for i := range block {
 			block[i] = byte(random.Uint32())

@@ -13,6 +13,9 @@ import (
 	"github.com/rcfs/rcfs/internal/model/flow"
 )
 
+// Past a run of this length max-flow takes seconds, to give the same bound as the closed form.
+const maxFlowRepairs = 16
+
 // Result is the outcome of a simulation. Traffic is given as shares of the pack.
 type Result struct {
 	Scenario
@@ -57,7 +60,7 @@ func (s *Simulation) Run(ctx context.Context, progress func()) (Result, error) {
 		random:  rand.New(rand.NewPCG(s.scenario.Seed, 0)),
 	}
 	var err error
-	if r.pack, err = newPack(s.code, r.random); err != nil {
+	if r.pack, err = newPack(s.code, r.Seed); err != nil {
 		return Result{}, err
 	}
 	if err := r.check(ctx, func([]int) bool { return true }); err != nil {
@@ -83,6 +86,9 @@ func (s *Simulation) bound(repairs int) float64 {
 		return min(first, last) / float64(c.Symbols())
 	}
 	shape := flow.Shape{N: c.Fragments(), K: c.K(), Helpers: s.scenario.Helpers, Fragment: first, Pack: float64(c.Symbols())}
+	if repairs > maxFlowRepairs {
+		return shape.CutSetBound()
+	}
 	return shape.LeastDownload(repairs)
 }
 

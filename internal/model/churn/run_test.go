@@ -34,7 +34,7 @@ func rcPack(t *testing.T, n, k int, random *rand.Rand) *pack {
 	t.Helper()
 	code, err := codec.New("rc", n, k)
 	must(t, err)
-	p, err := newPack(code, random)
+	p, err := newPack(code, random.Uint64())
 	must(t, err)
 	return p
 }

@@ -63,10 +63,8 @@ func (s *claySolver) stored(at cell) value {
 	case !slices.Contains(s.erased, partner.node):
 		v = s.circuit.sum(1, v, gamma, s.stored(partner))
 	default: // two equations in two unknowns
-		const determinant = 1 ^ gamma*gamma // the square needs no reduction in the field
-		own, other := reedsolomon.Inv(determinant), []byte{gamma}
-		gf.GalMulSlice(own, other, other)
-		v = s.circuit.sum(own, v, other[0], s.uncoupled(partner))
+		weight := reedsolomon.Inv(1 ^ product(gamma, gamma))
+		v = s.circuit.sum(weight, v, product(weight, gamma), s.uncoupled(partner))
 	}
 	s.known[at] = v
 	return v

@@ -69,13 +69,19 @@ func (m matrix) copyTo(dst matrix) matrix {
 
 // times returns the product of m and other, which must have a row for each column of m.
 func (m matrix) times(other matrix) matrix {
-	product := newMatrix(len(m), len(other[0]))
+	result := newMatrix(len(m), len(other[0]))
 	for i, row := range m {
 		for j, term := range other {
-			gf.GalMulSliceXor(row[j], term, product[i])
+			gf.GalMulSliceXor(row[j], term, result[i])
 		}
 	}
-	return product
+	return result
+}
+
+func product(a, b byte) byte {
+	cell := []byte{b}
+	gf.GalMulSlice(a, cell, cell)
+	return cell[0]
 }
 
 func nonzero(c byte) bool { return c != 0 }

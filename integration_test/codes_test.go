@@ -180,7 +180,6 @@ func TestCodesHybridDownloadsNothingWhileItHasItsCopy(t *testing.T) {
 		_, after := h.bytes()
 		return float64(after-before) / float64(onePack["file"])
 	}
-	between(t, "download for a read", downloaded(func() { v.readsBack(onePack) }), 0, 0.03)
 	for peer, read := range map[int]float64{1: 0.25, 6: 1} {
 		v.wipe(peer)
 		var r report
@@ -190,7 +189,11 @@ func TestCodesHybridDownloadsNothingWhileItHasItsCopy(t *testing.T) {
 	}
 	v.wipe(0)
 	between(t, "download for the copy", downloaded(func() { v.scrub("healthy", "--quick") }), 1, 1.05)
-	v.readsBackWithout(onePack, 1, 2, 3, 4, 5, 6)
+
+	for _, relay := range h.relays {
+		relay.Shape(roundTrip, linkRate) // a read goes by which peers are near
+	}
+	between(t, "download for a read", downloaded(func() { v.readsBack(onePack) }), 0, 0.03)
 }
 
 func TestCodesHybridIsRebuiltFromItsCopyAlone(t *testing.T) {

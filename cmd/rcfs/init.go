@@ -2,12 +2,10 @@ package main
 
 import (
 	"math"
-	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -56,7 +54,7 @@ func runInit(c *cli.Context, t control.Target) error {
 		default:
 			p.linef("With all other peers in reach, a repair downloads %.0f%% of what Reed-Solomon would.", 100*made.FirstRepair)
 		}
-		p.linef("Keep a copy of %s on another machine.", printable(filepath.Join(made.Volume, pool.BookFile)))
+		p.linef("If this machine is lost, rcfs recover and any %s bring everything back.", count(made.K, "peer"))
 		p.ending(nil, "rcfs mount DIR")
 	})
 }

@@ -22,7 +22,9 @@ const loadsLifetime = 30 * time.Second
 const headersAndTags = 1.01
 
 // quorum is how many fragments a new pack needs: one to spare, unless that takes every peer.
-func (w *Writer) quorum() int { return min(w.code.K()+1, w.code.Fragments()-1) }
+func (w *Writer) quorum() int {
+	return max(min(w.code.K()+1, w.code.Fragments()-1), min(w.least, w.code.Fragments()))
+}
 
 // Accepts returns an error unless a quorum of peers is online and has room for more bytes.
 func (w *Writer) Accepts(bytes int64) error {
@@ -53,7 +55,7 @@ func (w *Writer) capacity(width int) int64 {
 	if !slices.Contains(writable, home) {
 		return w.spread(others, min(width, w.code.N()))
 	}
-	withCopy := min(int64(float64(home.Room())/headersAndTags), w.spread(others, width-1))
+	withCopy := min(int64(float64(w.room(home))/headersAndTags), w.spread(others, width-1))
 	if width > w.code.N() {
 		return withCopy
 	}
@@ -65,7 +67,7 @@ func (w *Writer) spread(writable []*pool.Peer, width int) int64 {
 	var rooms []int64
 	var total int64
 	for _, peer := range writable {
-		rooms = append(rooms, peer.Room())
+		rooms = append(rooms, w.room(peer))
 		total += rooms[len(rooms)-1]
 	}
 	if len(rooms) < width {
@@ -77,8 +79,12 @@ func (w *Writer) spread(writable []*pool.Peer, width int) int64 {
 		total -= rooms[len(rooms)-1]
 		rooms = rooms[:len(rooms)-1]
 	}
-	perFragment := float64(w.code.Rows(copySlot+1)) / float64(w.code.Symbols()) * headersAndTags
-	return int64(float64(total/int64(width)) / perFragment)
+	return int64(float64(total/int64(width)) / w.perFragment())
+}
+
+// perFragment returns the size of a fragment, other than a full copy, as a share of its pack.
+func (w *Writer) perFragment() float64 {
+	return float64(w.code.Rows(copySlot+1)) / float64(w.code.Symbols()) * headersAndTags
 }
 
 // place returns the fragments of a new pack that have a peer.
@@ -91,12 +97,12 @@ func (w *Writer) place(c *coded) ([]meta.Fragment, error) {
 	var placed []meta.Fragment
 	slot := c.code.Fragments() - c.code.N() // the first of the others
 	if i := slices.Index(candidates, w.CopyPeer()); i >= 0 {
-		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot])) {
+		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot]), w.room) {
 			placed = append(placed, meta.Fragment{Slot: copySlot, Peer: peer.ID})
 		}
 		candidates = slices.Delete(candidates, i, i+1)
 	}
-	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]))
+	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]), w.room)
 	if len(placed)+len(chosen) < w.quorum() {
 		return nil, w.errFull()
 	}
@@ -119,7 +125,7 @@ func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Pee
 		return nil
 	}
 	for _, some := range [][]*pool.Peer{s.meantFor(c.code, slot, candidates), candidates} {
-		for _, peer := range s.choose(some, 1, c.fragmentSize(p.Fragments[slot])) {
+		for _, peer := range s.choose(some, 1, c.fragmentSize(p.Fragments[slot]), (*pool.Peer).Room) {
 			return peer
 		}
 	}
@@ -128,11 +134,11 @@ func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Pee
 
 // choose returns up to count candidates with room, those that are least full by share. Those
 // whose last write failed come last.
-func (s *Store) choose(candidates []*pool.Peer, count int, size int64) []*pool.Peer {
+func (s *Store) choose(candidates []*pool.Peer, count int, size int64, room func(*pool.Peer) int64) []*pool.Peer {
 	rooms := map[*pool.Peer]int64{}
 	var fit []*pool.Peer
 	for _, peer := range candidates {
-		if rooms[peer] = peer.Room(); rooms[peer] >= size {
+		if rooms[peer] = room(peer); rooms[peer] >= size {
 			fit = append(fit, peer)
 		} else {
 			peer.NoteFull()

@@ -66,7 +66,11 @@ func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer
 	// On small disks packs are small, so that a full one can still repack any of them.
 	for _, peer := range s.pool.Writable() {
 		if _, room := peer.RepackRoom(); peer.Room() > 0 {
-			w.packSize = min(w.packSize, max(int64(float64(room)/w.perFragment())-MaxChunk, MaxChunk/4))
+			share := w.perFragment()
+			if peer == w.CopyPeer() {
+				share = headersAndTags
+			}
+			w.packSize = min(w.packSize, max(int64(float64(room)/share)-MaxChunk, MaxChunk/4))
 		}
 	}
 	w.progress.L = &w.mu

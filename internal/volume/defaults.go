@@ -8,9 +8,12 @@ import (
 	"github.com/rcfs/rcfs/codec"
 )
 
+// hybrid names the code that keeps a full copy on the first peer.
+const hybrid = "hybrid"
+
 // chooseCode returns the named code for a number of peers. An n or k of 0 asks for the default.
 func chooseCode(name string, n, k, peers int) (*codec.Code, error) {
-	if name == "hybrid" {
+	if name == hybrid {
 		if peers--; peers < 2 {
 			return nil, errors.New("code hybrid needs at least 3 peers, the first for the full copy; give more, or use --code replica")
 		}

@@ -48,6 +48,14 @@ func (v *volume) readsBackWithout(c content, peers ...int) {
 	v.readsBack(c)
 }
 
+// recoverAnew loses the local state, and rebuilds it.
+func (v *volume) recoverAnew(peers ...string) *volume {
+	v.t.Helper()
+	check(v.t, os.RemoveAll(v.state))
+	v.ok(append([]string{"recover"}, peers...)...)
+	return v
+}
+
 func TestCodesHaveDefaultsAndLimits(t *testing.T) {
 	t.Parallel()
 	for _, tc := range []struct {
@@ -100,7 +108,10 @@ func TestCodesSurviveLossesAndReplacement(t *testing.T) {
 			v.peers[peer], v.dirs[peer] = v.peers[peer]+"new", v.dirs[peer]+"new"
 		}
 		v.scrub("healthy")
-		v.readsBackWithout(c, last...)
+
+		restore := v.hide(last...)
+		v.recoverAnew(v.peers[:len(v.dirs)-losses]...).readsBack(c)
+		restore()
 
 		defer v.hide(v.peerNumbers()[:losses+1]...)()
 		v.status("unavailable")
@@ -121,6 +132,19 @@ func TestCodesMendRotInEveryFragment(t *testing.T) {
 			equal(t, "the size of a repaired fragment", sizeOf(t, v.fragment(peer)), size)
 		}
 		v.readsBackWithout(onePack, v.peerNumbers()[:losses]...)
+	})
+}
+
+func TestCodesRepack(t *testing.T) {
+	eachCode(t, func(t *testing.T, v *volume, losses int) {
+		c := sample()
+		before := v.store(c).status("healthy").StoredBytes
+		check(t, os.Remove(v.mount().path("large")))
+		delete(c, "large")
+		v.unmount()
+		v.ok("gc")
+		between(t, "bytes stored", v.status("healthy").StoredBytes, 1, before/4)
+		v.readsBackWithout(c, v.peerNumbers()[:losses]...)
 	})
 }
 
@@ -200,6 +224,13 @@ func TestCodesHybridIsRebuiltFromItsCopyAlone(t *testing.T) {
 	t.Parallel()
 	c := sample()
 	v := coded(t, "hybrid", 6, 4).store(c)
+	check(t, os.RemoveAll(v.state))
+	v.refuses(1, "needs 4", append([]string{"recover"}, v.peers[1:4]...)...)
+	restore := v.hide(v.peerNumbers()[1:]...)
+	v.recoverAnew(v.peers[0]).readsBack(c)
+	restore()
+
+	v.recoverAnew(v.peers...)
 	for _, peer := range v.peerNumbers()[1:] {
 		v.wipe(peer)
 	}
@@ -242,7 +273,7 @@ func TestCodesHybridCountsTheSpaceOfItsCopy(t *testing.T) {
 	check(t, syscall.Statfs(v.mnt, &space))
 	between(t, "free bytes", int64(space.Bavail)*space.Bsize, 4*mib, 8*mib)
 
-	// A pack that the first peer has no room for is stored without its copy.
+	// Packs that the first peer has no room for are stored without their copies.
 	c := content{"file": 12 * mib}
 	v.write(c).unmount()
 	equal(t, "losses survivable", v.status("degraded").LossesSurvivable, 2)

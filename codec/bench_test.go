@@ -73,13 +73,16 @@ func (p *testPack) everyRow() []Row { return p.layout.rowsOf(p.all()) }
 // lastK returns the rows of the fragments that hold least of the source.
 func (p *testPack) lastK() []Row { return p.layout.rowsOf(p.all()[p.code.Fragments()-p.code.K():]) }
 
-// rotten returns all rows but a quarter of those that there are to spare, at random.
+// rotten returns all rows but some at random: a quarter of those to spare, or fewer if the rest
+// would not span the pack.
 func (p *testPack) rotten() []Row {
 	rows := p.everyRow()
 	seeded(1).Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
-	rows = rows[(len(rows)-p.code.Symbols()+3)/4:]
-	slices.SortFunc(rows, compareRows)
-	return rows
+	lost := (len(rows) - p.code.Symbols() + 3) / 4
+	for !p.spans(rows[lost:]) {
+		lost /= 2
+	}
+	return slices.SortedFunc(slices.Values(rows[lost:]), compareRows)
 }
 
 func BenchmarkDecode(b *testing.B) {

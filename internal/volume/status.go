@@ -78,7 +78,11 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 			behind = behind || p.RecordsBehind > 0
 		}
 	}
-	j := v.newJudge(inv, min(usable, v.Width())-s.K)
+	margin := min(usable, v.Width()) - s.K
+	if home := v.CopyPeer(); home.Online() && inv.Listed(home.ID) {
+		margin = max(margin, 0)
+	}
+	j := v.newJudge(inv, margin)
 	for p, err := range v.Index.Packs() {
 		var counts bool
 		if err == nil {
@@ -98,7 +102,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	}
 	s.Packs, s.DegradedPacks = j.packs, j.degraded
 	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
-	if s.Next = s.advice(); v.Pool.ReadOnly() && strings.Contains(s.Next, "rcfs") {
+	if s.Next = s.advice(v.Width()); v.Pool.ReadOnly() && strings.Contains(s.Next, "rcfs") {
 		s.Next = "on the machine that writes the volume: " + s.Next
 	} else if v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
 		s.Next = "rcfs unmount, then " + s.Next

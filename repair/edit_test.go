@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"errors"
 	"math/rand/v2"
 	"path"
 	"slices"
@@ -52,11 +53,27 @@ func (w *world) write(p string, offset, length int) error {
 	w.writes++
 	data := make([]byte, length)
 	_, _ = rand.NewChaCha8([32]byte{byte(w.writes), byte(w.writes >> 8), byte(w.writes >> 16)}).Read(data)
-	return w.change(p, w.v.Write(w.tree().names[p], int64(offset), data), func(f *file) {
-		content := resized(f.data, max(len(f.data), offset+length))
-		copy(content[offset:], data)
-		f.data = string(content)
-	})
+	return w.change(p, w.v.Write(w.tree().names[p], int64(offset), data), func(f *file) { f.data = overwritten(f.data, offset, data) })
+}
+
+func overwritten(old string, offset int, data []byte) string {
+	content := resized(old, max(len(old), offset+len(data)))
+	copy(content[offset:], data)
+	return string(content)
+}
+
+// share does nothing where the kernel would refuse, or copy the bytes itself.
+func (w *world) share(from string, start int, to string, offset, length int) error {
+	source, target := w.tree().names[from], w.tree().names[to]
+	if source == target {
+		return nil
+	}
+	shared, err := w.v.Share(source, int64(start), target, int64(offset), int64(length))
+	if errors.Is(err, syscall.EXDEV) || err == nil && shared == 0 {
+		return nil
+	}
+	data := w.tree().files[source].data[start:][:shared]
+	return w.change(to, err, func(f *file) { f.data = overwritten(f.data, offset, []byte(data)) })
 }
 
 func (w *world) create(p string, size int) error {

@@ -113,7 +113,7 @@ func (m *model) editOne() error {
 	}
 	old := pick(m, files)
 	size := len(m.tree().files[m.tree().names[old]].data)
-	switch choice := m.rand.IntN(14); {
+	switch choice := m.rand.IntN(17); {
 	case choice < 3 && len(files) < 15:
 		return m.create(fresh, m.size())
 	case choice < 5:
@@ -128,6 +128,8 @@ func (m *model) editOne() error {
 		return m.link(old, fresh)
 	case choice == 11:
 		return m.rename(old, pick(m, []string{fresh, pick(m, files)}))
+	case choice > 13:
+		return m.share(old, m.rand.IntN(size+1), pick(m, files), m.rand.IntN(size+1000), m.size())
 	case choice == 12:
 		return m.make(fresh, pick(m, []uint32{syscall.S_IFDIR, syscall.S_IFIFO})|0o750, "")
 	}

@@ -169,6 +169,7 @@ func (p *Peer) see(at *site, s sighting) {
 		if s.info.Free > p.entry.FreeThen+minRoom {
 			p.noteRoom()
 		}
+		p.entry.FreeThen = min(p.entry.FreeThen, s.info.Free) // the disk may have filled unseen
 	}
 	p.pool.book.note()
 }

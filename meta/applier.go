@@ -12,12 +12,15 @@ type applier struct {
 	seq     uint64
 	lastIno uint64 // higher inodes have nothing in the index that could be replaced
 	err     error
+
+	born, newestSnapshot uint64
 }
 
 func newApplier(tx *sql.Tx, seq uint64) (*applier, error) {
 	a := &applier{tx: tx, seq: seq}
 	var last uint64
-	err := tx.QueryRow(`SELECT (SELECT coalesce(max(seq), 0) FROM commits), last_ino FROM state`).Scan(&last, &a.lastIno)
+	err := tx.QueryRow(`SELECT (SELECT coalesce(max(seq), 0) FROM commits), last_ino, last_snapshot + 1,
+		(SELECT coalesce(max(number), 0) FROM snapshots) FROM state`).Scan(&last, &a.lastIno, &a.born, &a.newestSnapshot)
 	if err == nil && seq != last+1 {
 		err = fmt.Errorf("the index is at commit %d", last)
 	}

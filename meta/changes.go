@@ -20,6 +20,22 @@ type Changes struct {
 	Checkpoint *Checkpoint `cbor:"13,keyasint,omitempty"`
 	// Past is only in a checkpoint.
 	Past *Past `cbor:"14,keyasint,omitempty"`
+
+	Compress      *bool      `cbor:"15,keyasint,omitempty"` // whether new chunks are compressed
+	Keys          []Key      `cbor:"16,keyasint,omitempty"` // new or removed
+	Snapshots     []Snapshot `cbor:"17,keyasint,omitempty"` // of the tree that this commit leaves
+	DeadSnapshots []uint64   `cbor:"18,keyasint,omitempty"`
+	// Rows are the tree and its snapshots, and only in a checkpoint.
+	Rows []Rows `cbor:"19,keyasint,omitempty"`
+}
+
+// Rows are in the snapshots from Born on: up to but not Died, or if that is 0 also in the current tree.
+type Rows struct {
+	_          struct{} `cbor:",toarray"`
+	Born, Died uint64
+	Inodes     []Inode
+	Entries    []Entry
+	Extents    []Extent
 }
 
 // Settings names a code: that of a pack, or the one a volume uses for new packs.
@@ -46,6 +62,7 @@ type Pack struct {
 	Settings  Settings
 	Size      int64
 	BlockSize int64
+	Content   int64      // the size of its chunks before compression
 	Fragments []Fragment // by slot
 }
 
@@ -76,8 +93,9 @@ type Chunk struct {
 	ID     uint64
 	Pack   ID
 	Offset int64
-	Length int64
-	Hash   []byte
+	Length int64  // as it is stored
+	Size   int64  // of its content
+	Hash   []byte // of its content
 }
 
 // Time is a point in time of any year, exact to the nanosecond.
@@ -161,7 +179,7 @@ type Mark struct {
 
 // Past is what a checkpoint keeps of the commits that it replaces.
 type Past struct {
-	_                  struct{} `cbor:",toarray"`
-	LastIno, LastChunk uint64
-	Lineage            Lineage
+	_                                struct{} `cbor:",toarray"`
+	LastIno, LastChunk, LastSnapshot uint64
+	Lineage                          Lineage
 }

@@ -31,46 +31,63 @@ func (db *DB) Dump(ctx context.Context, emit func(base Commit, part *Changes) er
 	state, stateErr := db.State()
 	roster, rosterErr := db.Roster()
 	lineage, lineageErr := db.Lineage()
+	keys, keysErr := db.Keys()
+	snapshots, snapshotsErr := db.Snapshots()
 	d := &dumper{
-		part: Changes{Settings: &state.Settings, Roster: roster, Past: &Past{LastIno: state.LastIno, LastChunk: state.LastChunk, Lineage: lineage}},
-		emit: func(part *Changes) error { return emit(base, part) },
-		err:  cmp.Or(headErr, stateErr, rosterErr, lineageErr),
+		part: Changes{
+			Settings: &state.Settings, Compress: &state.Compress, Roster: roster, Keys: keys, Snapshots: snapshots,
+			Past: &Past{LastIno: state.LastIno, LastChunk: state.LastChunk, LastSnapshot: state.LastSnapshot, Lineage: lineage},
+		},
+		emit: func(part *Changes) error { return emit(base, part) }, lives: map[life]int{},
+		err: cmp.Or(headErr, stateErr, rosterErr, lineageErr, keysErr, snapshotsErr),
 	}
-	dump(d, &d.part.Packs, db.Packs(), func(p Pack) (size int) {
+	dump(d, db.Packs(), func(p Pack) (size int) {
+		d.part.Packs = append(d.part.Packs, p)
 		for _, f := range p.Fragments {
 			size += 80 + len(f.Coefficients)
 		}
 		return size
 	})
-	dump(d, &d.part.Chunks, each(db, scanChunk, `SELECT * FROM chunks ORDER BY id`), func(Chunk) int { return 60 })
-	dump(d, &d.part.Inodes, each(db, scanInode, `SELECT * FROM inodes ORDER BY ino`), func(n Inode) int { return 60 + len(n.Target) + len(n.Xattrs) })
-	dump(d, &d.part.Entries, each(db, scanEntry, `SELECT * FROM entries ORDER BY dir, name`), func(e Entry) int { return 20 + len(e.Name) })
-	dump(d, &d.part.Extents, each(db, scanExtent, `SELECT * FROM extents ORDER BY ino, start`), func(Extent) int { return 20 })
+	dump(d, each(db, scanChunk, `SELECT * FROM chunks ORDER BY id`), func(c Chunk) int {
+		d.part.Chunks = append(d.part.Chunks, c)
+		return 60
+	})
+	dumpTree(d, db, `inodes ORDER BY ino`, (*Inode).fields, func(r *Rows, n Inode) int {
+		r.Inodes = append(r.Inodes, n)
+		return 60 + len(n.Target) + len(n.Xattrs)
+	})
+	dumpTree(d, db, `entries ORDER BY dir, name`, (*Entry).fields, func(r *Rows, e Entry) int {
+		r.Entries = append(r.Entries, e)
+		return 20 + len(e.Name)
+	})
+	dumpTree(d, db, `extents ORDER BY ino, start`, (*Extent).fields, func(r *Rows, e Extent) int {
+		r.Extents = append(r.Extents, e)
+		return 20
+	})
 	d.cut()
 	return cmp.Or(ctx.Err(), d.err)
 }
 
-func scanExtent(rows *sql.Rows, e *Extent) error {
-	return rows.Scan(&e.Ino, &e.Offset, &e.Length, &e.Chunk, &e.Skip)
-}
+type life struct{ born, died uint64 }
 
 // dumper cuts rows into parts until the first error.
 type dumper struct {
-	part Changes
-	size int
-	emit func(*Changes) error
-	err  error
+	part  Changes
+	lives map[life]int // indexes of part.Rows
+	size  int
+	emit  func(*Changes) error
+	err   error
 }
 
 func (d *dumper) cut() {
 	if d.err == nil {
 		d.err = d.emit(&d.part)
 	}
-	d.part, d.size = Changes{}, 0
+	d.part, d.lives, d.size = Changes{}, map[life]int{}, 0
 }
 
-// dump adds rows to a list of d.part.
-func dump[T any](d *dumper, list *[]T, rows iter.Seq2[T, error], size func(T) int) {
+// dump has add put each row into d.part, and return its size.
+func dump[T any](d *dumper, rows iter.Seq2[T, error], add func(T) int) {
 	for row, err := range rows {
 		if d.size >= partSize {
 			d.cut()
@@ -78,8 +95,24 @@ func dump[T any](d *dumper, list *[]T, rows iter.Seq2[T, error], size func(T) in
 		if d.err = cmp.Or(d.err, err); d.err != nil {
 			return
 		}
-		*list, d.size = append(*list, row), d.size+size(row)
+		d.size += add(row)
 	}
+}
+
+// dumpTree is dump for a table of the tree.
+func dumpTree[T any](d *dumper, db *DB, from string, fields func(*T) row, add func(*Rows, T) int) {
+	type version struct {
+		life
+		row T
+	}
+	scan := func(rows *sql.Rows, v *version) error { return rows.Scan(append(fields(&v.row), &v.born, &v.died)...) }
+	dump(d, each(db, scan, `SELECT * FROM `+from), func(v version) int {
+		if _, ok := d.lives[v.life]; !ok {
+			d.lives[v.life] = len(d.part.Rows)
+			d.part.Rows = append(d.part.Rows, Rows{Born: v.born, Died: v.died})
+		}
+		return add(&d.part.Rows[d.lives[v.life]], v.row)
+	})
 }
 
 // Restore fills an empty index with the parts of a checkpoint, or leaves it empty.

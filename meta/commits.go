@@ -68,16 +68,17 @@ func (db *DB) Record(seq uint64) ([]byte, error) {
 // State is what the commits so far say of the volume as a whole.
 type State struct {
 	Settings Settings
-	// LastIno and LastChunk are the highest numbers ever committed. None is used again.
-	LastIno, LastChunk uint64
-	Inodes             int64 // how many there are
+	Compress bool
+	// The highest numbers ever committed. None is used again.
+	LastIno, LastChunk, LastSnapshot uint64
+	Inodes                           int64 // how many there are
 }
 
 // State returns the state as of the head.
 func (db *DB) State() (State, error) {
 	return one(db, func(rows *sql.Rows, s *State) error {
-		return rows.Scan(&s.Settings.Code, &s.Settings.N, &s.Settings.K, &s.LastIno, &s.LastChunk, &s.Inodes)
-	}, `SELECT code, n, k, last_ino, last_chunk, inodes FROM state`)
+		return rows.Scan(&s.Settings.Code, &s.Settings.N, &s.Settings.K, &s.Compress, &s.LastIno, &s.LastChunk, &s.LastSnapshot, &s.Inodes)
+	}, `SELECT code, n, k, compress, last_ino, last_chunk, last_snapshot, inodes FROM state`)
 }
 
 // Roster returns the peers in their recorded order.

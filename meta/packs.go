@@ -11,7 +11,7 @@ func (db *DB) packsWhere(ids string, id ID) ([]Pack, error) {
 	scan := func(rows *sql.Rows, p *Pack) error {
 		var f Fragment
 		var bad []byte
-		err := rows.Scan(&p.ID, &p.Settings.Code, &p.Settings.N, &p.Settings.K, &p.Size, &p.BlockSize,
+		err := rows.Scan(&p.ID, &p.Settings.Code, &p.Settings.N, &p.Settings.K, &p.Size, &p.BlockSize, &p.Content,
 			&f.Slot, &f.Peer, &f.Generation, &f.Size, &f.SHA256, &f.Coefficients, &f.Commit, &f.Written, &f.Verified, &bad)
 		if err == nil {
 			err = json.Unmarshal(bad, &f.BadBlocks)
@@ -71,9 +71,11 @@ func (db *DB) Packs() iter.Seq2[Pack, error] {
 	}
 }
 
-// PackBytes returns the size of all packs before coding.
-func (db *DB) PackBytes() (int64, error) {
-	return one(db, scanValue[int64], `SELECT coalesce(sum(size), 0) FROM packs`)
+// PackBytes returns the size of all packs before coding, and of their chunks before compression.
+func (db *DB) PackBytes() (size, content int64, err error) {
+	sum, err := one(db, func(rows *sql.Rows, p *Pack) error { return rows.Scan(&p.Size, &p.Content) },
+		`SELECT coalesce(sum(size), 0), coalesce(sum(content), 0) FROM packs`)
+	return sum.Size, sum.Content, err
 }
 
 // PackResidues returns the values that the ids of the packs take modulo n.

@@ -9,11 +9,14 @@ import (
 // The indexes have more columns than queries need, for the sake of [DB.Check].
 var migrations = []string{`
 CREATE TABLE state (
-	code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
-	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL, inodes INTEGER NOT NULL
+	code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL, compress INTEGER NOT NULL,
+	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL, last_snapshot INTEGER NOT NULL, inodes INTEGER NOT NULL
 ) STRICT;
-CREATE INDEX state_checked ON state (code, n, k, last_ino, last_chunk);
-INSERT INTO state VALUES ('', 0, 0, 0, 0, 0);
+CREATE INDEX state_checked ON state (code, n, k, compress, last_ino, last_chunk, last_snapshot);
+INSERT INTO state VALUES ('', 0, 0, 0, 0, 0, 0, 0);
+
+CREATE TABLE keys (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, wrapped BLOB) STRICT;
+CREATE INDEX keys_checked ON keys (time, wrapped);
 
 -- The commits after the checkpoint's base.
 CREATE TABLE commits (
@@ -41,9 +44,9 @@ CREATE INDEX roster_checked ON roster (id, location, leaving);
 
 CREATE TABLE packs (
 	id INTEGER PRIMARY KEY, code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL,
-	size INTEGER NOT NULL, block_size INTEGER NOT NULL
+	size INTEGER NOT NULL, block_size INTEGER NOT NULL, content INTEGER NOT NULL
 ) STRICT;
-CREATE INDEX packs_checked ON packs (code, n, k, size, block_size);
+CREATE INDEX packs_checked ON packs (code, n, k, size, block_size, content);
 
 -- Packs with the same history have the same coefficients: each matrix is stored once.
 CREATE TABLE matrices (id INTEGER PRIMARY KEY, coefficients BLOB NOT NULL UNIQUE) STRICT;
@@ -60,35 +63,43 @@ CREATE INDEX fragments_by_peer ON fragments (peer, generation, size, sha256, mat
 
 CREATE TABLE chunks (
 	id INTEGER PRIMARY KEY, pack INTEGER NOT NULL REFERENCES packs ON DELETE CASCADE,
-	start INTEGER NOT NULL, length INTEGER NOT NULL, hash BLOB NOT NULL
+	start INTEGER NOT NULL, length INTEGER NOT NULL, size INTEGER NOT NULL, hash BLOB NOT NULL
 ) STRICT;
-CREATE INDEX chunks_by_pack ON chunks (pack, start, length, hash);
+CREATE INDEX chunks_by_pack ON chunks (pack, start, length, size, hash);
+CREATE INDEX chunks_by_hash ON chunks (substr(hash, 1, 6));
+
+CREATE TABLE snapshots (number INTEGER PRIMARY KEY, name BLOB NOT NULL UNIQUE, time INTEGER NOT NULL) STRICT;
+CREATE INDEX snapshots_checked ON snapshots (time);
 
 CREATE TABLE inodes (
-	ino INTEGER PRIMARY KEY, mode INTEGER NOT NULL, nlink INTEGER NOT NULL,
+	ino INTEGER NOT NULL, mode INTEGER NOT NULL, nlink INTEGER NOT NULL,
 	uid INTEGER NOT NULL, gid INTEGER NOT NULL, rdev INTEGER NOT NULL, size INTEGER NOT NULL,
 	atime INTEGER NOT NULL, atime_ns INTEGER NOT NULL,
 	mtime INTEGER NOT NULL, mtime_ns INTEGER NOT NULL,
 	ctime INTEGER NOT NULL, ctime_ns INTEGER NOT NULL,
-	parent INTEGER NOT NULL, target BLOB NOT NULL, allocated INTEGER NOT NULL, xattrs BLOB NOT NULL
-) STRICT;
-CREATE INDEX orphans ON inodes (ino) WHERE nlink = 0;
+	parent INTEGER NOT NULL, target BLOB NOT NULL, allocated INTEGER NOT NULL, xattrs BLOB NOT NULL,
+	born INTEGER NOT NULL, died INTEGER NOT NULL, PRIMARY KEY (ino, died)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX orphans ON inodes (ino) WHERE nlink = 0 AND died = 0;
+CREATE INDEX dead_inodes ON inodes (died) WHERE died > 0;
 CREATE INDEX inodes_checked ON inodes
 	(ino, mode, nlink, uid, gid, rdev, size, atime, atime_ns, mtime, mtime_ns, ctime, ctime_ns, parent, target,
-	allocated, xattrs);
+	allocated, xattrs, born);
 
 CREATE TABLE entries (
 	dir INTEGER NOT NULL, name BLOB NOT NULL, ino INTEGER NOT NULL, type INTEGER NOT NULL,
-	PRIMARY KEY (dir, name)
+	born INTEGER NOT NULL, died INTEGER NOT NULL, PRIMARY KEY (dir, name, died)
 ) STRICT, WITHOUT ROWID;
-CREATE INDEX entries_by_ino ON entries (ino, type);
+CREATE INDEX entries_by_ino ON entries (ino, type, born);
+CREATE INDEX dead_entries ON entries (died) WHERE died > 0;
 
 CREATE TABLE extents (
 	ino INTEGER NOT NULL, start INTEGER NOT NULL, length INTEGER NOT NULL,
 	chunk INTEGER NOT NULL REFERENCES chunks, skip INTEGER NOT NULL,
-	PRIMARY KEY (ino, start)
+	born INTEGER NOT NULL, died INTEGER NOT NULL, PRIMARY KEY (ino, start, died)
 ) STRICT, WITHOUT ROWID;
-CREATE INDEX extents_by_chunk ON extents (chunk, length, skip);
+CREATE INDEX extents_by_chunk ON extents (chunk, length, skip, born);
+CREATE INDEX dead_extents ON extents (died) WHERE died > 0;
 `}
 
 func (db *DB) migrate() error {

@@ -3,58 +3,83 @@ package meta
 import (
 	"database/sql"
 	"iter"
+	"strconv"
 )
 
 // Inode returns the attributes of a file.
 func (db *DB) Inode(ino uint64) (Inode, error) {
-	return one(db, scanInode, `SELECT * FROM inodes WHERE ino = ?`, ino)
+	n, err := one(db, func(rows *sql.Rows, n *Inode) error { return rows.Scan(n.fields()...) },
+		`SELECT `+inodeColumns+` FROM inodes t WHERE`+visible+`AND ino = ?2`, locate(ino)...)
+	if n.Ino = ino; n.Parent != 0 {
+		n.Parent = beside(ino, n.Parent)
+	}
+	return n, err
 }
 
-func scanInode(rows *sql.Rows, n *Inode) error {
-	return rows.Scan(&n.Ino, &n.Mode, &n.Nlink, &n.UID, &n.GID, &n.Rdev, &n.Size, &n.Atime.Sec, &n.Atime.Nsec,
-		&n.Mtime.Sec, &n.Mtime.Nsec, &n.Ctime.Sec, &n.Ctime.Nsec, &n.Parent, &n.Target, &n.Allocated, &n.Xattrs)
+func (n *Inode) fields() row {
+	return row{
+		&n.Ino, &n.Mode, &n.Nlink, &n.UID, &n.GID, &n.Rdev, &n.Size, &n.Atime.Sec, &n.Atime.Nsec,
+		&n.Mtime.Sec, &n.Mtime.Nsec, &n.Ctime.Sec, &n.Ctime.Nsec, &n.Parent, &n.Target, &n.Allocated, &n.Xattrs,
+	}
 }
 
-// Orphans returns the inodes that have no name.
+func (e *Entry) fields() row  { return row{&e.Dir, &e.Name, &e.Ino, &e.Type} }
+func (e *Extent) fields() row { return row{&e.Ino, &e.Offset, &e.Length, &e.Chunk, &e.Skip} }
+
+// Orphans returns the current inodes that have no name.
 func (db *DB) Orphans() ([]uint64, error) {
-	return all(db, scanValue[uint64], `SELECT ino FROM inodes WHERE nlink = 0`)
+	return all(db, scanValue[uint64], `SELECT ino FROM inodes WHERE nlink = 0 AND died = 0`)
 }
 
 // total() does not overflow on huge sparse files, and the cast saturates.
-const selectFileBytes = `SELECT CAST(total(size) AS INTEGER) FROM inodes WHERE mode & 0xF000 = 0x8000 AND nlink > 0`
+const selectFileBytes = `SELECT CAST(total(size) AS INTEGER) FROM inodes t WHERE mode & 0xF000 = 0x8000 AND nlink > 0 AND `
 
-// LogicalBytes returns the sum of the sizes of all regular files that have a name.
-func (db *DB) LogicalBytes() (int64, error) { return one(db, scanValue[int64], selectFileBytes) }
+// LogicalBytes returns the sum of the sizes of all current regular files that have a name.
+func (db *DB) LogicalBytes() (int64, error) {
+	return one(db, scanValue[int64], selectFileBytes+`died = 0`)
+}
 
 // withSubtree makes a table of an inode and all that lie below it.
 const withSubtree = `WITH RECURSIVE subtree (ino) AS
-	(SELECT ? UNION SELECT e.ino FROM subtree s JOIN entries e ON e.dir = s.ino) `
+	(SELECT ?2 UNION SELECT t.ino FROM subtree s JOIN entries t ON t.dir = s.ino WHERE` + visible + `) `
 
 // Subtree yields an inode and all that lie below it.
-func (db *DB) Subtree(ino uint64) iter.Seq2[uint64, error] {
-	return each(db, scanValue[uint64], withSubtree+`SELECT ino FROM subtree`, ino)
+func (db *DB) Subtree(top uint64) iter.Seq2[uint64, error] {
+	return each(db, func(rows *sql.Rows, ino *uint64) error {
+		err := rows.Scan(ino)
+		*ino = beside(top, *ino)
+		return err
+	}, withSubtree+`SELECT ino FROM subtree`, locate(top)...)
 }
 
 // SubtreeBytes is [DB.LogicalBytes] for the files below a directory.
 func (db *DB) SubtreeBytes(dir uint64) (int64, error) {
-	return one(db, scanValue[int64], withSubtree+selectFileBytes+` AND ino IN subtree`, dir)
+	return one(db, scanValue[int64], withSubtree+selectFileBytes+visible+`AND ino IN subtree`, locate(dir)...)
 }
 
-func scanEntry(rows *sql.Rows, e *Entry) error { return rows.Scan(&e.Dir, &e.Name, &e.Ino, &e.Type) }
+const selectEntries = `SELECT ` + entryColumns + ` FROM entries t WHERE` + visible
+
+func scanEntryBeside(ino uint64) scanner[Entry] {
+	return func(rows *sql.Rows, e *Entry) error {
+		err := rows.Scan(e.fields()...)
+		e.Dir, e.Ino = beside(ino, e.Dir), beside(ino, e.Ino)
+		return err
+	}
+}
 
 // Entry looks up a name in a directory.
 func (db *DB) Entry(dir uint64, name string) (Entry, error) {
-	return one(db, scanEntry, `SELECT * FROM entries WHERE dir = ? AND name = ?`, dir, []byte(name))
+	return one(db, scanEntryBeside(dir), selectEntries+`AND dir = ?2 AND name = ?3`, append(locate(dir), []byte(name))...)
 }
 
 // Entries yields the entries of a directory.
 func (db *DB) Entries(dir uint64) iter.Seq2[Entry, error] {
-	return each(db, scanEntry, `SELECT * FROM entries WHERE dir = ?`, dir)
+	return each(db, scanEntryBeside(dir), selectEntries+`AND dir = ?2`, locate(dir)...)
 }
 
 // Names returns the entries that point to an inode.
 func (db *DB) Names(ino uint64) ([]Entry, error) {
-	return all(db, scanEntry, `SELECT * FROM entries WHERE ino = ?`, ino)
+	return all(db, scanEntryBeside(ino), selectEntries+`AND ino = ?2`, locate(ino)...)
 }
 
 // Mapping is an extent together with its chunk.
@@ -63,25 +88,34 @@ type Mapping struct {
 	Chunk  Chunk
 }
 
+// overlapping is the condition that an extent overlaps the range between two arguments. None is
+// longer than a chunk, which bounds the search.
+func overlapping(start, end string) string {
+	return ` start > ` + start + ` - ` + strconv.Itoa(MaxChunk) + ` AND start < ` + end + ` AND start + length > ` + start
+}
+
+var selectMappings = `SELECT e.*, c.* FROM (SELECT ` + extentColumns + ` FROM extents t WHERE` + visible + `AND ino = ?2 AND` +
+	overlapping("?3", "?4") + `) e LEFT JOIN chunks c ON c.id = e.chunk ORDER BY e.start`
+
 // Mappings returns, in order, the extents of a file that overlap the range [start, end).
 func (db *DB) Mappings(ino uint64, start, end int64) ([]Mapping, error) {
 	return all(db, func(rows *sql.Rows, m *Mapping) error {
-		e, c := &m.Extent, &m.Chunk
-		return rows.Scan(&e.Ino, &e.Offset, &e.Length, &e.Chunk, &e.Skip, &c.ID, &c.Pack, &c.Offset, &c.Length, &c.Hash)
-	}, `SELECT e.*, c.* FROM extents e LEFT JOIN chunks c ON c.id = e.chunk
-		WHERE e.ino = ?1 AND e.start < ?3 AND e.start + e.length > ?2
-		AND e.start >= coalesce((SELECT max(start) FROM extents WHERE ino = ?1 AND start <= ?2), 0)
-		ORDER BY e.start`, ino, start, end)
+		return rows.Scan(append(m.Extent.fields(), m.Chunk.fields()...)...)
+	}, selectMappings, locate(ino, start, end)...)
 }
 
 // PacksOf returns the packs that hold the content of a file, or of all below a directory.
 func (db *DB) PacksOf(ino uint64) ([]ID, error) {
-	return all(db, scanValue[ID], withSubtree+`SELECT c.pack FROM extents e JOIN chunks c ON c.id = e.chunk
-		WHERE e.ino IN subtree GROUP BY c.pack ORDER BY min(e.start)`, ino)
+	return all(db, scanValue[ID], withSubtree+`SELECT c.pack FROM extents t JOIN chunks c ON c.id = t.chunk
+		WHERE t.ino IN subtree AND`+visible+`GROUP BY c.pack ORDER BY min(t.start)`, locate(ino)...)
 }
 
-// FilesIn returns the inodes that need a chunk overlapping the range [start, end) of a pack.
+// FilesIn returns the files, current or in a snapshot, that need a chunk overlapping the range
+// [start, end) of a pack.
 func (db *DB) FilesIn(pack ID, start, end int64) ([]uint64, error) {
-	return all(db, scanValue[uint64], `SELECT DISTINCT e.ino FROM chunks c JOIN extents e ON e.chunk = c.id
-		WHERE c.pack = ? AND c.start + c.length > ? AND c.start < ?`, pack, start, end)
+	return all(db, scanValue[uint64], `WITH needs AS (SELECT DISTINCT e.ino, e.born, e.died
+			FROM chunks c JOIN extents e ON e.chunk = c.id WHERE c.pack = ? AND c.start + c.length > ? AND c.start < ?)
+		SELECT ino FROM needs WHERE died = 0
+		UNION SELECT number << ? | ino FROM needs JOIN snapshots ON born <= number AND (died = 0 OR died > number)`,
+		pack, start, end, inoBits)
 }

@@ -19,7 +19,8 @@ type Usage struct {
 // Usages returns the usage of every pack. Where extents share bytes, Live may be too high.
 func (db *DB) Usages() ([]Usage, error) {
 	return all(db, func(rows *sql.Rows, u *Usage) error { return rows.Scan(&u.Pack, &u.Size, &u.Live) },
-		`SELECT p.id, p.size, (SELECT coalesce(sum(min(c.length, (SELECT sum(e.length) FROM extents e WHERE e.chunk = c.id))), 0)
+		`SELECT p.id, p.size, (SELECT coalesce(sum(
+				(min(c.size, (SELECT sum(e.length) FROM extents e WHERE e.chunk = c.id)) * c.length + c.size - 1) / c.size), 0)
 			FROM chunks c WHERE c.pack = p.id) FROM packs p`)
 }
 
@@ -32,15 +33,20 @@ type LiveChunk struct {
 	Needed []Range
 }
 
-func scanChunk(rows *sql.Rows, c *Chunk) error {
-	return rows.Scan(&c.ID, &c.Pack, &c.Offset, &c.Length, &c.Hash)
+func (c *Chunk) fields() row { return row{&c.ID, &c.Pack, &c.Offset, &c.Length, &c.Size, &c.Hash} }
+
+func scanChunk(rows *sql.Rows, c *Chunk) error { return rows.Scan(c.fields()...) }
+
+// ChunkWith returns the newest chunk whose content has a hash.
+func (db *DB) ChunkWith(hash []byte) (Chunk, error) {
+	return one(db, scanChunk, `SELECT * FROM chunks WHERE substr(hash, 1, 6) = substr(?1, 1, 6) AND hash = ?1 ORDER BY id DESC`, hash)
 }
 
 // LiveChunks returns the chunks of a pack that a file needs, in the order of their offsets.
 func (db *DB) LiveChunks(pack ID) (live []LiveChunk, err error) {
 	scan := func(rows *sql.Rows, c *LiveChunk) error {
 		c.Needed = make([]Range, 1)
-		return rows.Scan(&c.ID, &c.Pack, &c.Offset, &c.Length, &c.Hash, &c.Needed[0].Start, &c.Needed[0].End)
+		return rows.Scan(append(c.fields(), &c.Needed[0].Start, &c.Needed[0].End)...)
 	}
 	for c, err := range each(db, scan, `SELECT c.*, e.skip, e.skip + e.length FROM chunks c JOIN extents e ON e.chunk = c.id
 		WHERE c.pack = ? ORDER BY c.start, c.id, e.skip`, pack) {

@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// MaxChunk is the greatest length of a chunk.
-const MaxChunk = 16 << 20
+// MaxChunk is the greatest size of a chunk's content, and so of an extent.
+const MaxChunk = 1 << 20
 
 // Validate returns an error that matches [fs.ErrInvalid] if the changes could not have been made
 // to any volume. The rows of valid ones can be used in sums and as indexes.
@@ -33,19 +33,14 @@ func (c *Changes) Validate() error {
 		need(f.Size >= 0, "fragment")
 	}
 	for _, k := range c.Chunks {
-		need(k.ID != 0 && k.Length <= MaxChunk && isRange(k.Offset, k.Length), "chunk")
+		need(k.ID != 0 && k.Size > 0 && k.Size <= MaxChunk && k.Length <= 2*MaxChunk && isRange(k.Offset, k.Length), "chunk")
 	}
-	for _, n := range c.Inodes {
-		need(n.Ino != 0 && n.Size >= 0 && max(n.Atime.Nsec, n.Mtime.Nsec, n.Ctime.Nsec) < 1e9, "inode")
+	for _, r := range append([]Rows{{Inodes: c.Inodes, Entries: c.Entries, Extents: c.Extents}}, c.Rows...) {
+		need(r.Born <= MaxSnapshot+1 && r.Died <= MaxSnapshot+1, "snapshot")
+		r.validate(need)
 	}
-	for _, e := range c.Entries {
-		need(e.Name != "" && e.Name != "." && e.Name != ".." && len(e.Name) <= 255 && !strings.ContainsAny(e.Name, "/\x00"), "name")
-	}
-	var last Extent
-	for _, e := range c.Extents {
-		need(isRange(e.Offset, e.Length) && (e.Chunk == 0 || isRange(e.Skip, e.Length)), "extent")
-		need(e.Ino > last.Ino || e.Ino == last.Ino && e.Offset >= last.Offset+last.Length, "order of extents")
-		last = e
+	for _, s := range c.Snapshots {
+		need(s.Number > 0 && s.Number <= MaxSnapshot && isName(s.Name), "snapshot")
 	}
 	for _, s := range c.Slices {
 		need(isRange(s.Skip, s.Length) && isRange(s.At, s.Length), "slice")
@@ -64,4 +59,23 @@ func (c *Changes) Validate() error {
 
 func isRange(start, length int64) bool {
 	return start >= 0 && length > 0 && start <= math.MaxInt64-length
+}
+
+func (r Rows) validate(need func(ok bool, what string)) {
+	for _, n := range r.Inodes {
+		need(n.Ino != 0 && max(n.Ino, n.Parent) <= MaxIno && n.Size >= 0 && max(n.Atime.Nsec, n.Mtime.Nsec, n.Ctime.Nsec) < 1e9, "inode")
+	}
+	for _, e := range r.Entries {
+		need(isName(e.Name) && max(e.Dir, e.Ino) <= MaxIno, "name")
+	}
+	var last Extent
+	for _, e := range r.Extents {
+		need(e.Ino <= MaxIno && isRange(e.Offset, e.Length) && (e.Chunk == 0 || isRange(e.Skip, e.Length) && e.Length <= MaxChunk), "extent")
+		need(e.Ino > last.Ino || e.Ino == last.Ino && e.Offset >= last.Offset+last.Length, "order of extents")
+		last = e
+	}
+}
+
+func isName(name string) bool {
+	return name != "" && name != "." && name != ".." && len(name) <= 255 && !strings.ContainsAny(name, "/\x00")
 }

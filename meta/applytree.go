@@ -1,0 +1,86 @@
+package meta
+
+import (
+	"database/sql"
+	"errors"
+	"slices"
+)
+
+func (a *applier) tree(c *Changes) {
+	var added int64
+	var last uint64
+	for _, n := range c.Inodes {
+		if last = max(last, n.Ino); n.Ino > a.lastIno {
+			added++
+		}
+		a.preserve("inodes", `ino = ?3`, n.Ino)
+	}
+	for _, e := range c.Entries {
+		a.preserve("entries", `dir = ?3 AND name = ?4`, e.Dir, []byte(e.Name))
+		if last = max(last, e.Dir); e.Ino == 0 && e.Dir <= a.lastIno {
+			a.exec(`DELETE FROM entries WHERE dir = ? AND name = ? AND died = 0`, e.Dir, []byte(e.Name))
+		}
+	}
+	for _, e := range c.Extents {
+		if last = max(last, e.Ino); e.Ino <= a.lastIno {
+			a.punch(e.Ino, e.Offset, e.Offset+e.Length)
+		}
+	}
+	a.rows(Rows{
+		Born: a.born, Inodes: c.Inodes,
+		Entries: slices.DeleteFunc(slices.Clone(c.Entries), func(e Entry) bool { return e.Ino == 0 }),
+		Extents: slices.DeleteFunc(slices.Clone(c.Extents), func(e Extent) bool { return e.Chunk == 0 }),
+	})
+	for _, ino := range c.DeadInodes {
+		for table := range treeTables {
+			a.preserve(table, `ino = ?3`, ino)
+			if deleted := a.exec(`DELETE FROM `+table+` WHERE ino = ? AND died = 0`, ino); table == "inodes" {
+				added -= deleted
+			}
+		}
+		last = max(last, ino)
+	}
+	for _, r := range c.Rows {
+		if a.rows(r); r.Died == 0 {
+			added += int64(len(r.Inodes))
+		}
+	}
+	a.exec(`UPDATE state SET last_ino = max(last_ino, ?), inodes = inodes + ?`, last, added)
+}
+
+func (a *applier) rows(r Rows) {
+	insert(a, `INSERT OR REPLACE INTO inodes VALUES %s`, r.Inodes, func(n Inode) row {
+		return row{
+			n.Ino, n.Mode, n.Nlink, n.UID, n.GID, n.Rdev, n.Size, n.Atime.Sec, n.Atime.Nsec, n.Mtime.Sec, n.Mtime.Nsec,
+			n.Ctime.Sec, n.Ctime.Nsec, n.Parent, []byte(n.Target), n.Allocated, []byte(n.Xattrs), r.Born, r.Died,
+		}
+	})
+	insert(a, `INSERT OR REPLACE INTO entries VALUES %s`, r.Entries, func(e Entry) row {
+		return row{e.Dir, []byte(e.Name), e.Ino, e.Type, r.Born, r.Died}
+	})
+	insert(a, `INSERT INTO extents VALUES %s`, r.Extents, func(e Extent) row {
+		return row{e.Ino, e.Offset, e.Length, e.Chunk, e.Skip, r.Born, r.Died}
+	})
+}
+
+// punch makes a hole of the range [start, end) of a file. What it leaves of an extent is a new one.
+func (a *applier) punch(ino uint64, start, end int64) {
+	if a.err != nil {
+		return
+	}
+	var last Extent
+	err := a.tx.QueryRow(`SELECT `+extentColumns+` FROM extents WHERE ino = ?1 AND died = 0 AND`+overlapping("?2", "?3")+`
+		ORDER BY start DESC LIMIT 1`, ino, start, end).Scan(last.fields()...)
+	if err != nil {
+		if !errors.Is(err, sql.ErrNoRows) {
+			a.err = err
+		}
+		return
+	}
+	a.preserve("extents", `ino = ?3 AND`+overlapping("?4", "?5"), ino, start, end)
+	if inside := end - last.Offset; inside < last.Length {
+		a.exec(`INSERT INTO extents VALUES (?, ?, ?, ?, ?, ?, 0)`, ino, end, last.Length-inside, last.Chunk, last.Skip+inside, a.born)
+	}
+	a.exec(`DELETE FROM extents WHERE ino = ? AND start >= ? AND start < ? AND died = 0`, ino, start, end)
+	a.exec(`UPDATE extents SET length = ?2 - start, born = ?3 WHERE ino = ?1 AND died = 0 AND`+overlapping("?2", "?2"), ino, start, a.born)
+}

@@ -1,0 +1,94 @@
+package meta
+
+import (
+	"database/sql"
+	"math"
+)
+
+// Snapshots are numbered from 1. A row of the tree is born with the number of the next snapshot,
+// and when it is replaced it dies with that of the next, so snapshot s has those with
+// born ≤ s < died. Current rows have died = 0. A dead row is kept only while a snapshot has it.
+
+// A file in a snapshot has the snapshot's number in the high bits of its inode number. All
+// queries take and return such numbers.
+const (
+	inoBits = 40
+	// MaxIno is the highest inode number in the current tree.
+	MaxIno = 1<<inoBits - 1
+	// MaxSnapshot is the highest number of a snapshot.
+	MaxSnapshot = 1<<(63-inoBits) - 1
+)
+
+// Snapshot names the tree as it was after one commit.
+type Snapshot struct {
+	_      struct{} `cbor:",toarray"`
+	Number uint64
+	Name   string
+	Time   int64 // Unix seconds
+}
+
+// Ino returns the number that a file has in the snapshot.
+func (s Snapshot) Ino(ino uint64) uint64 { return s.Number<<inoBits | ino }
+
+// SnapshotOf returns the number of the snapshot that a file is in, or 0.
+func SnapshotOf(ino uint64) uint64 { return ino >> inoBits }
+
+// visible is the condition that the row t is in the tree given by the argument ?1.
+const visible = ` t.born <= ?1 AND (t.died = 0 OR t.died > ?1) `
+
+// locate returns the arguments ?1 and ?2 of a query about a file.
+func locate(ino uint64, more ...int64) row {
+	args := row{int64(math.MaxInt64), ino & MaxIno}
+	if s := SnapshotOf(ino); s != 0 {
+		args[0] = s
+	}
+	for _, arg := range more {
+		args = append(args, arg)
+	}
+	return args
+}
+
+// beside returns the number of a file that is in the same tree as another.
+func beside(other, ino uint64) uint64 { return other&^MaxIno | ino }
+
+// Snapshots returns the snapshots in the order in which they were made.
+func (db *DB) Snapshots() ([]Snapshot, error) {
+	return all(db, func(rows *sql.Rows, s *Snapshot) error { return rows.Scan(&s.Number, &s.Name, &s.Time) },
+		`SELECT * FROM snapshots ORDER BY number`)
+}
+
+// The tables of the tree, and their columns other than born and died.
+const (
+	inodeColumns = `ino, mode, nlink, uid, gid, rdev, size, atime, atime_ns, mtime, mtime_ns, ctime, ctime_ns,
+		parent, target, allocated, xattrs`
+	entryColumns  = `dir, name, ino, type`
+	extentColumns = `ino, start, length, chunk, skip`
+)
+
+var treeTables = map[string]string{"inodes": inodeColumns, "entries": entryColumns, "extents": extentColumns}
+
+// preserve keeps for the snapshots some current rows of a file, which are about to change.
+func (a *applier) preserve(table, where string, ino uint64, more ...any) {
+	if a.newestSnapshot == 0 || ino > a.lastIno {
+		return
+	}
+	columns := treeTables[table]
+	a.exec(`INSERT INTO `+table+` SELECT `+columns+`, born, ?1 FROM `+table+` WHERE died = 0 AND born <= ?2 AND `+where,
+		append(row{a.born, a.newestSnapshot, ino}, more...)...)
+}
+
+func (a *applier) snapshots(c *Changes) {
+	for _, number := range c.DeadSnapshots {
+		a.exec(`DELETE FROM snapshots WHERE number = ?`, number)
+	}
+	if len(c.DeadSnapshots) > 0 {
+		for table := range treeTables {
+			a.exec(`DELETE FROM ` + table + ` AS t WHERE died > 0
+				AND NOT EXISTS (SELECT 1 FROM snapshots WHERE number >= t.born AND number < t.died)`)
+		}
+	}
+	for _, s := range c.Snapshots {
+		a.exec(`INSERT INTO snapshots VALUES (?, ?, ?)`, s.Number, []byte(s.Name), s.Time)
+		a.exec(`UPDATE state SET last_snapshot = max(last_snapshot, ?)`, s.Number)
+	}
+}

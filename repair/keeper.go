@@ -77,7 +77,11 @@ func (k *Keeper) beginInBackground(ctx context.Context) (_ context.Context, end 
 // checkEnoughOnline fails with fewer than k peers and no full copy: nothing can be rebuilt then,
 // and what looks like loss is more likely a fault on this side.
 func (k *Keeper) checkEnoughOnline() error {
-	if online, need := len(k.volume.Pool.Online()), k.volume.Settings().K; online < need && !k.volume.CopyPeer().Online() {
+	codes, err := k.volume.Codes()
+	if err != nil {
+		return err
+	}
+	if online, need := len(k.volume.Pool.Online()), codes.LeastK(); online < need && !codes.CopyPeer(k.volume.Pool).Online() {
 		return fmt.Errorf("only %d peers are online and %d are needed, so nothing was changed; bring the others back", online, need)
 	}
 	return nil

@@ -127,8 +127,14 @@ func (k *Keeper) setLeaving(ctx context.Context, peer *pool.Peer, leaving bool) 
 // checkDispensable refuses to start a drain that cannot finish.
 func (k *Keeper) checkDispensable(leaver *pool.Peer) error {
 	v := k.volume
+	codes, err := v.Codes()
+	if err != nil {
+		return err
+	}
 	if rest := len(slices.DeleteFunc(v.Pool.Members(), (*pool.Peer).Leaving)) - 1; rest < v.Width() {
 		return fmt.Errorf("without %s there would be %d peers, and the code needs %d; add a peer first, or use rcfs peer replace", leaver, rest, v.Width())
+	} else if rest < codes.Width() {
+		return fmt.Errorf("without %s there would be %d peers, and packs in an old code need %d; run rcfs recode first", leaver, rest, codes.Width())
 	}
 	rooms := map[meta.ID]int64{}
 	for _, peer := range v.Pool.Writable() {

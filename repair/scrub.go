@@ -41,7 +41,11 @@ type ScrubOptions struct {
 
 // Scrub verifies the volume, and regenerates what is missing or damaged.
 func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progress) (Report, error) {
-	if need := k.volume.Settings().K; options.Helpers > 0 && options.Helpers < need {
+	codes, err := k.volume.Codes()
+	if err != nil {
+		return Report{}, err
+	}
+	if need := codes.GreatestK(); options.Helpers > 0 && options.Helpers < need {
 		return Report{}, fmt.Errorf("a repair needs at least k = %d helpers; raise --helpers", need)
 	}
 	end, err := k.begin(ctx, !options.DryRun)

@@ -25,11 +25,18 @@ func initCommand() *cli.Command {
 	}
 }
 
-func runInit(c *cli.Context, t control.Target) error {
+func checkCounts(c *cli.Context) error {
 	for _, name := range []string{"n", "k"} {
 		if c.IsSet(name) && c.Int(name) < 1 {
 			return usagef(c, "%s must be at least 1, not %d", name, c.Int(name))
 		}
+	}
+	return nil
+}
+
+func runInit(c *cli.Context, t control.Target) error {
+	if err := checkCounts(c); err != nil {
+		return err
 	}
 	spec, err := volume.NewSpec(c.String("code"), c.Int("n"), c.Int("k"), c.Args().Slice())
 	if err != nil {

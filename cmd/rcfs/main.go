@@ -34,7 +34,7 @@ func newApp() *cli.App {
 		Flags: commonFlags(),
 		Commands: []*cli.Command{
 			initCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
-			peerCommand(), rebalanceCommand(), gcCommand(), recoverCommand(),
+			peerCommand(), rebalanceCommand(), gcCommand(), recodeCommand(), recoverCommand(),
 			planCommand(), simulateCommand(),
 		},
 		Action:                    noSuchCommand,

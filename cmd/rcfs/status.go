@@ -62,6 +62,7 @@ func renderStatus(p *page, s control.StatusReply) {
 	p.linef("code %s, n = %d, k = %d; %s", s.Code, s.N, s.K, where)
 	p.linef("%s of files, %s stored, %s pending, room for %s more",
 		size(s.LogicalBytes), size(s.StoredBytes), size(s.PendingBytes), size(s.FreeBytes))
+	p.oldCodes(s.OldCodes)
 	if s.DegradedPacks > 0 {
 		p.linef("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
 	}

@@ -18,10 +18,10 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 	j.mu.Lock() // so that no upload of this writer is under way
 	defer j.mu.Unlock()
 	needed, neededErr := j.needed()
-	state, stateErr := j.db.State()
+	codes, codesErr := j.db.Codes()
 	checkpoint, checkpointErr := j.db.Checkpoint()
 	lineage, lineageErr := j.db.Lineage()
-	if err := errors.Join(neededErr, stateErr, checkpointErr, lineageErr); err != nil {
+	if err := errors.Join(neededErr, codesErr, checkpointErr, lineageErr); err != nil {
 		return nil, err
 	}
 	type found struct {
@@ -38,7 +38,8 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 		f.whole = f.err == nil && !slices.ContainsFunc(needed, func(o Object) bool { return !f.log.holds(o) })
 		return f
 	})
-	// Any k peers must include one that is whole.
+	// Any k peers must include one that is whole, for the k of any pack.
+	k := slices.MinFunc(codes, func(a, b meta.CodeUse) int { return a.K - b.K }).K
 	short := len(slices.DeleteFunc(j.pool.Members(), (*pool.Peer).Leaving))
 	for _, f := range all {
 		if f.whole {
@@ -52,7 +53,7 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 			err = f.err
 			continue
 		}
-		s := sieve{head: j.head.Mark(), checkpoint: checkpoint, lineage: lineage, whole: f.whole, trim: f.whole && short < state.Settings.K && !j.lost.Load()}
+		s := sieve{head: j.head.Mark(), checkpoint: checkpoint, lineage: lineage, whole: f.whole, trim: f.whole && short < k && !j.lost.Load()}
 		for name, size := range f.log {
 			if s.drops(name) {
 				litter[writable[i]] = append(litter[writable[i]], peers.Object{Name: pool.LogDir + "/" + name, Size: size})

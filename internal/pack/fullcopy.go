@@ -22,7 +22,7 @@ func (s *Store) copyPeer(code *codec.Code) *pool.Peer {
 }
 
 // CopyPeer returns the peer that takes a full copy of each new pack, or nil if the code has none.
-func (w *Writer) CopyPeer() *pool.Peer { return w.store.copyPeer(w.code) }
+func (w *Writer) CopyPeer() *pool.Peer { return w.store.copyPeer(w.Code()) }
 
 // meantFor returns those of the candidates that are meant to hold a slot.
 func (s *Store) meantFor(code *codec.Code, slot int, candidates []*pool.Peer) []*pool.Peer {

@@ -22,35 +22,32 @@ const loadsLifetime = 30 * time.Second
 const headersAndTags = 1.01
 
 // quorum is how many fragments a new pack needs: one to spare, unless that takes every peer.
-func (w *Writer) quorum() int {
+func (w *scheme) quorum() int {
 	return max(min(w.code.K()+1, w.code.Fragments()-1), min(w.least, w.code.Fragments()))
 }
 
-// Accepts returns an error unless a quorum of peers is online and has room for more bytes.
-func (w *Writer) Accepts(bytes int64) error {
+func (w *scheme) accepts(bytes int64) error {
 	if online := len(w.store.pool.Writable()); online < w.quorum() {
 		return fmt.Errorf("%w: %d are online, and %d are needed; see rcfs status", ErrTooFewPeers, online, w.quorum())
 	}
-	if w.Unstored()+bytes > w.capacity(w.quorum()) {
+	if bytes > w.capacity(w.quorum()) {
 		return w.errFull()
 	}
 	return nil
 }
 
-func (w *Writer) errFull() error {
+func (w *scheme) errFull() error {
 	return fmt.Errorf("%w: %w; delete files and run rcfs gc, or add a peer", ErrTooFewPeers, peers.ErrFull)
 }
 
-// Free returns how many more bytes of files the peers can take at full redundancy, or with one
-// fragment on each peer that is online.
-func (w *Writer) Free() int64 {
+func (w *scheme) free() int64 {
 	width := min(w.code.Fragments(), max(len(w.store.pool.Writable()), w.quorum()))
 	return w.capacity(width)
 }
 
 // capacity returns the bytes of packs that fit if each puts fragments on width distinct peers.
-func (w *Writer) capacity(width int) int64 {
-	writable, home := w.store.pool.Writable(), w.CopyPeer()
+func (w *scheme) capacity(width int) int64 {
+	writable, home := w.store.pool.Writable(), w.store.copyPeer(w.code)
 	others := w.store.meantFor(w.code, copySlot+1, writable)
 	if !slices.Contains(writable, home) {
 		return w.spread(others, min(width, w.code.N()))
@@ -63,7 +60,7 @@ func (w *Writer) capacity(width int) int64 {
 }
 
 // spread is capacity on some peers, without any full copy.
-func (w *Writer) spread(writable []*pool.Peer, width int) int64 {
+func (w *scheme) spread(writable []*pool.Peer, width int) int64 {
 	var rooms []int64
 	var total int64
 	for _, peer := range writable {
@@ -83,20 +80,20 @@ func (w *Writer) spread(writable []*pool.Peer, width int) int64 {
 }
 
 // perFragment returns the size of a fragment, other than a full copy, as a share of its pack.
-func (w *Writer) perFragment() float64 {
+func (w *scheme) perFragment() float64 {
 	return float64(w.code.Rows(copySlot+1)) / float64(w.code.Symbols()) * headersAndTags
 }
 
 // place returns the fragments of a new pack that have a peer.
-func (w *Writer) place(c *coded) ([]meta.Fragment, error) {
+func (w *scheme) place(c *coded) ([]meta.Fragment, error) {
 	candidates := w.store.pool.Writable()
 	if len(candidates) < w.quorum() {
-		return nil, w.Accepts(0)
+		return nil, w.accepts(0)
 	}
 	// Any full copy goes to its own peer, or waits for a repair.
 	var placed []meta.Fragment
 	slot := c.code.Fragments() - c.code.N() // the first of the others
-	if i := slices.Index(candidates, w.CopyPeer()); i >= 0 {
+	if i := slices.Index(candidates, w.store.copyPeer(w.code)); i >= 0 {
 		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot]), w.room) {
 			placed = append(placed, meta.Fragment{Slot: copySlot, Peer: peer.ID})
 		}

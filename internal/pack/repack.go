@@ -17,7 +17,7 @@ type Repacking struct {
 	Sources  []meta.ID
 	Settings meta.Settings
 	// Frees says that the sources are to be deleted next. The new pack may then use the peers'
-	// reserve, and must get as many fragments as any source has.
+	// reserve, and must get as many fragments as any source has, or all if one is in another code.
 	Frees bool
 	// NewChunkID numbers the chunks that are made of the needed ranges of others.
 	NewChunkID func() uint64
@@ -32,14 +32,15 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 	if err != nil {
 		return 0, err
 	}
-	w.packSize += w.packSize/4 + MaxChunk // so that the end of a source makes no pack of its own
+	scheme := w.scheme.Load()
+	scheme.packSize += scheme.packSize/4 + MaxChunk // so that the end of a source makes no pack of its own
 	sources := make([]meta.Pack, len(r.Sources))
 	for i, id := range r.Sources {
 		if sources[i], err = s.db.Pack(id); err != nil {
 			return 0, err
 		}
 		if r.Frees {
-			w.least, w.room = max(w.least, placed(sources[i])), repackRoom
+			scheme.least, scheme.room = max(scheme.least, scheme.toReplace(sources[i])), repackRoom
 		}
 	}
 	if err := w.Accepts(0); err != nil {

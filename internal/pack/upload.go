@@ -13,23 +13,24 @@ import (
 
 // upload codes a batch and stores it on at least a quorum of peers.
 func (w *Writer) upload(b *batch) (meta.Pack, error) {
+	scheme := w.scheme.Load()
 	// The short pack that ends a commit would hold a buffer for as many round trips as a full
 	// one, and leave the links idle.
 	var buffer []byte
-	if b.size > w.packSize/4 {
+	if b.size > scheme.packSize/4 {
 		buffer = <-w.buffers
 		defer func() { w.buffers <- buffer }()
 	}
 
-	p := meta.Pack{ID: meta.NewID(), Settings: w.settings, Size: b.size, BlockSize: blockSize(b.size, w.code)}
-	for slot := range w.code.Fragments() {
+	p := meta.Pack{ID: meta.NewID(), Settings: scheme.settings, Size: b.size, BlockSize: blockSize(b.size, scheme.code)}
+	for slot := range scheme.code.Fragments() {
 		p.Fragments = append(p.Fragments, meta.Fragment{Pack: p.ID, Slot: slot})
 	}
 	c, err := w.store.open(p)
 	if err != nil {
 		return p, err
 	}
-	placed, err := w.place(c)
+	placed, err := scheme.place(c)
 	if err != nil {
 		return p, err
 	}
@@ -41,7 +42,7 @@ func (w *Writer) upload(b *batch) (meta.Pack, error) {
 
 	w.store.hold(p)
 	stored, err := w.store.put(w.life, c, all)
-	if len(stored) < w.quorum() {
+	if len(stored) < scheme.quorum() {
 		w.store.Delete(w.life, stored)
 		w.store.release(p.ID)
 		return p, fmt.Errorf("%w: %w; see rcfs status", ErrTooFewPeers, err)

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/rcfs/rcfs/codec"
-	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -32,14 +32,10 @@ type batch struct {
 // Writer gathers chunks into packs, and stores each in the background as soon as it is full.
 // One caller at a time runs Cut, Flush and Committed, in that order.
 type Writer struct {
-	store    *Store
-	life     context.Context
-	settings meta.Settings
-	code     *codec.Code
-	packSize int64
-	least    int // fragments that a new pack needs
-	room     func(*pool.Peer) int64
-	buffers  chan []byte // one for each pack that may be under way
+	store   *Store
+	life    context.Context
+	scheme  atomic.Pointer[scheme]
+	buffers chan []byte // one for each pack that may be under way
 
 	closed  []*batch // those of the commit under way
 	flushed bool     // that commit has been tried before
@@ -54,24 +50,12 @@ type Writer struct {
 
 // NewWriter returns a writer of packs in a code. Its uploads end when life does.
 func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer, error) {
-	code, err := codec.New(settings.Code, settings.N, settings.K)
+	scheme, err := s.newScheme(settings)
 	if err != nil {
 		return nil, err
 	}
-	w := &Writer{
-		store: s, life: life, settings: settings, code: code,
-		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())), room: (*pool.Peer).Room,
-		buffers: make(chan []byte, parallelPacks), filling: new(batch),
-	}
-	// On small disks packs are small, so that a full one can still repack any of them.
-	for _, peer := range s.pool.Writable() {
-		share := w.perFragment()
-		if peer == w.CopyPeer() {
-			share = headersAndTags
-		}
-		_, room := peer.RepackRoom()
-		w.packSize = min(w.packSize, max(int64(float64(room)/share)-MaxChunk, MaxChunk/4))
-	}
+	w := &Writer{store: s, life: life, buffers: make(chan []byte, parallelPacks), filling: new(batch)}
+	w.scheme.Store(scheme)
 	w.progress.L = &w.mu
 	for range parallelPacks {
 		w.buffers <- nil
@@ -80,17 +64,17 @@ func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer
 }
 
 // Code returns the code of new packs.
-func (w *Writer) Code() *codec.Code { return w.code }
+func (w *Writer) Code() *codec.Code { return w.scheme.Load().code }
 
 // PackSize returns the size at which a pack is cut.
-func (w *Writer) PackSize() int64 { return w.packSize }
+func (w *Writer) PackSize() int64 { return w.scheme.Load().packSize }
 
 // Wait blocks while the peers are behind. It returns false if a pack could not be stored: then
 // nothing more should be added until a [Writer.Flush] has succeeded.
 func (w *Writer) Wait() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.failures == 0 && w.unstored > parallelPacks*w.packSize+w.packSize/2 {
+	for w.failures == 0 && w.unstored > parallelPacks*w.PackSize()+w.PackSize()/2 {
 		w.progress.Wait()
 	}
 	return w.failures == 0
@@ -107,7 +91,7 @@ func (w *Writer) Unstored() int64 {
 func (w *Writer) Add(chunk *Pending) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.filling.add(chunk); w.filling.size >= w.packSize {
+	if w.filling.add(chunk); w.filling.size >= w.PackSize() {
 		w.beginFilling()
 	}
 }
@@ -200,7 +184,7 @@ func (w *Writer) checkStillStored(needed map[*Pending]bool) error {
 	slices.Sort(dirs)
 	inv := w.store.list(w.life, meta.Commit{}, slices.Compact(dirs), func(Object) {})
 	for _, b := range w.closed {
-		if len(inv.Good(b.pack)) < w.code.K() && slices.ContainsFunc(b.chunks, func(c *Pending) bool { return needed[c] }) {
+		if len(inv.Good(b.pack)) < b.pack.Settings.K && slices.ContainsFunc(b.chunks, func(c *Pending) bool { return needed[c] }) {
 			return fmt.Errorf("%w: some that took pending data are gone; bring them back", ErrTooFewPeers)
 		}
 	}
@@ -231,7 +215,7 @@ func (w *Writer) Committed() {
 	for _, b := range w.closed {
 		w.store.release(b.pack.ID)
 		if slices.ContainsFunc(b.pack.Fragments, func(f meta.Fragment) bool { return f.Peer == 0 }) &&
-			w.capacity(w.code.Fragments()) > b.size {
+			w.scheme.Load().capacity(len(b.pack.Fragments)) > b.size {
 			w.store.pool.Alert() // the peer that was away is back
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/rcfs/rcfs/internal/pool"
 )
 
-// advice returns the next thing to do, or nothing. A new pack takes width peers.
+// advice returns the next thing to do, or nothing. The widest pack takes width peers.
 func (s Status) advice(width int) string {
 	find := func(is func(PeerStatus) bool) *PeerStatus {
 		if i := slices.IndexFunc(s.Peers, is); i >= 0 {
@@ -42,6 +42,8 @@ func (s Status) advice(width int) string {
 		return "rcfs peer remove " + pool.Quote(leaving.Location)
 	case s.State == Degraded && s.WriteProblem == "":
 		return "rcfs scrub"
+	case len(s.OldCodes) > 0:
+		return "rcfs recode"
 	}
 	return ""
 }

@@ -51,7 +51,7 @@ func (v *Volume) FileStatus(ctx context.Context, path Path) (FileStatus, error) 
 			return s, err
 		}
 	}
-	j := v.newJudge(inv, v.Width()-v.settings.K)
+	j := v.newJudge(inv, v.Width()-v.Settings().K)
 	for _, id := range ids {
 		p, err := v.Index.Pack(id)
 		if err == nil {

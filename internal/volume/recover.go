@@ -58,22 +58,22 @@ func Recover(ctx context.Context, dir string, r Recovery, options pool.Options) 
 }
 
 // hasCopyPeer reports whether the peer that holds the full copies of a volume is among those given.
-func hasCopyPeer(settings meta.Settings, roster []meta.Member, given []*pool.Peer) bool {
+func hasCopyPeer(codes Codes, roster []meta.Member, given []*pool.Peer) bool {
 	first := slices.IndexFunc(roster, func(m meta.Member) bool { return !m.Leaving })
-	return settings.Code == hybrid && first >= 0 &&
+	return codes.keepCopies() && first >= 0 &&
 		slices.ContainsFunc(given, func(peer *pool.Peer) bool { return peer.Online() && peer.ID == roster[first].ID })
 }
 
 // complete checks that enough peers were given, and then catches up with the others too.
 func (x *index) complete(ctx context.Context, p *pool.Pool, given []*pool.Peer, useless []error) error {
-	state, stateErr := x.db.State()
+	codes, codesErr := codesOf(x.db)
 	roster, rosterErr := x.db.Roster()
-	if err := errors.Join(stateErr, rosterErr); err != nil {
+	if err := errors.Join(codesErr, rosterErr); err != nil {
 		return err
 	}
 	usable := len(slices.DeleteFunc(slices.Clone(given), func(peer *pool.Peer) bool { return !peer.Online() }))
-	if k := state.Settings.K; usable < k && !hasCopyPeer(state.Settings, roster, given) {
-		err := fmt.Errorf("only %d of the peers given can be used, and this volume needs %d; give more of its %d", usable, k, len(roster))
+	if k := codes.LeastK(); usable < k && !hasCopyPeer(codes, roster, given) {
+		err := fmt.Errorf("only %d of the peers given can be used, and this volume needs %d; give more of its %d", usable, codes.GreatestK(), len(roster))
 		return errors.Join(append(useless, err)...)
 	}
 	if !p.TrustRecorded(ctx, roster) {

@@ -36,6 +36,8 @@ type Status struct {
 	DegradedPacks    int          `json:"degraded_packs"`
 	DamagedFiles     List[Path]   `json:"damaged_files"`
 	Peers            []PeerStatus `json:"peers"`
+	// OldCodes are those of the packs that a recode has yet to rewrite.
+	OldCodes List[CodeInUse] `json:"old_codes"`
 	// WriteProblem is why writes fail now.
 	WriteProblem string `json:"write_problem,omitempty"`
 	// Warnings are doubts about the files being the newest, and what was done to the index.
@@ -54,8 +56,12 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
+	codes, err := v.Codes()
+	if err != nil {
+		return Status{}, err
+	}
 	s := Status{
-		Code: v.settings.Code, N: v.settings.N, K: v.settings.K,
+		Code: codes[0].Code, N: codes[0].N, K: codes[0].K, OldCodes: List[CodeInUse](codes[1:]),
 		PendingBytes: v.pendingBytes(), FreeBytes: v.writer.Free(), WriteProblem: v.writeProblem(),
 	}
 	if s.LogicalBytes, err = v.Index.LogicalBytes(); err != nil {
@@ -79,7 +85,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 		}
 	}
 	margin := min(usable, v.Width()) - s.K
-	if home := v.CopyPeer(); home.Online() && inv.Listed(home.ID) {
+	if home := codes.CopyPeer(v.Pool); usable >= codes.LeastK() || home.Online() && inv.Listed(home.ID) {
 		margin = max(margin, 0)
 	}
 	j := v.newJudge(inv, margin)
@@ -102,7 +108,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	}
 	s.Packs, s.DegradedPacks = j.packs, j.degraded
 	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
-	if s.Next = s.advice(v.Width()); v.Pool.ReadOnly() && strings.Contains(s.Next, "rcfs") {
+	if s.Next = s.advice(codes.Width()); v.Pool.ReadOnly() && strings.Contains(s.Next, "rcfs") {
 		s.Next = "on the machine that writes the volume: " + s.Next
 	} else if v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
 		s.Next = "rcfs unmount, then " + s.Next

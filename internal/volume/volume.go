@@ -49,14 +49,13 @@ type Volume struct {
 	Journal *journal.Journal
 	Packs   *pack.Store
 
-	options  Options
-	dir      string
-	notice   string // what opening the volume did that the user should know
-	settings meta.Settings
-	writer   *pack.Writer
-	life     context.Context // of all work on behalf of the kernel, which no signal may cut short
-	stop     context.CancelFunc
-	workers  sync.WaitGroup
+	options Options
+	dir     string
+	notice  string // what opening the volume did that the user should know
+	writer  *pack.Writer
+	life    context.Context // of all work on behalf of the kernel, which no signal may cut short
+	stop    context.CancelFunc
+	workers sync.WaitGroup
 
 	committing sync.Mutex
 	treeOutage outage
@@ -121,12 +120,12 @@ func (v *Volume) start() error {
 	if err != nil {
 		return err
 	}
-	v.settings, v.lastIno, v.lastChunk, v.indexed = state.Settings, state.LastIno, state.LastChunk, state.LastIno
+	v.lastIno, v.lastChunk, v.indexed = state.LastIno, state.LastChunk, state.LastIno
 	v.inodeCount = state.Inodes
 	if v.leftovers, err = v.Index.Orphans(); err != nil {
 		return err
 	}
-	if v.writer, err = v.Packs.NewWriter(v.life, v.settings); err != nil {
+	if v.writer, err = v.Packs.NewWriter(v.life, state.Settings); err != nil {
 		return fmt.Errorf("the volume's code: %w", err)
 	}
 	if v.inodes, err = lru.New[uint64, meta.Inode](cachedInodes); err != nil {
@@ -144,7 +143,7 @@ func (v *Volume) Close() error {
 }
 
 // Settings returns the code of new packs.
-func (v *Volume) Settings() meta.Settings { return v.settings }
+func (v *Volume) Settings() meta.Settings { return v.writer.Settings() }
 
 // Width returns how many peers a new pack has fragments on.
 func (v *Volume) Width() int { return v.writer.Code().Fragments() }

@@ -1,0 +1,150 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// A pack from which a file has just been given data is tried this often.
+const recodeRounds = 3
+
+// Recoding says what a recode did, or in a dry run would do, and the state that it left.
+type Recoding struct {
+	Code          string  `json:"code"`
+	N             int     `json:"n"`
+	K             int     `json:"k"`
+	StorageFactor float64 `json:"storage_factor"`
+	PacksRecoded  int     `json:"packs_recoded"`
+	// RecodedBytes is what files needed of those, before coding.
+	RecodedBytes  int64 `json:"recoded_bytes"`
+	DownloadBytes int64 `json:"download_bytes"`
+	UploadBytes   int64 `json:"upload_bytes"`
+
+	State            volume.Health                 `json:"state"`
+	LossesSurvivable int                           `json:"losses_survivable"`
+	OldCodes         volume.List[volume.CodeInUse] `json:"old_codes"`
+	DamagedFiles     volume.List[volume.Path]      `json:"damaged_files"`
+	Problems         volume.List[string]           `json:"problems"`
+	Next             string                        `json:"next,omitempty"`
+}
+
+// Recode commits a code for new packs, and then stores what files need of all others in it. An
+// old pack is deleted once a new one with all its fragments has taken its place; what cannot be
+// read stays where it is. With the empty wish it finishes an earlier run.
+func (k *Keeper) Recode(ctx context.Context, wish volume.Wish, options Options, progress Progress) (Recoding, error) {
+	end, err := k.begin(ctx, !options.DryRun)
+	if err != nil {
+		return Recoding{}, err
+	}
+	defer end()
+	code, err := k.volume.Grant(wish)
+	if err != nil {
+		return Recoding{}, err
+	}
+	target := meta.Settings{Code: code.Name(), N: code.N(), K: code.K()}
+	p := k.newPass(options, progress)
+	todo, err := p.checkRecode(ctx, target)
+	if err != nil {
+		return Recoding{}, err
+	}
+	if options.DryRun {
+		p.freed.PacksRepacked, p.freed.RepackedBytes = len(todo.queue), todo.live
+	} else if err := p.recode(ctx, target); err != nil {
+		return Recoding{}, err
+	}
+	status, err := p.Status(ctx)
+	r := Recoding{
+		Code: target.Code, N: target.N, K: target.K, StorageFactor: code.StorageFactor(),
+		PacksRecoded: p.freed.PacksRepacked, RecodedBytes: p.freed.RepackedBytes,
+		DownloadBytes: p.moving.Downloaded(), UploadBytes: p.moving.Uploaded(),
+		State: status.State, LossesSurvivable: status.LossesSurvivable, OldCodes: status.OldCodes,
+		DamagedFiles: status.DamagedFiles, Problems: p.report.Problems, Next: status.Next,
+	}
+	if wider, err := p.Grant(volume.Wish{Code: target.Code}); err == nil && wish == (volume.Wish{}) && r.Next == "" && wider.N() > target.N {
+		r.Next = fmt.Sprintf("rcfs recode -n %d, if each pack should be spread over more peers", wider.N())
+	}
+	return r, err
+}
+
+// checkRecode refuses to start what cannot finish. It changes nothing.
+func (p *pass) checkRecode(ctx context.Context, target meta.Settings) (*backlog, error) {
+	if err := p.checkIndex(ctx); err != nil {
+		return nil, err
+	}
+	todo, err := p.findBacklog(target, nil)
+	if err == nil {
+		err = p.checkFits(todo)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return todo, p.Journal.Quorum()
+}
+
+func (p *pass) recode(ctx context.Context, target meta.Settings) error {
+	// A smaller k counts on each peer to have the whole log.
+	p.tendPeers(ctx, false)
+	if target != p.Settings() {
+		if err := p.SetCode(ctx, target); err != nil {
+			return err
+		}
+	}
+	tried := map[meta.ID]bool{}
+	for round := 0; ; round++ {
+		// The index now gets the last packs that were begun in the old code.
+		p.DropLeftovers()
+		p.problem(ctx, p.Flush())
+		if err := p.retire(ctx); err != nil {
+			return err
+		}
+		todo, err := p.findBacklog(target, tried)
+		if err != nil {
+			return err
+		}
+		if len(todo.queue) == 0 || round == recodeRounds {
+			return p.checkpoint(ctx)
+		}
+		if err := p.rewrite(ctx, todo, tried); err != nil {
+			return err
+		}
+	}
+}
+
+// rewrite works through a backlog, a new pack at a time, and notes the packs that are not worth
+// another try.
+func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]bool) error {
+	traffic := func(live int64) int64 { return int64(float64(live) * (1 + p.StorageFactor())) }
+	finished, stopTracking := p.track("recode", []task{{traffic: traffic(todo.live)}})
+	defer stopTracking()
+	for limit := p.PackSize(); len(todo.queue) > 0; {
+		some, live := todo.next(limit)
+		// Files go on being written, and the reserve must not be used up for good.
+		err := p.checkFits(todo)
+		if err == nil {
+			err = p.repackTogether(p.moving.Attach(ctx), some, live)
+		}
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case volume.IsFull(err) && len(some) > 1:
+			limit = 0
+			continue
+		case errors.Is(err, pack.ErrTooFewPeers):
+			return fmt.Errorf("%w; nothing is lost, and rcfs recode goes on from here", err)
+		case err != nil && !errors.Is(err, volume.ErrShared):
+			return err
+		}
+		for _, u := range some {
+			tried[u.Pack] = err == nil
+		}
+		todo.drop(len(some))
+		limit = p.PackSize()
+		finished.Add(traffic(live))
+	}
+	return nil
+}

@@ -44,6 +44,10 @@ linters:
           list-mode: lax
           files: ["**/meta/*.go", "!$test"]
           deny: *module
+        seal:
+          list-mode: lax
+          files: ["**/internal/seal/*.go", "!$test"]
+          deny: *module
         model:
           list-mode: lax
           files: ["**/internal/model/*.go", "**/internal/model/*/*.go", "!$test"]
@@ -55,6 +59,7 @@ linters:
           list-mode: lax
           files: ["**/internal/pool/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/seal
             - github.com/rcfs/rcfs/internal/model/trace
             - github.com/rcfs/rcfs/meta
             - github.com/rcfs/rcfs/peers
@@ -63,6 +68,7 @@ linters:
           list-mode: lax
           files: ["**/internal/journal/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/seal
             - github.com/rcfs/rcfs/internal/pool
             - github.com/rcfs/rcfs/meta
             - github.com/rcfs/rcfs/peers
@@ -71,6 +77,7 @@ linters:
           list-mode: lax
           files: ["**/internal/pack/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/seal
             - github.com/rcfs/rcfs/internal/pool
             - github.com/rcfs/rcfs/meta
             - github.com/rcfs/rcfs/peers
@@ -119,6 +126,7 @@ linters:
           list-mode: lax
           files: ["**/cmd/rcfs/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/passphrase
             - github.com/rcfs/rcfs/internal/control
             - github.com/rcfs/rcfs/fs
             - github.com/rcfs/rcfs/repair

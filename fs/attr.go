@@ -33,7 +33,7 @@ func attributes(n volume.Inode) fuse.Attr {
 
 func attrReply(n volume.Inode, err error, out *fuse.AttrOut) fuse.Status {
 	out.Attr = attributes(n)
-	out.SetTimeout(cacheTime)
+	out.SetTimeout(cacheTime(n.Ino))
 	return status(err)
 }
 

@@ -9,12 +9,16 @@ import (
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
-// Open says, once, that it need not be asked.
-func (f *filesystem) Open(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status {
-	return fuse.ENOSYS
+// Open keeps a file in a snapshot from being mapped for writing, which would change its cached pages.
+func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	if volume.Frozen(in.NodeId) && in.Flags&unix.O_ACCMODE != unix.O_RDONLY {
+		return fuse.EROFS
+	}
+	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+	return fuse.OK
 }
 
-// Flush does the same: only fsync promises anything.
+// Flush says, once, that it need not be asked: only fsync promises anything.
 func (f *filesystem) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status { return fuse.ENOSYS }
 
 func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buf []byte) (fuse.ReadResult, fuse.Status) {

@@ -1,8 +1,9 @@
 // Package fs serves a volume through FUSE: kernel requests in, errno out.
 //
 // The kernel checks permissions, and may cache names, attributes and content for as long as it
-// likes, since every change passes through it. Writes are not cached: each reaches the volume
-// before its system call returns, so no file can get its final times ahead of its content.
+// likes, since every change passes through it, but for that of the list of snapshots. Writes are
+// not cached: each reaches the volume before its system call returns, so no file can get its final
+// times ahead of its content.
 //
 // A signal to the calling process does not interrupt a request.
 package fs
@@ -20,13 +21,18 @@ import (
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
-const cacheTime = time.Hour
+// cacheTime is for the attributes of an inode, and for the names in it.
+func cacheTime(ino uint64) time.Duration {
+	if ino == volume.ShelfIno {
+		return 0
+	}
+	return time.Hour
+}
 
 // An rsync that fails on each of a million files must not fill the disk with the log.
 var logLimit = rate.NewLimiter(1, 200)
 
-// filesystem uses inode numbers as node ids. It keeps no state for open files, and so lets the
-// kernel open and close them without asking.
+// filesystem uses inode numbers as node ids. It keeps no state for open files.
 type filesystem struct {
 	fuse.RawFileSystem // ENOSYS for the rest
 	volume             *volume.Volume
@@ -71,8 +77,8 @@ func (f *filesystem) entry(n volume.Inode, err error, out *fuse.EntryOut) fuse.S
 	f.references[n.Ino]++
 	f.mu.Unlock()
 	out.NodeId, out.Attr = n.Ino, attributes(n)
-	out.SetEntryTimeout(cacheTime)
-	out.SetAttrTimeout(cacheTime)
+	out.SetEntryTimeout(cacheTime(n.Parent))
+	out.SetAttrTimeout(cacheTime(n.Ino))
 	return fuse.OK
 }
 

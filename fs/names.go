@@ -15,7 +15,7 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 		return result
 	}
 	*out = fuse.EntryOut{} // node 0 is an absence that the kernel may cache
-	out.SetEntryTimeout(cacheTime)
+	out.SetEntryTimeout(cacheTime(in.NodeId))
 	return fuse.OK
 }
 

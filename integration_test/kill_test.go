@@ -35,8 +35,13 @@ func evolve(t *testing.T, tree string, random *rand.Rand, round int) {
 
 func TestKillsDuringRsyncLeaveAPastState(t *testing.T) {
 	t.Parallel()
+	t.Run("plain", func(t *testing.T) { killDuringRsync(t, newVolume(t)) })
+	t.Run("encrypted", func(t *testing.T) { killDuringRsync(t, newEncrypted(t)) })
+}
+
+func killDuringRsync(t *testing.T, v *volume) {
 	random, tree := rand.New(rand.NewPCG(1, 2)), t.TempDir()+"/"
-	v := newVolume(t).mountWatched()
+	v.mountWatched()
 	copyTree := []string{"-a", "--delete", tree, v.path("tree")}
 	var synced int
 	for round, killed := 0, 0; killed < *kills; round++ {

@@ -45,8 +45,8 @@ func TestMainJobOnDirectories(t *testing.T) {
 	newVolume(t).mainJob(goSource(t), 1<<30)
 }
 
-func TestMainJobOnSixSSHPeers(t *testing.T) {
-	newHosts(t).volume(6).init().mainJob(goSource(t), 128*mib)
+func TestMainJobEncryptedOnSixSSHPeers(t *testing.T) {
+	newHosts(t).volume(6).withPassphrase("correct horse").init("--encrypt").mainJob(goSource(t), 128*mib)
 }
 
 func TestMainJobOnSSHAndDirectories(t *testing.T) {

@@ -44,6 +44,9 @@ func (v *volume) storeSmallFiles(count int) {
 func BenchmarkRecoveryOfALargeTree(b *testing.B) {
 	v := newVolume(b)
 	v.storeSmallFiles(*fileCount)
+	began := time.Now()
+	v.ok("snapshot", "create", "all")
+	between(b, "seconds to make a snapshot", time.Since(began).Seconds(), 0, 1)
 	_, log := usage(b, filepath.Dir(v.objects(0, "log/*")[0]))
 	b.ReportMetric(float64(log)/mib, "MiB-of-log")
 	b.ReportMetric(float64(len(v.objects(0, "log/0*"))), "records")

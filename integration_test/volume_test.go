@@ -200,17 +200,19 @@ func (v *volume) kill() { v.signal(syscall.SIGKILL) }
 func (v *volume) path(name string) string { return filepath.Join(v.mnt, name) }
 
 type status struct {
-	State            string
-	Code             string
-	N, K             int
-	LossesSurvivable int      `json:"losses_survivable"`
-	PendingBytes     int64    `json:"pending_bytes"`
-	LogicalBytes     int64    `json:"logical_bytes"`
-	StoredBytes      int64    `json:"stored_bytes"`
-	DamagedFiles     []string `json:"damaged_files"`
-	Warnings         []string
-	Next             string
-	Peers            []struct {
+	State             string
+	Code              string
+	N, K              int
+	LossesSurvivable  int      `json:"losses_survivable"`
+	PendingBytes      int64    `json:"pending_bytes"`
+	LogicalBytes      int64    `json:"logical_bytes"`
+	StoredBytes       int64    `json:"stored_bytes"`
+	DeduplicatedBytes int64    `json:"deduplicated_bytes"`
+	CompressedBytes   int64    `json:"compressed_bytes"`
+	DamagedFiles      []string `json:"damaged_files"`
+	Warnings          []string
+	Next              string
+	Peers             []struct {
 		Location, State, Problem, Verification string
 		Leaving                                bool
 		Caveats                                []string

@@ -34,7 +34,7 @@ func openWithChunks(t *testing.T) (db *DB, path string) {
 	t.Cleanup(func() { check(t, db.Close()) })
 	changes := &Changes{Packs: []Pack{{ID: testPack, Size: 300, Fragments: []Fragment{{Pack: testPack, Peer: 1, Generation: 1}}}}}
 	for id := range uint64(3) {
-		changes.Chunks = append(changes.Chunks, Chunk{ID: id + 1, Pack: testPack, Offset: 100 * int64(id), Length: 100, Hash: []byte{1}})
+		changes.Chunks = append(changes.Chunks, Chunk{ID: id + 1, Pack: testPack, Offset: 100 * int64(id), Length: 100, Size: 100, Hash: []byte{1}})
 	}
 	check(t, applyNext(db, changes))
 	return db, path

@@ -37,7 +37,8 @@ func TestCheckpointRestoresEveryTable(t *testing.T) {
 	changes := &Changes{
 		Settings: &Settings{Code: "rc", N: 3, K: 2}, Roster: []Member{{ID: 2, Location: "b"}, {ID: 1, Leaving: true}},
 		Fragments:  []Fragment{{Pack: testPack, Peer: 2, Generation: 3, Size: 4, SHA256: []byte{5}, Coefficients: []byte{6}}},
-		DeadInodes: []uint64{1 << 40},
+		DeadInodes: []uint64{1 << 30}, Compress: new(true), Keys: []Key{{ID: 1, Time: 2, Wrapped: []byte{3}}, {ID: 2}},
+		Snapshots: []Snapshot{{Number: 1, Name: "\xff", Time: 3}},
 	}
 	for ino := uint64(2); ino < 2000; ino++ {
 		changes.Inodes = append(changes.Inodes, Inode{Ino: ino, UID: 1, GID: 2, Mtime: Time{Sec: -3, Nsec: 4}, Target: strings.Repeat("\xff", int(ino*2))})
@@ -45,6 +46,7 @@ func TestCheckpointRestoresEveryTable(t *testing.T) {
 		changes.Extents = append(changes.Extents, Extent{Ino: ino, Offset: 7, Length: 8, Chunk: 1 + ino%2, Skip: 9})
 	}
 	check(t, applyNext(db, changes))
+	check(t, applyNext(db, &Changes{Extents: []Extent{{Ino: 2, Offset: 9, Length: 1}}, DeadInodes: []uint64{3}}))
 	want := contents(t, db)
 
 	var parts []Changes

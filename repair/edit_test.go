@@ -49,10 +49,20 @@ func resized(data string, size int) []byte {
 	return append([]byte(data), make([]byte, max(0, size-len(data)))...)[:size]
 }
 
+// Writes that are one longer than a multiple of this start with the same bytes.
+const repeatedSizes = 300_000
+
 func (w *world) write(p string, offset, length int) error {
 	w.writes++
 	data := make([]byte, length)
-	_, _ = rand.NewChaCha8([32]byte{byte(w.writes), byte(w.writes >> 8), byte(w.writes >> 16)}).Read(data)
+	seed := w.writes
+	if length%repeatedSizes == 1 {
+		seed = 0
+	}
+	_, _ = rand.NewChaCha8([32]byte{byte(seed), byte(seed >> 8), byte(seed >> 16)}).Read(data)
+	if length%3 == 1 && length%10 != 0 { // so that it can be compressed
+		clear(data[length/2:])
+	}
 	return w.change(p, w.v.Write(w.tree().names[p], int64(offset), data), func(f *file) { f.data = overwritten(f.data, offset, data) })
 }
 

@@ -70,12 +70,12 @@ func (w *world) churn() {
 }
 
 // furnished returns a volume with two packs, a checkpoint, and a record after it.
-func furnished(t *testing.T) *world {
+func furnished(t *testing.T, encrypted bool) *world {
 	n, k := 3, 2
 	if *soak > 0 {
 		n = 5 // k is no majority
 	}
-	w := newWorld(t, n, k)
+	w := newWorld(t, n, k, map[bool]string{true: "secret"}[encrypted])
 	check(t, w.make("dir", syscall.S_IFDIR|0o755, ""), w.create("kept", 10_000), w.create("dir/doomed", 50_000), w.sync())
 	w.churn()
 	if freed, err := w.collect(); err != nil || !freed.Checkpointed {
@@ -94,7 +94,7 @@ func TestEveryOperationOfEveryJobMayFail(t *testing.T) {
 		for _, fault := range []faulty.Fault{faulty.Refusal, faulty.LostReply, faulty.PowerLoss} {
 			t.Run(fmt.Sprint(name, "/", fault), func(t *testing.T) {
 				t.Parallel()
-				w := furnished(t)
+				w := furnished(t, (fault == faulty.PowerLoss) != (*soak > 0))
 				job.prepare(w)
 				w.crash()
 				saved, history := w.root+".saved", w.history

@@ -8,7 +8,6 @@ package repair
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 
@@ -32,11 +31,8 @@ func New(v *volume.Volume) *Keeper {
 
 // begin takes the turn, from the background scrubber at once, and has a fresh look at the peers.
 func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error) {
-	if writes && k.volume.Pool.ReadOnly() {
-		return nil, errors.New("the volume was recovered read-only here; to write to it, run rcfs recover again without --read-only")
-	}
-	if writes && k.volume.ReadOnly() {
-		return nil, errors.New("the volume is mounted read-only; unmount it first")
+	if err := k.volume.CheckWritable(); writes && err != nil {
+		return nil, err
 	}
 	k.addWaiting(1)
 	select {

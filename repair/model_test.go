@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/internal/testbed/faulty"
 	"github.com/rcfs/rcfs/internal/volume"
 )
@@ -23,6 +24,7 @@ var firstSeed = flag.Uint64("seed", 1, "the first seed of the model test")
 
 func TestMain(m *testing.M) {
 	slog.SetDefault(slog.New(slog.DiscardHandler))
+	seal.Memory = 64
 	os.Exit(m.Run())
 }
 
@@ -42,7 +44,7 @@ func TestRandomHistoriesMatchTheReference(t *testing.T) {
 	for seed := *firstSeed; (seed < *firstSeed+5 || time.Now().Before(deadline)) && !t.Failed(); seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			n, k := shapes[seed%5][0], shapes[seed%5][1]
-			m := &model{world: newWorld(t, n, k), rand: rand.New(rand.NewPCG(seed, 0)), n: n, held: map[uint64]string{}}
+			m := &model{world: newWorld(t, n, k, []string{"", "secret"}[seed%2]), rand: rand.New(rand.NewPCG(seed, 0)), n: n, held: map[uint64]string{}}
 			var steps []string
 			defer func() {
 				if t.Failed() {
@@ -70,6 +72,8 @@ var modelSteps = slices.Concat(slices.Repeat([]step{
 	{"edit", (*model).editSome},
 	{"edit and sync", func(m *model) { m.editSome(); m.mustWork(m.sync()) }},
 }, 4), []step{
+	{"snapshot", (*model).changeSnapshots},
+	{"snapshot", (*model).changeSnapshots},
 	{"read", (*model).verifyNow},
 	{"wipe", func(m *model) { m.harm(m.wipe) }},
 	{"rot", func(m *model) { m.harm(m.rot) }},
@@ -95,6 +99,9 @@ func (m *model) mustWork(err error) {
 }
 
 func (m *model) size() int {
+	if m.rand.IntN(4) == 0 {
+		return 1 + repeatedSizes*m.rand.IntN(4)
+	}
 	return 1 + m.rand.IntN(pick(m, []int{100, 20_000, 20_000, 300_000, 1_500_000}))
 }
 

@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"path"
@@ -11,6 +12,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/meta"
 )
 
 // file is what the reference knows of an inode. Its data is never changed in place.
@@ -24,16 +26,17 @@ func (f file) isDir() bool { return f.mode&syscall.S_IFMT == syscall.S_IFDIR }
 
 // reference is a tree as plain maps.
 type reference struct {
-	names map[string]uint64 // by path; "." is the root
-	files map[uint64]file
+	names     map[string]uint64 // by path; "." is the root
+	files     map[uint64]file
+	snapshots map[string]string // the listing of each
 }
 
 func newReference() reference {
-	return reference{map[string]uint64{".": volume.RootIno}, map[uint64]file{volume.RootIno: {mode: syscall.S_IFDIR | 0o755}}}
+	return reference{map[string]uint64{".": volume.RootIno}, map[uint64]file{volume.RootIno: {mode: syscall.S_IFDIR | 0o755}}, map[string]string{}}
 }
 
 func (r reference) clone() reference {
-	c := reference{maps.Clone(r.names), map[uint64]file{}}
+	c := reference{maps.Clone(r.names), map[uint64]file{}, maps.Clone(r.snapshots)}
 	for _, ino := range r.names {
 		c.files[ino] = r.files[ino]
 	}
@@ -54,8 +57,11 @@ func (r reference) move(from, to string) {
 	}
 }
 
-// String lists the tree, one line for each name.
-func (r reference) String() string {
+// String lists the tree and its snapshots.
+func (r reference) String() string { return fmt.Sprint(r.listing(), r.snapshots) }
+
+// listing has one line for each name.
+func (r reference) listing() string {
 	var lines []string
 	for p, ino := range r.names {
 		f := r.files[ino]
@@ -63,7 +69,7 @@ func (r reference) String() string {
 			f.mtime = volume.Time{}
 		}
 		lines = append(lines, fmt.Sprintf("%s: inode %d, mode %o, mtime %d.%d, %d bytes, %x\n",
-			p, ino, f.mode, f.mtime.Sec, f.mtime.Nsec, len(f.data), xxh3.HashString(f.data)))
+			p, ino&meta.MaxIno, f.mode, f.mtime.Sec, f.mtime.Nsec, len(f.data), xxh3.HashString(f.data)))
 	}
 	slices.Sort(lines)
 	return strings.Join(lines, "")
@@ -71,7 +77,23 @@ func (r reference) String() string {
 
 // readTree reads all of a volume.
 func readTree(v *volume.Volume) (reference, error) {
+	r, err := readFrom(v, volume.RootIno)
+	shelf, shelfErr := v.List(volume.ShelfIno)
+	if err := cmp.Or(err, shelfErr); err != nil {
+		return r, err
+	}
+	for _, e := range shelf[2:] {
+		snapshot, err := readFrom(v, e.Ino)
+		if r.snapshots[e.Name] = snapshot.listing(); err != nil {
+			return r, fmt.Errorf("snapshot %q: %w", e.Name, err)
+		}
+	}
+	return r, nil
+}
+
+func readFrom(v *volume.Volume, root uint64) (reference, error) {
 	r := newReference()
+	r.names["."] = root
 	for queue := []string{"."}; len(queue) > 0; queue = queue[1:] {
 		ino := r.names[queue[0]]
 		n, err := v.Stat(ino)

@@ -31,24 +31,28 @@ type world struct {
 	root   string
 	k      int
 	faults faulty.Injector
+	// passphrase is empty for a plain volume.
+	passphrase string
 
 	v      *volume.Volume // nil while it is closed
 	keeper *Keeper
 	// history is every state of the tree since the last that was acknowledged.
-	history []reference
-	open    []uint64 // inodes
-	writes  int
+	history  []reference
+	doubtful []reference // what a commit that failed may yet make of it
+	open     []uint64    // inodes
+	writes   int
 }
 
-func newWorld(t *testing.T, n, k int) *world {
-	w := &world{t: t, root: filepath.Join(testbed.Tmpfs(t, 2<<30), "world"), k: k, history: []reference{newReference()}}
+func newWorld(t *testing.T, n, k int, passphrase string) *world {
+	w := &world{t: t, root: filepath.Join(testbed.Tmpfs(t, 2<<30), "world"), k: k, passphrase: passphrase, history: []reference{newReference()}}
 	var dirs []string
 	for i := range n {
 		dirs = append(dirs, w.path(fmt.Sprint("peer", i)))
 	}
 	spec, err := volume.NewSpec("rc", n, k, dirs)
 	check(t, err)
-	_, err = volume.Create(t.Context(), w.path("state"), spec, pool.Options{})
+	spec.Compress, spec.Encrypt = true, passphrase != ""
+	_, err = volume.Create(t.Context(), w.path("state"), spec, w.options().Peers)
 	check(t, err)
 	t.Cleanup(w.crash)
 	w.start()
@@ -58,7 +62,7 @@ func newWorld(t *testing.T, n, k int) *world {
 func (w *world) path(name string) string { return filepath.Join(w.root, name) }
 
 func (w *world) options() volume.Options {
-	return volume.Options{Peers: pool.Options{Wrap: w.faults.Wrap}}
+	return volume.Options{Peers: pool.Options{Wrap: w.faults.Wrap, Passphrase: func() (string, error) { return w.passphrase, nil }}}
 }
 
 func (w *world) start() {
@@ -84,7 +88,7 @@ func (w *world) verify(how string, v *volume.Volume) reference {
 		w.t.Fatalf("%s: %v", how, err)
 	}
 	listing := got.String()
-	for _, state := range slices.Backward(w.history) {
+	for _, state := range slices.Backward(slices.Concat(w.doubtful, w.history)) {
 		if state.String() == listing {
 			return state
 		}
@@ -101,12 +105,16 @@ func (w *world) restart() {
 	w.history = []reference{w.verify("from the local state", w.v)}
 }
 
-func (w *world) recoverInto(dir string, peers []string) {
-	w.t.Helper()
+func (w *world) tryRecovery(dir string, peers []string) error {
 	locations, err := volume.ParseAddresses(peers)
 	check(w.t, err, os.RemoveAll(dir))
 	_, err = volume.Recover(w.t.Context(), dir, volume.Recovery{Locations: locations}, w.options().Peers)
-	check(w.t, err)
+	return err
+}
+
+func (w *world) recoverInto(dir string, peers []string) {
+	w.t.Helper()
+	check(w.t, w.tryRecovery(dir, peers))
 }
 
 // verifyState opens a state directory on the side.

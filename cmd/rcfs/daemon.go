@@ -7,15 +7,18 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/volume"
 )
 
 // A background mount is this program run again, with a pipe as its standard error. The parent
 // passes on what comes through. Once mounted, the child sends a zero byte and turns to its log.
+// It has no terminal, and gets any passphrase on its standard input.
 
 const (
 	daemonVariable = "RCFS_INTERNAL_DAEMON"
@@ -25,7 +28,7 @@ const (
 
 func isDaemon() bool { return os.Getenv(daemonVariable) != "" }
 
-func startDaemon(ctx context.Context) error {
+func startDaemon(ctx context.Context, t control.Target) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -33,6 +36,13 @@ func startDaemon(ctx context.Context) error {
 	cmd := exec.CommandContext(ctx, self, os.Args[1:]...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.Env = append(os.Environ(), daemonVariable+"=1")
+	if volume.Encrypted(t.Dir) {
+		secret, err := t.Options.Peers.Passphrase()
+		if err != nil {
+			return err
+		}
+		cmd.Stdin = strings.NewReader(secret)
+	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	pipe, err := cmd.StderrPipe()
 	if err == nil {

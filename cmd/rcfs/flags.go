@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -25,6 +26,11 @@ func commonFlags() []cli.Flag {
 			DefaultText: "the one given to init, or ssh",
 		},
 		durationFlag("peer-timeout", 15*time.Second, "take a peer for offline after this `TIME` of silence", "RCFS_PEER_TIMEOUT"),
+		&cli.StringFlag{Name: "password-file", EnvVars: []string{"RCFS_PASSWORD_FILE"}, Usage: "read the passphrase from `FILE`"},
+		&cli.StringFlag{
+			Name: "password-command", EnvVars: []string{"RCFS_PASSWORD_COMMAND"},
+			Usage: "take the passphrase from the output of a shell `COMMAND`", DefaultText: "$RCFS_PASSWORD, or ask",
+		},
 	}
 }
 
@@ -78,6 +84,7 @@ func targetOf(c *cli.Context) (control.Target, error) {
 	t := control.Target{Dir: control.Resolve(dir)}
 	t.Options.WriteTimeout = defaultWriteTimeout
 	t.Options.Peers.SSHCommand, t.Options.Peers.Timeout = c.String("ssh-command"), durationOf(c, "peer-timeout")
+	t.Options.Peers.Passphrase = sync.OnceValues(func() (string, error) { return passphraseOf(c).Read(c.Context) })
 	return t, nil
 }
 

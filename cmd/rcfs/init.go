@@ -19,6 +19,8 @@ func initCommand() *cli.Command {
 			&cli.StringFlag{Name: "code", Value: "rc", Usage: "the erasure `CODE`: rc, rs, ommds, mbr, hybrid or replica"},
 			&cli.IntFlag{Name: "n", Usage: "`N` fragments for each pack", DefaultText: "the peers given, up to the code's limit"},
 			&cli.IntFlag{Name: "k", Usage: "any `K` fragments are enough", DefaultText: "about two thirds of n; 1 for replica"},
+			switchFlag("encrypt", "encrypt all data and names under a passphrase; this cannot be changed later"),
+			&cli.StringFlag{Name: "compression", Value: "auto", Usage: "`MODE`: auto compresses what shrinks, off nothing"},
 			jsonFlag(),
 		},
 		Action: onVolume(1, math.MaxInt, runInit),
@@ -42,9 +44,20 @@ func runInit(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return usageError{err}
 	}
+	mode := c.String("compression")
+	if mode != "auto" && mode != "off" {
+		return usagef(c, "the compression is auto or off, not %q", mode)
+	}
+	spec.Encrypt, spec.Compress = c.Bool("encrypt"), mode == "auto"
+	source := passphraseOf(c)
+	source.New = true
+	t.Options.Peers.Passphrase = func() (string, error) { return source.Read(c.Context) }
 	made, err := volume.Create(c.Context, t.Dir, spec, t.Options.Peers)
 	if err != nil {
 		return err
+	}
+	if source.Given() && !spec.Encrypt {
+		made.Warnings = append(made.Warnings, "a passphrase was given, but without --encrypt the volume is not encrypted")
 	}
 	warn(made.Warnings)
 	return show(c, made, func(p *page, made volume.Creation) {
@@ -62,6 +75,9 @@ func runInit(c *cli.Context, t control.Target) error {
 			p.linef("With all other peers in reach, a repair downloads %.0f%% of what Reed-Solomon would.", 100*made.FirstRepair)
 		}
 		p.linef("If this machine is lost, rcfs recover and any %s bring everything back.", count(made.K, "peer"))
+		if made.Encrypted {
+			p.linef("It is encrypted. Keep the passphrase somewhere else too: without it, nothing can be recovered.")
+		}
 		p.ending(nil, "rcfs mount DIR")
 	})
 }

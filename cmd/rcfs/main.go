@@ -35,7 +35,7 @@ func newApp() *cli.App {
 		Commands: []*cli.Command{
 			initCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
 			peerCommand(), rebalanceCommand(), gcCommand(), recodeCommand(), recoverCommand(),
-			planCommand(), simulateCommand(),
+			snapshotCommand(), keyCommand(), planCommand(), simulateCommand(),
 		},
 		Action:                    noSuchCommand,
 		OnUsageError:              onUsageError,

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"io"
 	"log/slog"
 	"os"
 	"runtime/debug"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/urfave/cli/v2"
 
@@ -36,9 +38,13 @@ func runMount(c *cli.Context, t control.Target) error {
 	ready := warn
 	if isDaemon() {
 		ready = daemonReady(t)
+		t.Options.Peers.Passphrase = sync.OnceValues(func() (string, error) {
+			secret, err := io.ReadAll(os.Stdin)
+			return string(secret), err
+		})
 		_ = os.Unsetenv(daemonVariable) // an ssh config can run anything, another mount too
 	} else if !c.Bool("foreground") {
-		return startDaemon(c.Context)
+		return startDaemon(c.Context, t)
 	}
 	options := control.MountOptions{
 		NoScrub: c.Bool("no-scrub"), NoGC: c.Bool("no-gc"), ScrubInterval: durationOf(c, "scrub-interval"),

@@ -29,7 +29,7 @@ func runRecover(c *cli.Context, t control.Target) error {
 		return usageError{err}
 	}
 	warnings, err := volume.Recover(c.Context, t.Dir, volume.Recovery{
-		Locations: locations, ReadOnly: c.Bool("read-only"), AcceptOlder: c.Bool("accept-older"),
+		Locations: locations, ReadOnly: c.Bool("read-only"), AcceptOlder: c.Bool("accept-older"), Encrypted: passphraseOf(c).Given(),
 	}, t.Options.Peers)
 	if err != nil {
 		return err

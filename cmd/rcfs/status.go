@@ -59,9 +59,14 @@ func renderStatus(p *page, s control.StatusReply) {
 	if s.MountPoint != "" {
 		where = "mounted on " + printable(s.MountPoint)
 	}
-	p.linef("code %s, n = %d, k = %d; %s", s.Code, s.N, s.K, where)
-	p.linef("%s of files, %s stored, %s pending, room for %s more",
-		size(s.LogicalBytes), size(s.StoredBytes), size(s.PendingBytes), size(s.FreeBytes))
+	secrecy := "not encrypted"
+	if s.Encrypted {
+		secrecy = "encrypted"
+	}
+	p.linef("code %s, n = %d, k = %d; %s; %s; %s", s.Code, s.N, s.K, secrecy, count(s.Snapshots, "snapshot"), where)
+	p.linef("%s of files, %s deduplicated, %s compressed, %s stored",
+		size(s.LogicalBytes), size(s.DeduplicatedBytes), size(s.CompressedBytes), size(s.StoredBytes))
+	p.linef("%s pending, room for %s more", size(s.PendingBytes), size(s.FreeBytes))
 	p.oldCodes(s.OldCodes)
 	if s.DegradedPacks > 0 {
 		p.linef("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))

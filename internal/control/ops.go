@@ -61,6 +61,9 @@ var (
 	Collect = newOp("gc", func(ctx context.Context, o *owner, options repair.Options, progress repair.Progress) (repair.Collection, error) {
 		return o.keeper.Collect(ctx, o.complete(options), progress)
 	})
+	ChangeKeys = newOp("key", func(ctx context.Context, o *owner, change volume.KeyChange, _ repair.Progress) (volume.Keyring, error) {
+		return o.volume.ChangeKeys(ctx, change)
+	})
 	AddPeer = newOp("peer add", func(ctx context.Context, o *owner, r PeerRequest, progress repair.Progress) (repair.Report, error) {
 		return o.keeper.AddPeer(ctx, r.New, o.complete(r.Options), progress)
 	})

@@ -24,10 +24,10 @@ const (
 
 func cost(objects []Object) (records, parts int64) {
 	for _, o := range objects {
-		if o.seq == 0 {
-			parts += o.size + objectCost
-		} else {
+		if o.seq > 0 {
 			records += o.size + objectCost
+		} else if o.key == "" {
+			parts += o.size + objectCost
 		}
 	}
 	return records, parts
@@ -88,7 +88,7 @@ func (j *Journal) dump(ctx context.Context, spool *os.File) (*meta.Checkpoint, e
 	c := &meta.Checkpoint{ID: meta.NewID()}
 	return c, j.db.Dump(ctx, func(base meta.Commit, part *meta.Changes) error {
 		part.Time = time.Now().Unix()
-		data, err := encode(headerOf(partMagic, j.pool.Volume(), base.Mark()), part)
+		data, err := encode(j.pool.Keys(), headerOf(partMagic, j.pool.Volume(), base.Mark()), part)
 		if err != nil {
 			return err
 		}

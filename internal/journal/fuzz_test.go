@@ -29,17 +29,17 @@ func everyKindOfChange() *meta.Changes {
 
 // FuzzRecord covers the header and the compression.
 func FuzzRecord(f *testing.F) {
-	record, err := encode(fuzzHeader, everyKindOfChange())
+	record, err := encode(nil, fuzzHeader, everyKindOfChange())
 	if err != nil {
 		f.Fatal(err)
 	}
 	f.Add(record)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		h, changes, err := decode(fuzzHeader, data)
+		h, changes, err := decode(nil, fuzzHeader, data)
 		if err != nil {
 			return
 		}
-		if _, err := encode(h, changes); err != nil || h.Seq != fuzzHeader.Seq || h.Volume != fuzzHeader.Volume {
+		if _, err := encode(nil, h, changes); err != nil || h.Seq != fuzzHeader.Seq || h.Volume != fuzzHeader.Volume {
 			t.Fatalf("accepted the header %+v, with changes that give %v", h, err)
 		}
 	})
@@ -56,7 +56,7 @@ func FuzzChanges(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		start, err := binary.Append(nil, binary.BigEndian, fuzzHeader)
 		check(t, err)
-		_, changes, err := decode(fuzzHeader, zstdEncoder().EncodeAll(body, start))
+		_, changes, err := decode(nil, fuzzHeader, zstdEncoder().EncodeAll(body, start))
 		if err != nil {
 			return
 		}

@@ -206,7 +206,7 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 	if h.Parent, h.Checkpoint = j.head.Hash, j.recorded; changes.Checkpoint != nil {
 		h.Checkpoint = commit.Seq
 	}
-	record, err := encode(h, changes)
+	record, err := encode(j.pool.Keys(), h, changes)
 	if err != nil {
 		return err
 	}

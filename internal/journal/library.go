@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -22,13 +23,14 @@ func (g gap) Error() string {
 // library is the logs of all the peers that could be listed.
 type library struct {
 	volume   meta.ID
+	keys     *seal.Keys
 	peers    []*pool.Peer // nearest first
 	listings []listing    // nil where that failed
 	bySeq    map[uint64]map[[32]byte]meta.Commit
 }
 
 func openLibrary(ctx context.Context, p *pool.Pool) *library {
-	l := &library{volume: p.Volume(), peers: nearestFirst(p.Online()), bySeq: map[uint64]map[[32]byte]meta.Commit{}}
+	l := &library{volume: p.Volume(), keys: p.Keys(), peers: nearestFirst(p.Online()), bySeq: map[uint64]map[[32]byte]meta.Commit{}}
 	l.listings = pool.Each(l.peers, func(peer *pool.Peer) listing {
 		log, err := listLog(ctx, peer)
 		if err != nil {
@@ -78,7 +80,7 @@ func (l *library) fetch(ctx context.Context, o Object, want header) (f fetched) 
 		if f.data = download(ctx, peer, o); f.data == nil {
 			continue
 		}
-		if f.header, f.changes, f.err = decode(want, f.data); f.err != nil {
+		if f.header, f.changes, f.err = decode(l.keys, want, f.data); f.err != nil {
 			f.err = fmt.Errorf("commit %d: %w", want.Seq, f.err)
 		}
 		return f

@@ -12,7 +12,7 @@ import (
 )
 
 // Litter returns, by their paths, what the peers that can be written hold of the log and no
-// longer need: unfinished uploads, overruled records, and what the checkpoint replaces. It may be
+// longer need: unfinished uploads, overruled records, removed keys, and what the checkpoint replaces. It may be
 // deleted after a [Journal.Confirm]. A peer that cannot be listed gives an error, and no litter.
 func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, error) {
 	j.mu.Lock() // so that no upload of this writer is under way
@@ -21,7 +21,8 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 	codes, codesErr := j.db.Codes()
 	checkpoint, checkpointErr := j.db.Checkpoint()
 	lineage, lineageErr := j.db.Lineage()
-	if err := errors.Join(neededErr, codesErr, checkpointErr, lineageErr); err != nil {
+	keys, keysErr := j.db.Keys()
+	if err := errors.Join(neededErr, codesErr, checkpointErr, lineageErr, keysErr); err != nil {
 		return nil, err
 	}
 	type found struct {
@@ -53,7 +54,7 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 			err = f.err
 			continue
 		}
-		s := sieve{head: j.head.Mark(), checkpoint: checkpoint, lineage: lineage, whole: f.whole, trim: f.whole && short < k && !j.lost.Load()}
+		s := sieve{head: j.head.Mark(), checkpoint: checkpoint, lineage: lineage, keys: keys, whole: f.whole, trim: f.whole && short < k && !j.lost.Load()}
 		for name, size := range f.log {
 			if s.drops(name) {
 				litter[writable[i]] = append(litter[writable[i]], peers.Object{Name: pool.LogDir + "/" + name, Size: size})
@@ -74,12 +75,18 @@ type sieve struct {
 	head       meta.Mark
 	checkpoint meta.Checkpoint
 	lineage    meta.Lineage
+	keys       []meta.Key
 	whole      bool // the peer holds all that is needed
 	trim       bool // and so do enough others
 }
 
 func (s sieve) drops(name string) bool {
 	name, _, temporary := strings.Cut(name, ".tmp-")
+	for _, k := range s.keys {
+		if name == pool.KeyName(k.ID) {
+			return temporary || s.whole && len(k.Wrapped) == 0
+		}
+	}
 	if base, id, isPart := parsePartName(name); isPart {
 		neverRecorded := base >= s.checkpoint.Base.Seq
 		return temporary || id != s.checkpoint.ID && (neverRecorded || s.trim)

@@ -40,7 +40,7 @@ func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, er
 	}
 	parts := partsOf(&checkpoint)
 	for _, o := range before {
-		if !log.holds(o) && (o.seq > checkpoint.Base.Seq || slices.Contains(parts, o)) {
+		if !log.holds(o) && (o.seq > checkpoint.Base.Seq || o.key != "" || slices.Contains(parts, o)) {
 			s.Behind++
 		}
 	}
@@ -125,6 +125,9 @@ func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object
 
 // content returns an object from the index, which keeps the records, or else from a peer.
 func (j *Journal) content(ctx context.Context, o Object) []byte {
+	if o.key != "" {
+		return []byte(o.key)
+	}
 	if data, err := j.db.Record(o.seq); err == nil && sha256.Sum256(data) == o.hash {
 		return data
 	}

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -14,12 +15,13 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// Object is a commit record or a part of a checkpoint: what the log directory of a peer holds.
+// Object is a commit record, a part of a checkpoint or a wrapped key: what the log directory of a peer holds.
 type Object struct {
 	name string
 	size int64
 	hash [32]byte
-	seq  uint64 // of a record; 0 for a part
+	seq  uint64 // of a record; 0 for the others
+	key  string // the content of a wrapped key
 }
 
 func (o Object) path() string { return pool.LogDir + "/" + o.name }
@@ -95,18 +97,22 @@ func download(ctx context.Context, peer *pool.Peer, o Object) []byte {
 	return spans[0].Data
 }
 
-// needed returns what every peer should hold: the checkpoint, and the records after its base.
+// needed returns what every peer should hold: the keys, the checkpoint, and the records after its base.
 func (j *Journal) needed() ([]Object, error) {
 	commits, err := j.db.Commits() // first, so that a new checkpoint leaves no gap between the two
 	if err != nil {
 		return nil, err
 	}
 	checkpoint, err := j.db.Checkpoint()
+	keys, keysErr := j.Keys()
 	objects := partsOf(&checkpoint)
+	for _, k := range keys {
+		objects = append(objects, keyObject(k))
+	}
 	for _, c := range commits {
 		if c.Seq > checkpoint.Base.Seq {
 			objects = append(objects, recordOf(c))
 		}
 	}
-	return objects, err
+	return objects, cmp.Or(err, keysErr)
 }

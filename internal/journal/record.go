@@ -5,12 +5,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -25,8 +27,8 @@ var (
 	partMagic   = [8]byte([]byte("rcfspart"))
 )
 
-// header starts a record, in big-endian order. The changes follow as CBOR in a zstd frame. A
-// part of a checkpoint looks the same, with the place of its base and no links.
+// header starts a record, in big-endian order. The changes follow as CBOR in a zstd frame, sealed.
+// A part of a checkpoint looks the same, with the place of its base and no links.
 type header struct {
 	Magic      [8]byte
 	Format     uint32
@@ -59,7 +61,7 @@ var (
 	})
 )
 
-func encode(h header, changes *meta.Changes) ([]byte, error) {
+func encode(keys *seal.Keys, h header, changes *meta.Changes) ([]byte, error) {
 	h.Format = pool.Format
 	data, err := binary.Append(nil, binary.BigEndian, h)
 	if err != nil {
@@ -73,7 +75,7 @@ func encode(h header, changes *meta.Changes) ([]byte, error) {
 	if len(body) > maxRecord/2 || cborDecoder.Wellformed(body) != nil {
 		return nil, fmt.Errorf("a commit of %d bytes is too large", len(body))
 	}
-	return zstdEncoder().EncodeAll(body, data), changes.Validate()
+	return keys.Seal(data, zstdEncoder().EncodeAll(body, nil), slices.Clone(data)), changes.Validate()
 }
 
 // decodeHeader checks that data is what want describes, apart from its links to other records.
@@ -90,8 +92,11 @@ func decodeHeader(want header, data []byte) (h header, body []byte, err error) {
 	return h, data[n:], nil
 }
 
-func decode(want header, data []byte) (header, *meta.Changes, error) {
+func decode(keys *seal.Keys, want header, data []byte) (header, *meta.Changes, error) {
 	h, body, err := decodeHeader(want, data)
+	if err == nil {
+		body, err = keys.Open(body, data[:len(data)-len(body)])
+	}
 	if err == nil {
 		body, err = zstdDecoder().DecodeAll(body, nil)
 	}

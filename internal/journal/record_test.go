@@ -23,9 +23,9 @@ func TestRecordGivesBackItsChanges(t *testing.T) {
 	for ino := range uint64(200_000) { // more than a CBOR decoder takes by default
 		want.DeadInodes = append(want.DeadInodes, ino)
 	}
-	record, err := encode(h, want)
+	record, err := encode(nil, h, want)
 	check(t, err)
-	gotHeader, got, err := decode(h, record)
+	gotHeader, got, err := decode(nil, h, record)
 	check(t, err)
 	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty()); diff != "" || gotHeader.Parent != h.Parent {
 		t.Errorf("got the parent %x and the changes (-want +got):\n%s", gotHeader.Parent, diff)
@@ -37,11 +37,11 @@ func TestRecordGivesBackItsChanges(t *testing.T) {
 		t.Error("an unfinished upload passes for a record")
 	}
 
-	if _, _, err := decode(headerOf(recordMagic, volume+1, commit.Mark()), record); err == nil {
+	if _, _, err := decode(nil, headerOf(recordMagic, volume+1, commit.Mark()), record); err == nil {
 		t.Error("another volume's record was accepted")
 	}
 	record[len(recordMagic)+3]++ // the last byte of the format
-	if _, _, err := decode(h, record); !errors.Is(err, pool.NewerFormat(pool.Format+1)) {
+	if _, _, err := decode(nil, h, record); !errors.Is(err, pool.NewerFormat(pool.Format+1)) {
 		t.Errorf("a newer format gave %v", err)
 	}
 }

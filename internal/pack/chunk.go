@@ -5,8 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-
-	"github.com/zeebo/blake3"
+	"sync"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
@@ -50,6 +49,26 @@ func (c *coded) checkHolds(chunk meta.Chunk) error {
 	return nil
 }
 
+func (c *coded) stripesOf(chunk meta.Chunk) (stripes []int) {
+	for i := chunk.Offset / c.stripeSize(); i*c.stripeSize() < chunk.Offset+chunk.Length; i++ {
+		stripes = append(stripes, int(i))
+	}
+	return stripes
+}
+
+// bytesOf returns a copy of a chunk as it is stored, or nil if one of its stripes is missing.
+func (c *coded) bytesOf(chunk meta.Chunk, stripes map[int][]byte) []byte {
+	var parts [][]byte
+	for _, i := range c.stripesOf(chunk) {
+		if stripes[i] == nil {
+			return nil
+		}
+		start := chunk.Offset - int64(i)*c.stripeSize()
+		parts = append(parts, stripes[i][max(start, 0):min(start+chunk.Length, c.stripeSize())])
+	}
+	return bytes.Join(parts, nil)
+}
+
 func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
 	c, err := s.find(chunk.Pack)
 	if err != nil {
@@ -58,28 +77,23 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 	if err := c.checkHolds(chunk); err != nil {
 		return nil, err
 	}
-	start, end, size := chunk.Offset, chunk.Offset+chunk.Length, c.stripeSize()
-	var stripes []int
-	for i := start / size; i*size < end; i++ {
-		stripes = append(stripes, int(i))
-	}
-	parts := make([][]byte, len(stripes))
-	err = cmp.Or(pool.Each(stripes, func(i int) error {
+	var mu sync.Mutex
+	stripes := map[int][]byte{}
+	err = cmp.Or(pool.Each(c.stripesOf(chunk), func(i int) error {
 		data, err := s.stripes.get(stripeKey{c.ID, i}, func() ([]byte, error) { return s.readStripe(ctx, c, i) })
-		if base := int64(i) * size; err == nil {
-			parts[i-stripes[0]] = data[max(start-base, 0):min(end-base, size)]
-		}
+		mu.Lock()
+		defer mu.Unlock()
+		stripes[i] = data
 		return err
 	})...)
 	if err != nil {
 		return nil, err
 	}
-	data := bytes.Join(parts, nil)
-	if hash := blake3.Sum256(data); !bytes.Equal(hash[:], chunk.Hash) {
-		for _, i := range stripes {
+	content, err := s.unpack(chunk, c.bytesOf(chunk, stripes))
+	if err != nil {
+		for i := range stripes {
 			s.stripes.entries.Remove(stripeKey{c.ID, i})
 		}
-		return nil, fmt.Errorf("chunk %d of pack %s does not match its hash", chunk.ID, c.ID)
 	}
-	return data, nil
+	return content, err
 }

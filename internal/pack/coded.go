@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -37,6 +38,7 @@ func (c codedLayout) toStore(layout *codec.Layout, slot int) []byte {
 // coded is a pack with its code and geometry worked out.
 type coded struct {
 	meta.Pack
+	tagger seal.Tagger
 	codedLayout
 	volume    meta.ID
 	layoutKey digest // equal for packs with the same layout
@@ -84,6 +86,7 @@ func (s *Store) open(p meta.Pack) (*coded, error) {
 		key = append(fmt.Appendf(key, " %d %d ", f.Slot, len(f.Coefficients)), f.Coefficients...)
 	}
 	c := &coded{Pack: p, volume: s.pool.Volume(), layoutKey: sha256.Sum256(key)}
+	c.tagger = s.pool.Keys().Tagger(uint64(c.volume), uint64(p.ID))
 	var err error
 	c.codedLayout, err = s.layouts.get(c.layoutKey, func() (codedLayout, error) { return layoutOf(p) })
 	if err != nil {

@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
 
 const (
-	tagSize = 16
+	tagSize = seal.TagSize
 	// headerBlock stands for the header wherever blocks are numbered.
 	headerBlock = -1
 )
@@ -77,15 +76,7 @@ func (c *coded) fragmentSize(f meta.Fragment) int64 {
 
 // tag binds a block to its volume, pack, generation and place.
 func (c *coded) tag(f meta.Fragment, block int, data []byte) [tagSize]byte {
-	var place [32]byte
-	for i, n := range []uint64{uint64(c.volume), uint64(c.ID), uint64(f.Generation), uint64(block)} {
-		binary.BigEndian.PutUint64(place[8*i:], n)
-	}
-	var h xxh3.Hasher
-	h.Reset()
-	_, _ = h.Write(place[:]) // a hash takes any write
-	_, _ = h.Write(data)
-	return h.Sum128().Bytes()
+	return c.tagger.Tag(uint64(f.Generation), uint32(block), data)
 }
 
 // check returns the content of a stored block, or nil if it is cut short or its tag is wrong.

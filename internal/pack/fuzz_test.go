@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -14,7 +15,7 @@ func openPack(t testing.TB, p meta.Pack) (*coded, error) {
 	}
 	c, err := NewStore(pool.New(t.TempDir(), pool.Options{}), nil).open(p)
 	if err == nil {
-		c.volume = 1
+		c.volume, c.tagger = 1, seal.Tagger{}
 	}
 	return c, err
 }

@@ -6,8 +6,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// MaxChunk is the size at which a chunk is cut.
-const MaxChunk = 1 << 20
+// MaxChunk is the greatest size of a chunk.
+const MaxChunk = meta.MaxChunk
 
 // Pending is a chunk that no commit holds yet. It grows until it is given to a [Writer], and
 // its bytes stay in memory until their pack is on the peers.
@@ -15,11 +15,12 @@ type Pending struct {
 	mu     sync.Mutex
 	data   []byte
 	stored meta.Chunk // only the ID, until then
+	sealed bool       // it is being repacked: data is as it will be stored, and stored lacks only the place
 }
 
-// NewPending returns an empty chunk with room for capacity bytes.
-func NewPending(id uint64, capacity int) *Pending {
-	return &Pending{data: make([]byte, 0, capacity), stored: meta.Chunk{ID: id}}
+// NewPending returns an empty chunk that grows into the capacity of room.
+func NewPending(id uint64, room []byte) *Pending {
+	return &Pending{data: room[:0], stored: meta.Chunk{ID: id}}
 }
 
 // Append adds a copy of data.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rcfs/rcfs/codec"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
@@ -21,10 +22,10 @@ const loadsLifetime = 30 * time.Second
 
 const headersAndTags = 1.01
 
-// quorum is how many fragments a new pack needs: one to spare, unless that takes every peer.
-func (w *scheme) quorum() int {
-	return max(min(w.code.K()+1, w.code.Fragments()-1), min(w.least, w.code.Fragments()))
-}
+// quorumOf returns how many fragments a new pack needs: one to spare, unless that takes every peer.
+func quorumOf(code *codec.Code) int { return min(code.K()+1, code.Fragments()-1) }
+
+func (w *scheme) quorum() int { return max(quorumOf(w.code), min(w.least, w.code.Fragments())) }
 
 func (w *scheme) accepts(bytes int64) error {
 	if online := len(w.store.pool.Writable()); online < w.quorum() {

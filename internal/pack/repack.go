@@ -1,12 +1,7 @@
 package pack
 
 import (
-	"bytes"
 	"context"
-	"errors"
-
-	"github.com/zeebo/blake3"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
@@ -49,20 +44,31 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 	var changes meta.Changes
 	var saved []*Pending
 	for _, source := range sources {
-		chunks, err := s.db.LiveChunks(source.ID)
+		live, err := s.db.LiveChunks(source.ID)
 		if err != nil {
 			return 0, err
 		}
-		content, err := s.salvage(ctx, source, chunks)
+		c, err := s.open(source)
 		if err != nil {
 			return 0, err
 		}
-		for _, chunk := range chunks {
-			data := content[chunk.Offset:][:chunk.Length]
-			if hash := blake3.Sum256(data); bytes.Equal(hash[:], chunk.Hash) {
-				saved = append(saved, trim(chunk, data, r.NewChunkID, &changes))
-			} else {
+		chunks := make([]meta.Chunk, len(live))
+		for i, chunk := range live {
+			chunks[i] = chunk.Chunk
+		}
+		stripes, err := s.salvage(ctx, c, chunks)
+		if err != nil {
+			return 0, err
+		}
+		for _, chunk := range live {
+			stored := c.bytesOf(chunk.Chunk, stripes)
+			if content, err := s.unpack(chunk.Chunk, stored); err != nil {
 				unreadable++
+			} else if isWhole(chunk) {
+				chunk.Pack = 0
+				saved = append(saved, &Pending{data: stored, stored: chunk.Chunk, sealed: true})
+			} else {
+				saved = append(saved, s.trim(chunk, content, r.NewChunkID(), &changes))
 			}
 		}
 	}
@@ -86,25 +92,28 @@ func placed(p meta.Pack) (count int) {
 	return count
 }
 
-// trim returns a copy of a chunk, or a new one of its needed ranges if there are others.
-func trim(chunk meta.LiveChunk, data []byte, newID func() uint64, changes *meta.Changes) *Pending {
+// isWhole reports whether a chunk is to be kept as it is.
+func isWhole(chunk meta.LiveChunk) bool {
 	first, last := chunk.Needed[0], chunk.Needed[len(chunk.Needed)-1]
-	if first.End-first.Start == chunk.Length || first.Start < 0 || last.End > chunk.Length {
-		return &Pending{data: bytes.Clone(data), stored: meta.Chunk{ID: chunk.ID}}
-	}
-	trimmed := &Pending{stored: meta.Chunk{ID: newID()}}
+	return first.End-first.Start == chunk.Size || first.Start < 0 || last.End > chunk.Size
+}
+
+// trim returns a new chunk of the needed ranges of another.
+func (s *Store) trim(chunk meta.LiveChunk, content []byte, id uint64, changes *meta.Changes) *Pending {
+	var kept []byte
 	for _, r := range chunk.Needed {
-		changes.Slices = append(changes.Slices, meta.Slice{
-			From: chunk.ID, Skip: r.Start, Length: r.End - r.Start, To: trimmed.stored.ID, At: int64(len(trimmed.data)),
-		})
-		trimmed.data = append(trimmed.data, data[r.Start:r.End]...)
+		changes.Slices = append(changes.Slices, meta.Slice{From: chunk.ID, Skip: r.Start, Length: r.End - r.Start, To: id, At: int64(len(kept))})
+		kept = append(kept, content[r.Start:r.End]...)
 	}
-	return trimmed
+	keys := s.pool.Keys()
+	hash := keys.ChunkHash(kept)
+	stored := keys.Seal(nil, s.shrink(kept), hash[:])
+	return &Pending{data: stored, sealed: true, stored: meta.Chunk{ID: id, Length: int64(len(stored)), Size: int64(len(kept)), Hash: hash[:]}}
 }
 
 // storeAlone is the whole life of a writer that makes one commit. If that fails, its packs are
 // garbage as soon as the commit has been overruled.
-func (w *Writer) storeAlone(chunks []*Pending, changes *meta.Changes, commit func(*meta.Changes) error) (err error) {
+func (w *Writer) storeAlone(chunks []*Pending, changes *meta.Changes, commit func(*meta.Changes) error) error {
 	needed := map[*Pending]bool{}
 	for _, chunk := range chunks {
 		w.Add(chunk)
@@ -117,43 +126,8 @@ func (w *Writer) storeAlone(chunks []*Pending, changes *meta.Changes, commit fun
 		}
 		w.Committed()
 	}()
-	if changes.Packs, err = w.Flush(needed); err != nil {
+	if err := w.Flush(needed, changes); err != nil {
 		return err
 	}
-	for _, chunk := range chunks {
-		_, place := chunk.Content()
-		changes.Chunks = append(changes.Chunks, place)
-	}
 	return commit(changes)
-}
-
-// salvage returns the content of a pack, with zeros for the stripes that cannot be read or hold
-// none of the chunks. It goes around the caches, whose readers must not be failed by the end of ctx.
-func (s *Store) salvage(ctx context.Context, p meta.Pack, chunks []meta.LiveChunk) ([]byte, error) {
-	c, err := s.open(p)
-	if err != nil {
-		return nil, err
-	}
-	size, wanted := c.stripeSize(), map[int64]bool{}
-	for _, chunk := range chunks {
-		if err := c.checkHolds(chunk.Chunk); err != nil {
-			return nil, err
-		}
-		for stripe := chunk.Offset / size; stripe*size < chunk.Offset+chunk.Length; stripe++ {
-			wanted[stripe] = true
-		}
-	}
-	content := make([]byte, int64(c.stripes)*size)
-	var group errgroup.Group
-	group.SetLimit(8)
-	for stripe := range wanted {
-		group.Go(func() error {
-			data, err := s.readStripe(ctx, c, int(stripe))
-			if copy(content[stripe*size:], data); errors.Is(err, ErrUnreadable) {
-				return nil
-			}
-			return err
-		})
-	}
-	return content, group.Wait()
 }

@@ -1,6 +1,7 @@
 // Package pack puts chunks into packs and packs into fragments on peers, and gets them back.
 //
-// A pack is the concatenation of its chunks, cut into stripes. Each stripe is coded on its own,
+// A chunk whose content is stored already is not stored again. The others are compressed and sealed.
+// A pack is the concatenation of those, cut into stripes. Each stripe is coded on its own,
 // into one block for every row of every fragment. A fragment stores row after row, so a repair
 // makes a few long reads, and a small read decodes one stripe.
 //
@@ -21,20 +22,25 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// Cache sizes, in entries. A stripe or chunk is about 1 MiB.
+// Cache sizes, in entries. A stripe is about 1 MiB, and a chunk half that.
 const (
 	cachedStripes = 32
-	cachedChunks  = 80
+	cachedChunks  = 128
 	cachedPlans   = 128
-	maxPrefetches = 32
+	maxPrefetches = 64
 )
 
 type digest = [sha256.Size]byte
 
 // Store reaches the packs of one volume. It is safe for concurrent use.
 type Store struct {
-	pool *pool.Pool
-	db   *meta.DB
+	// Compress says whether new chunks are compressed. It is set before the first is written.
+	Compress bool
+
+	pool  *pool.Pool
+	db    *meta.DB
+	gears func() *[256]uint64
+	pins  pins
 
 	layouts     *cache[digest, codedLayout]
 	readPlans   *cache[digest, *codec.Plan]
@@ -55,6 +61,8 @@ type Store struct {
 func NewStore(p *pool.Pool, db *meta.DB) *Store {
 	return &Store{
 		pool: p, db: db,
+		gears:       sync.OnceValue(func() *[256]uint64 { return new(p.Keys().Gears()) }),
+		pins:        pins{pinned: counts{}, moving: counts{}, healed: map[meta.ID][]meta.ID{}},
 		layouts:     newCache[digest, codedLayout](cachedPlans),
 		readPlans:   newCache[digest, *codec.Plan](cachedPlans),
 		repairPlans: newCache[digest, repairPlan](cachedPlans),

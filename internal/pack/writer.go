@@ -24,9 +24,14 @@ const (
 type batch struct {
 	chunks []*Pending
 	size   int64
-	done   chan struct{} // closed when pack or err is set
-	pack   meta.Pack
+	done   chan struct{} // closed when made or err is set
+	made   meta.Changes  // any new pack, with its chunks
 	err    error
+
+	serial        int           // its place among the batches
+	turn, claimed chan struct{} // closed when the one before, and this one, have made their claims
+	claims        []digest
+	pins          []meta.ID
 }
 
 // Writer gathers chunks into packs, and stores each in the background as soon as it is full.
@@ -43,9 +48,12 @@ type Writer struct {
 	mu       sync.Mutex
 	progress sync.Cond
 	filling  *batch
-	begun    []*batch // since the last cut
-	unstored int64    // bytes in batches that are under way or have failed
-	failures int      // batches that have failed and not been taken up again
+	begun    []*batch      // since the last cut
+	unstored int64         // bytes in batches that are under way or have failed
+	failures int           // batches that have failed and not been taken up again
+	serial   int           // of the last batch
+	turn     chan struct{} // of the next
+	claims   map[digest]claim
 }
 
 // NewWriter returns a writer of packs in a code. Its uploads end when life does.
@@ -54,7 +62,7 @@ func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer
 	if err != nil {
 		return nil, err
 	}
-	w := &Writer{store: s, life: life, buffers: make(chan []byte, parallelPacks), filling: new(batch)}
+	w := &Writer{store: s, life: life, buffers: make(chan []byte, parallelPacks), filling: new(batch), claims: map[digest]claim{}}
 	w.scheme.Store(scheme)
 	w.progress.L = &w.mu
 	for range parallelPacks {
@@ -103,23 +111,26 @@ func (b *batch) add(chunk *Pending) {
 
 func (w *Writer) beginFilling() {
 	if w.filling.size > 0 {
+		w.serial++
+		w.filling.serial, w.filling.turn = w.serial, w.turn
 		w.begun = append(w.begun, w.begin(w.filling))
-		w.filling = new(batch)
+		w.turn, w.filling = w.filling.claimed, new(batch)
 	}
 }
 
 // begin is called with w.mu held.
 func (w *Writer) begin(b *batch) *batch {
-	b.done = make(chan struct{})
+	b.done, b.claimed = make(chan struct{}), make(chan struct{})
 	w.unstored += b.size
 	go func() {
-		b.pack, b.err = w.upload(b)
+		b.err = w.process(b)
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		if b.err == nil {
 			w.unstored -= b.size
 		} else {
 			w.failures++
+			w.disclaim(b)
 		}
 		close(b.done)
 		w.progress.Broadcast()
@@ -146,9 +157,9 @@ func (w *Writer) Cut() {
 	w.begun = nil
 }
 
-// Flush returns the packs of the chunks that were cut, once they are durable. Of a pack that
-// failed it stores the needed chunks again, so deleting what did not fit lets the rest through.
-func (w *Writer) Flush(needed map[*Pending]bool) ([]meta.Pack, error) {
+// Flush adds the packs of the chunks that were cut to changes, once they are durable. Of a pack
+// that failed it stores the needed chunks again, so deleting what did not fit lets the rest through.
+func (w *Writer) Flush(needed map[*Pending]bool, changes *meta.Changes) error {
 	defer func() { w.flushed = true }()
 	var batches []*batch
 	for _, b := range w.closed {
@@ -160,31 +171,32 @@ func (w *Writer) Flush(needed map[*Pending]bool) ([]meta.Pack, error) {
 		}
 	}
 	w.closed = batches
-	var packs []meta.Pack
 	for _, b := range batches {
 		if <-b.done; b.err != nil {
-			return nil, b.err
+			return b.err
 		}
-		packs = append(packs, b.pack)
+		changes.Packs, changes.Chunks = append(changes.Packs, b.made.Packs...), append(changes.Chunks, b.made.Chunks...)
 	}
 	if w.flushed {
-		if err := w.checkStillStored(needed); err != nil {
-			return nil, err
-		}
+		return w.checkStillStored(changes.Packs, needed)
 	}
-	return packs, nil
+	return nil
 }
 
 // checkStillStored keeps a commit that was stuck from acknowledging packs that were lost meanwhile.
-func (w *Writer) checkStillStored(needed map[*Pending]bool) error {
+func (w *Writer) checkStillStored(packs []meta.Pack, needed map[*Pending]bool) error {
 	var dirs []string
-	for _, b := range w.closed {
-		dirs = append(dirs, dirOf(b.pack.ID))
+	for _, p := range packs {
+		dirs = append(dirs, dirOf(p.ID))
 	}
 	slices.Sort(dirs)
 	inv := w.store.list(w.life, meta.Commit{}, slices.Compact(dirs), func(Object) {})
-	for _, b := range w.closed {
-		if len(inv.Good(b.pack)) < b.pack.Settings.K && slices.ContainsFunc(b.chunks, func(c *Pending) bool { return needed[c] }) {
+	lost := map[meta.ID]bool{}
+	for _, p := range packs {
+		lost[p.ID] = len(inv.Good(p)) < p.Settings.K
+	}
+	for chunk := range needed {
+		if _, place := chunk.Content(); lost[place.Pack] {
 			return fmt.Errorf("%w: some that took pending data are gone; bring them back", ErrTooFewPeers)
 		}
 	}
@@ -193,7 +205,7 @@ func (w *Writer) checkStillStored(needed map[*Pending]bool) error {
 
 // retry returns nil if nothing in the batch is needed.
 func (w *Writer) retry(failed *batch, needed map[*Pending]bool) *batch {
-	again := new(batch)
+	again := &batch{serial: failed.serial}
 	for _, chunk := range failed.chunks {
 		if needed[chunk] {
 			again.add(chunk)
@@ -210,13 +222,16 @@ func (w *Writer) retry(failed *batch, needed map[*Pending]bool) *batch {
 	return w.begin(again)
 }
 
-// Committed says that the index has the packs that Flush returned.
+// Committed says that the index has the packs that Flush gave.
 func (w *Writer) Committed() {
 	for _, b := range w.closed {
-		w.store.release(b.pack.ID)
-		if slices.ContainsFunc(b.pack.Fragments, func(f meta.Fragment) bool { return f.Peer == 0 }) &&
-			w.scheme.Load().capacity(len(b.pack.Fragments)) > b.size {
-			w.store.pool.Alert() // the peer that was away is back
+		w.mu.Lock()
+		w.disclaim(b)
+		w.mu.Unlock()
+		for _, p := range b.made.Packs {
+			if w.store.release(p.ID); placed(p) < len(p.Fragments) && w.scheme.Load().capacity(len(p.Fragments)) > p.Size {
+				w.store.pool.Alert() // the peer that was away is back
+			}
 		}
 	}
 	w.closed, w.flushed = nil, false

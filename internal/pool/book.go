@@ -26,6 +26,8 @@ type book struct {
 	Volume     meta.ID  `json:"volume"`
 	SSHCommand string   `json:"ssh_command,omitempty"`
 	ReadOnly   bool     `json:"read_only,omitempty"`
+	Encrypted  bool     `json:"encrypted,omitempty"`
+	Keys       [][]byte `json:"wrapped_keys,omitempty"`
 	Peers      []*entry `json:"peers"`
 
 	dir   string

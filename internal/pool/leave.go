@@ -20,7 +20,7 @@ func (p *Peer) Erase(ctx context.Context) error {
 			return err
 		}
 		for _, o := range objects {
-			if err := store.Delete(ctx, p.path(dir+"/"+o.Name)); err != nil {
+			if err := store.Delete(ctx, p.path(dir)+"/"+o.Name); err != nil {
 				return err
 			}
 		}

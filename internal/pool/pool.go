@@ -15,6 +15,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -24,6 +25,8 @@ type Options struct {
 	peers.Options
 	// Wrap, if set, stands between the pool and each store.
 	Wrap func(peers.Location, peers.Store) peers.Store
+	// Passphrase is called only for an encrypted volume, and perhaps more than once.
+	Passphrase func() (string, error)
 }
 
 // Pool is the set of a volume's peers. It is safe for concurrent use.
@@ -32,6 +35,7 @@ type Pool struct {
 	life    context.Context // ends at Close
 	stop    context.CancelFunc
 	changed chan struct{}
+	keys    *seal.Keys // set before anything that needs them is stored or read
 
 	// mu guards the rest, and the mutable fields of every Peer.
 	mu      sync.Mutex

@@ -18,8 +18,6 @@ var ErrOffline = errors.New("offline")
 
 const attempts = 3
 
-func (p *Peer) path(name string) string { return p.ID.String() + "/" + name }
-
 // do runs a request, again if the connection broke and came back.
 func (p *Peer) do(ctx context.Context, request func(peers.Store) error) error {
 	for attempt := 1; ; attempt++ {
@@ -110,7 +108,7 @@ func (p *Peer) List(ctx context.Context, dir string) (objects []peers.Object, er
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	return objects, err
+	return p.pool.authentic(dir, objects), err
 }
 
 // Delete removes an object, if it is there.

@@ -27,6 +27,9 @@ const (
 	maxKiB    = 512 << 10
 )
 
+// Memory is what a passphrase takes to try, in KiB. Tests that open many volumes lower it.
+var Memory uint32 = 64 << 10
+
 // key normalises the passphrase, since keyboards differ in how they write an accent.
 func (w wrapping) key(passphrase string) []byte {
 	return argon2.IDKey([]byte(norm.NFC.String(passphrase)), w.Salt[:], w.Passes, w.KiB, w.Lanes, keySize)
@@ -35,7 +38,7 @@ func (w wrapping) key(passphrase string) []byte {
 // Wrap returns the volume's key under a passphrase, with the second choice of RFC 9106 for Argon2id.
 func (k *Keys) Wrap(passphrase string, volume, keyID uint64) []byte {
 	w := wrapping{
-		Magic: wrappingMagic, Passes: 3, KiB: 64 << 10, Lanes: 4,
+		Magic: wrappingMagic, Passes: 3, KiB: Memory, Lanes: 4,
 		Salt: [saltSize]byte(random(saltSize)), Volume: volume, KeyID: keyID,
 	}
 	header := must(binary.Append(nil, binary.BigEndian, w))

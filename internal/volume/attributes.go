@@ -19,7 +19,7 @@ func (v *Volume) SetAttributes(ino uint64, a Attributes) (n Inode, err error) {
 	if a.Size != nil {
 		e = frees
 	}
-	err = v.change(e, func() error {
+	err = v.change(e, ino, func() error {
 		get := v.inode
 		if a.Size != nil {
 			get = v.regularFile

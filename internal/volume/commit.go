@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rcfs/rcfs/internal/journal"
+	"github.com/rcfs/rcfs/meta"
 )
 
 const (
@@ -49,9 +50,10 @@ func (v *Volume) Flush() error {
 	if g == nil || g.stored {
 		return nil
 	}
-	packs, err := v.writer.Flush(g.chunks())
+	var changes meta.Changes
+	err := v.writer.Flush(g.chunks(), &changes)
 	if err = cmp.Or(v.Journal.Stopped(), err); err == nil {
-		if err = v.Journal.Append(v.life, g.record(packs)); err == nil {
+		if err = v.Journal.Append(v.life, g.record(&changes)); err == nil {
 			v.writer.Committed()
 		}
 		if g.stored = errors.Is(err, journal.ErrNotIndexed); g.stored {
@@ -81,9 +83,7 @@ func (v *Volume) closeGroup() *group {
 		return v.closed
 	}
 	v.dropLeftovers()
-	for len(v.tails) > 0 {
-		v.seal(v.tails[0])
-	}
+	v.sealAll()
 	v.writer.Cut()
 	if v.closed == nil {
 		v.closed = v.open

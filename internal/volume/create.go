@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"syscall"
 
 	"github.com/rcfs/rcfs/codec"
@@ -16,6 +17,8 @@ import (
 
 // Spec describes a volume to be made.
 type Spec struct {
+	Encrypt, Compress bool
+
 	code      *codec.Code
 	locations []peers.Location
 }
@@ -49,6 +52,8 @@ type Creation struct {
 	LossesSurvivable int      `json:"losses_survivable"`
 	StorageFactor    float64  `json:"storage_factor"`
 	FirstRepair      float64  `json:"first_repair"` // as a share of what Reed-Solomon downloads
+	Encrypted        bool     `json:"encrypted"`
+	Compressed       bool     `json:"compressed"`
 	Warnings         []string `json:"warnings"`
 }
 
@@ -81,6 +86,16 @@ func checkUnused(dir string) error {
 func populate(ctx context.Context, dir string, spec Spec, options pool.Options) (_ Creation, err error) {
 	p := pool.New(dir, options)
 	defer func() { _ = p.Close() }()
+	first := &meta.Changes{Compress: &spec.Compress}
+	if spec.Encrypt {
+		passphrase, err := options.Passphrase()
+		if err != nil {
+			return Creation{}, err
+		}
+		p.Encrypt()
+		first.Keys = []meta.Key{newKey(p, passphrase)}
+		p.NoteKeys(wrappedOf(first.Keys))
+	}
 	x, err := openDraft(ctx, dir, p, false)
 	if err != nil {
 		return Creation{}, err
@@ -93,16 +108,19 @@ func populate(ctx context.Context, dir string, spec Spec, options pool.Options) 
 	code := spec.code
 	c := Creation{
 		Volume: dir, Code: code.Name(), N: code.N(), K: code.K(), LossesSurvivable: code.Fragments() - code.K(),
-		StorageFactor: code.StorageFactor(), FirstRepair: code.FirstRepair(), Warnings: []string{},
+		StorageFactor: code.StorageFactor(), FirstRepair: code.FirstRepair(), Encrypted: spec.Encrypt, Compressed: spec.Compress, Warnings: []string{},
 	}
 	root := newInode(RootIno, syscall.S_IFDIR|0o755, uint32(os.Getuid()), uint32(os.Getgid()))
 	root.Nlink, root.Parent, root.Size = 2, RootIno, directorySize
-	first := &meta.Changes{Settings: &meta.Settings{Code: c.Code, N: c.N, K: c.K}, Inodes: []meta.Inode{root}}
+	first.Settings, first.Inodes = &meta.Settings{Code: c.Code, N: c.N, K: c.K}, []meta.Inode{root}
 	for _, peer := range joined {
 		first.Roster = append(first.Roster, meta.Member{ID: peer.ID, Location: peer.String()})
 		c.Peers = append(c.Peers, peer.String())
 	}
-	if err = x.journal.Succeed(ctx, first); err == nil {
+	if err = x.journal.Succeed(ctx, first); err == nil && spec.Encrypt {
+		err = x.journal.SpreadKeys(ctx)
+	}
+	if err == nil {
 		err = p.Publish()
 	}
 	if err != nil {
@@ -110,5 +128,9 @@ func populate(ctx context.Context, dir string, spec Spec, options pool.Options) 
 		return Creation{}, err
 	}
 	c.Warnings = append(c.Warnings, p.SharedFates()...)
+	if !spec.Encrypt && slices.ContainsFunc(spec.locations, func(l peers.Location) bool { return l.Host() != "" }) {
+		c.Warnings = append(c.Warnings, "the volume is not encrypted, so remote peers can read its names and much of its content; "+
+			"to prevent that, make it with --encrypt")
+	}
 	return c, x.install()
 }

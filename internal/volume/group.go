@@ -107,11 +107,9 @@ func (g *group) chunks() map[*pack.Pending]bool {
 	return needed
 }
 
-// record returns the group as a commit, once its chunks are stored. It goes in the order of
+// record adds the group to the commit that has its chunks. It goes in the order of
 // the inodes, which both compresses and indexes best.
-func (g *group) record(packs []meta.Pack) *meta.Changes {
-	c := &meta.Changes{Packs: packs}
-	recorded := map[*pack.Pending]bool{}
+func (g *group) record(c *meta.Changes) *meta.Changes {
 	for _, ino := range slices.Sorted(maps.Keys(g.inodes)) {
 		if n := g.inodes[ino]; n != nil {
 			c.Inodes = append(c.Inodes, *n)
@@ -133,10 +131,6 @@ func (g *group) record(packs []meta.Pack) *meta.Changes {
 			if s.pending != nil {
 				_, chunk := s.pending.Content()
 				e.Chunk, e.Skip = chunk.ID, s.skip
-				if !recorded[s.pending] {
-					recorded[s.pending] = true
-					c.Chunks = append(c.Chunks, chunk)
-				}
 			}
 			c.Extents = append(c.Extents, e)
 		}

@@ -100,7 +100,7 @@ func (v *Volume) Allocate(ino uint64, a Allocation) error {
 	if a.Zero {
 		e = frees
 	}
-	return v.change(e, func() error {
+	return v.change(e, ino, func() error {
 		n, err := v.regularFile(ino)
 		if err != nil {
 			return err

@@ -27,10 +27,11 @@ func indexPath(dir string) string { return filepath.Join(dir, "index.db") }
 
 // index is an open index, with the journal that keeps it in step with the peers.
 type index struct {
-	dir     string
-	db      *meta.DB
-	journal *journal.Journal
-	notice  string
+	dir      string
+	db       *meta.DB
+	journal  *journal.Journal
+	notice   string
+	strayKey bool
 }
 
 var errEmpty = errors.New("the index is empty")

@@ -54,7 +54,7 @@ func (j *judge) add(p meta.Pack) (bool, error) {
 // named reports whether an inode still has a name. In doubt it has.
 func (v *Volume) named(ino uint64) bool {
 	n, err := v.Stat(ino)
-	return n.Nlink > 0 || err != nil && !errors.Is(err, syscall.ENOENT)
+	return n.Nlink > 0 || err != nil && !errors.Is(err, syscall.ENOENT) && !errors.Is(err, syscall.ESTALE)
 }
 
 func (j *judge) damagedFiles() (List[Path], error) {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"syscall"
 	"time"
+
+	"github.com/rcfs/rcfs/meta"
 )
 
 // What a directory gives as its size.
@@ -21,8 +23,11 @@ func newInode(ino uint64, mode, uid, gid uint32) Inode {
 	return Inode{Ino: ino, Mode: mode, Nlink: 1, UID: uid, GID: gid, Atime: now, Mtime: now, Ctime: now}
 }
 
-// change runs an edit of the tree once it is admitted.
-func (v *Volume) change(e effect, edit func() error) error {
+// change runs an edit of an inode, and of others in its tree, once it is admitted.
+func (v *Volume) change(e effect, ino uint64, edit func() error) error {
+	if Frozen(ino) {
+		return syscall.EROFS
+	}
 	if err := v.admit(e); err != nil {
 		return err
 	}
@@ -109,6 +114,8 @@ func (v *Volume) unlink(parent *Inode, name string, n *Inode) {
 // checkRemovable refuses to remove a directory that has entries, or a file of the wrong kind.
 func (v *Volume) checkRemovable(n Inode, wantDir bool) error {
 	switch {
+	case Frozen(n.Ino):
+		return syscall.EROFS
 	case wantDir && !isDir(n):
 		return syscall.ENOTDIR
 	case !wantDir && isDir(n):
@@ -132,10 +139,13 @@ type Template struct {
 
 // Make creates a file of any type. Without a name it lives until it is released or linked.
 func (v *Volume) Make(dir uint64, name string, t Template) (n Inode, err error) {
-	err = v.change(grows, func() error {
+	err = v.change(grows, dir, func() error {
 		parent, err := v.vacancy(dir, name)
 		if err != nil {
 			return err
+		}
+		if v.lastIno == meta.MaxIno {
+			return syscall.ENOSPC
 		}
 		v.lastIno++
 		v.inodeCount++
@@ -160,7 +170,7 @@ func (v *Volume) Make(dir uint64, name string, t Template) (n Inode, err error) 
 
 // Link gives a file another name. Of those that have none, it may be given only one made so.
 func (v *Volume) Link(ino, dir uint64, name string) (n Inode, err error) {
-	err = v.change(grows, func() error {
+	err = v.change(grows, dir, func() error {
 		parent, err := v.vacancy(dir, name)
 		if err != nil {
 			return err
@@ -170,6 +180,8 @@ func (v *Volume) Link(ino, dir uint64, name string) (n Inode, err error) {
 			return err
 		case isDir(n):
 			return syscall.EPERM
+		case Frozen(ino):
+			return syscall.EXDEV
 		case n.Nlink == math.MaxUint32:
 			return syscall.EMLINK
 		}
@@ -183,7 +195,7 @@ func (v *Volume) Link(ino, dir uint64, name string) (n Inode, err error) {
 
 // Remove removes a name: that of an empty directory if wantDir is set, else that of any other file.
 func (v *Volume) Remove(dir uint64, name string, wantDir bool) error {
-	return v.change(frees, func() error {
+	return v.change(frees, dir, func() error {
 		parent, err := v.directory(dir)
 		if err != nil {
 			return err

@@ -38,7 +38,13 @@ type pathFinder struct {
 }
 
 func newPathFinder(v *Volume) *pathFinder {
-	return &pathFinder{volume: v, dirs: map[uint64]string{RootIno: ""}}
+	f := &pathFinder{volume: v, dirs: map[uint64]string{RootIno: ""}}
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	for _, e := range v.shelfEntries() {
+		f.dirs[e.Ino] = path.Join(shelfName, e.Name)
+	}
+	return f
 }
 
 func (f *pathFinder) paths(ino uint64) ([]string, error) {

@@ -61,7 +61,7 @@ func (v *Volume) resolve(ino uint64, start, end int64) (spans, int64, error) {
 // spansOf covers a range that is not empty. It is called with v.mu held.
 func (v *Volume) spansOf(ino uint64, start, end int64) (spans, error) {
 	found := spans{{start: start, end: end}}
-	if ino <= v.indexed {
+	if ino <= v.indexed || Frozen(ino) {
 		mappings, err := v.Index.Mappings(ino, start, end)
 		if err != nil {
 			return nil, err

@@ -19,6 +19,8 @@ type Recovery struct {
 	ReadOnly bool
 	// AcceptOlder gives up the commits that cannot be reached from these peers.
 	AcceptOlder bool
+	// Encrypted refuses a volume that the peers show as plain.
+	Encrypted bool
 }
 
 // Recover makes the state of a volume, in the absolute directory dir, from k or more of its
@@ -36,6 +38,13 @@ func Recover(ctx context.Context, dir string, r Recovery, options pool.Options) 
 		for _, err := range useless {
 			warnings = append(warnings, err.Error())
 		}
+		if err := p.DetectEncryption(ctx, r.Encrypted); err != nil {
+			return err
+		}
+		key, err := p.Unlock(ctx)
+		if err != nil {
+			return err
+		}
 		given := p.Members()
 		x, err := openDraft(ctx, dir, p, r.AcceptOlder)
 		if err != nil {
@@ -46,6 +55,9 @@ func Recover(ctx context.Context, dir string, r Recovery, options pool.Options) 
 			return err
 		}
 		if err := x.checkSupersedes(r.AcceptOlder); err != nil {
+			return err
+		}
+		if err := x.checkKey(p, key, options); err != nil {
 			return err
 		}
 		warnings = append(warnings, x.vet(ctx, p, given)...)

@@ -17,7 +17,7 @@ const (
 
 // Rename moves a name.
 func (v *Volume) Rename(oldDir uint64, oldName string, newDir uint64, newName string, choice OnCollision) error {
-	return v.change(alters, func() error {
+	return v.change(alters, max(oldDir, newDir), func() error {
 		from, err := v.directory(oldDir)
 		if err != nil {
 			return err
@@ -32,6 +32,9 @@ func (v *Volume) Rename(oldDir uint64, oldName string, newDir uint64, newName st
 		n, err := v.lookup(oldDir, oldName)
 		if err != nil {
 			return err
+		}
+		if Frozen(n.Ino) || newDir == RootIno && newName == shelfName {
+			return syscall.EROFS
 		}
 		if err := v.checkNotWithin(*to, n); err != nil {
 			return err

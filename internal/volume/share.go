@@ -10,9 +10,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// A group may point a file at chunks that the index has, and the index does not know of that yet.
-// So until the group is committed, no commit may delete or move what their packs hold; and while
-// such a commit is under way, none of that can be shared.
+// A group that has taken chunks from other files pins their packs, as [pack.Store.Reserve] tells.
 
 // ErrShared means that changes which are not committed need a pack to stay as it is.
 var ErrShared = errors.New("a file has just been given data of a pack that was to be repacked; try again")
@@ -47,7 +45,7 @@ func (v *Volume) Share(from uint64, start int64, to uint64, offset, length int64
 	if offset < 0 || offset >= MaxFileSize {
 		return 0, syscall.EFBIG
 	}
-	err = v.change(grows, func() error {
+	err = v.change(grows, to, func() error {
 		original, err := v.regularFile(from)
 		if err != nil {
 			return err
@@ -60,7 +58,7 @@ func (v *Volume) Share(from uint64, start int64, to uint64, offset, length int64
 		if err != nil || len(found) == 0 {
 			return err
 		}
-		if slices.ContainsFunc(found, func(s span) bool { return v.moving[sourceOf(s).packID()] > 0 }) {
+		if slices.ContainsFunc(found, func(s span) bool { return v.Packs.Moving(sourceOf(s).packID()) }) {
 			return syscall.EXDEV
 		}
 		n, err := v.regularFile(to)
@@ -88,27 +86,15 @@ func (v *Volume) Share(from uint64, start int64, to uint64, offset, length int64
 
 // reserve keeps packs from being shared until release is called, and returns those that are already.
 func (v *Volume) reserve(packs []meta.ID) (shared map[meta.ID]bool, release func()) {
-	count := func(by int) {
-		for _, id := range packs {
-			if v.moving[id] += by; v.moving[id] == 0 {
-				delete(v.moving, id)
-			}
-		}
-	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	count(1)
 	shared = map[meta.ID]bool{}
 	for _, g := range v.groups() {
 		for s := range g.shared {
 			shared[s.packID()] = true
 		}
 	}
-	return shared, func() {
-		v.mu.Lock()
-		defer v.mu.Unlock()
-		count(-1)
-	}
+	return v.Packs.Reserve(packs, shared)
 }
 
 // Retire commits changes, without those of their dead packs that have come to be needed again.

@@ -8,7 +8,7 @@ type Space struct {
 
 // Space returns the room on the peers, after coding.
 func (v *Volume) Space() (Space, error) {
-	used, err := v.Index.PackBytes()
+	used, _, err := v.Index.PackBytes()
 	room := v.writer.Free()
 	free := max(0, room-v.writer.Unstored()-v.tailBytes.Load())
 	v.mu.RLock()

@@ -27,7 +27,7 @@ func TestPaintedSpansMatchAnArrayOfBytes(t *testing.T) {
 			file[at] = source{true, s.pending, s.skip + at - s.start}
 		}
 	}
-	chunks := []*pack.Pending{nil, pack.NewPending(1, 0), pack.NewPending(2, 0)}
+	chunks := []*pack.Pending{nil, pack.NewPending(1, nil), pack.NewPending(2, nil)}
 	rapid.Check(t, func(t *rapid.T) {
 		var all spans
 		var want [size]source

@@ -27,15 +27,21 @@ type Status struct {
 	N     int    `json:"n"`
 	K     int    `json:"k"`
 	// LossesSurvivable is how many more peers may be lost, whichever they are.
-	LossesSurvivable int          `json:"losses_survivable"`
-	PendingBytes     int64        `json:"pending_bytes"`
-	LogicalBytes     int64        `json:"logical_bytes"`
-	StoredBytes      int64        `json:"stored_bytes"`
-	FreeBytes        int64        `json:"free_bytes"`
-	Packs            int          `json:"packs"`
-	DegradedPacks    int          `json:"degraded_packs"`
-	DamagedFiles     List[Path]   `json:"damaged_files"`
-	Peers            []PeerStatus `json:"peers"`
+	LossesSurvivable int   `json:"losses_survivable"`
+	PendingBytes     int64 `json:"pending_bytes"`
+	LogicalBytes     int64 `json:"logical_bytes"`
+	// DeduplicatedBytes is the distinct content of all packs, CompressedBytes their size, and
+	// StoredBytes that of their fragments. All include snapshots, and what gc has yet to free.
+	DeduplicatedBytes int64        `json:"deduplicated_bytes"`
+	CompressedBytes   int64        `json:"compressed_bytes"`
+	StoredBytes       int64        `json:"stored_bytes"`
+	Encrypted         bool         `json:"encrypted"`
+	Snapshots         int          `json:"snapshots"`
+	FreeBytes         int64        `json:"free_bytes"`
+	Packs             int          `json:"packs"`
+	DegradedPacks     int          `json:"degraded_packs"`
+	DamagedFiles      List[Path]   `json:"damaged_files"`
+	Peers             []PeerStatus `json:"peers"`
 	// OldCodes are those of the packs that a recode has yet to rewrite.
 	OldCodes List[CodeInUse] `json:"old_codes"`
 	// WriteProblem is why writes fail now.
@@ -63,6 +69,10 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	s := Status{
 		Code: codes[0].Code, N: codes[0].N, K: codes[0].K, OldCodes: List[CodeInUse](codes[1:]),
 		PendingBytes: v.pendingBytes(), FreeBytes: v.writer.Free(), WriteProblem: v.writeProblem(),
+		Encrypted: v.Pool.Keys() != nil, Snapshots: len(v.Snapshots()),
+	}
+	if s.CompressedBytes, s.DeduplicatedBytes, err = v.Index.PackBytes(); err != nil {
+		return s, err
 	}
 	if s.LogicalBytes, err = v.Index.LogicalBytes(); err != nil {
 		return s, err

@@ -44,6 +44,9 @@ func errnoOf(err error) error {
 }
 
 func (v *Volume) inode(ino uint64) (Inode, error) {
+	if Frozen(ino) {
+		return v.frozenInode(ino)
+	}
 	for _, g := range v.groups() {
 		if n, ok := g.inodes[ino]; ok && n == nil {
 			return Inode{}, syscall.ENOENT
@@ -51,6 +54,10 @@ func (v *Volume) inode(ino uint64) (Inode, error) {
 			return *n, nil
 		}
 	}
+	return v.indexedInode(ino)
+}
+
+func (v *Volume) indexedInode(ino uint64) (Inode, error) {
 	if n, ok := v.inodes.Get(ino); ok {
 		return n, nil
 	}
@@ -62,8 +69,13 @@ func (v *Volume) inode(ino uint64) (Inode, error) {
 }
 
 func (v *Volume) lookup(dir uint64, name string) (Inode, error) {
-	if len(name) > MaxName {
+	switch {
+	case len(name) > MaxName:
 		return Inode{}, syscall.ENAMETOOLONG
+	case Frozen(dir):
+		return v.frozenLookup(dir, name)
+	case dir == RootIno && name == shelfName:
+		return v.inode(ShelfIno)
 	}
 	for _, g := range v.groups() {
 		if e, ok := g.entries[dir][name]; ok && e.Ino == 0 {
@@ -75,6 +87,10 @@ func (v *Volume) lookup(dir uint64, name string) (Inode, error) {
 	if dir > v.indexed {
 		return Inode{}, syscall.ENOENT
 	}
+	return v.indexedLookup(dir, name)
+}
+
+func (v *Volume) indexedLookup(dir uint64, name string) (Inode, error) {
 	e, err := v.Index.Entry(dir, name)
 	if err != nil {
 		return Inode{}, errnoOf(err)
@@ -131,6 +147,9 @@ func (v *Volume) List(dir uint64) ([]Entry, error) {
 		return nil, err
 	}
 	list := []Entry{{Name: ".", Ino: dir, Type: syscall.S_IFDIR}, {Name: "..", Ino: n.Parent, Type: syscall.S_IFDIR}}
+	if dir == ShelfIno {
+		return append(list, v.shelfEntries()...), nil
+	}
 	for e, err := range v.entries(dir) {
 		if err != nil {
 			return nil, err

@@ -57,14 +57,17 @@ type Volume struct {
 	stop    context.CancelFunc
 	workers sync.WaitGroup
 
-	committing sync.Mutex
-	treeOutage outage
-	dataOutage outage
-	lastUsed   atomic.Int64 // Unix nanoseconds
-	lastChange atomic.Int64 // likewise
-	indexFault atomic.Pointer[error]
-	streams    streams
-	tailBytes  atomic.Int64 // in all tails together
+	strayKey     bool // the passphrase has opened a key that the index does not know
+	keying       sync.Mutex
+	snapshotting sync.Mutex // with mu, guards snapshots: either is enough to read them
+	committing   sync.Mutex
+	treeOutage   outage
+	dataOutage   outage
+	lastUsed     atomic.Int64 // Unix nanoseconds
+	lastChange   atomic.Int64 // likewise
+	indexFault   atomic.Pointer[error]
+	streams      streams
+	tailBytes    atomic.Int64 // in all tails together
 
 	// mu guards the tree.
 	mu         sync.RWMutex
@@ -77,7 +80,7 @@ type Volume struct {
 	inodes     *lru.Cache[uint64, meta.Inode] // as in the index
 	orphans    map[uint64]bool                // nameless, but still in use
 	leftovers  []uint64                       // the orphans of an earlier run
-	moving     map[meta.ID]int                // how many commits under way take chunks from each pack
+	snapshots  []meta.Snapshot                // by number
 	inodeCount int64
 	lastIno    uint64
 	lastChunk  uint64
@@ -94,14 +97,21 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	if err != nil {
 		return nil, err
 	}
+	key, err := p.Unlock(ctx)
+	if err != nil {
+		return nil, errors.Join(err, p.Close())
+	}
 	x, err := openOrRebuild(ctx, dir, p, options.RebuildIndex)
 	if err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
+	if err := x.checkKey(p, key, options.Peers); err != nil {
+		return nil, errors.Join(err, p.Close(), x.db.Close())
+	}
 	options.ReadOnly = options.ReadOnly || p.ReadOnly()
 	v := &Volume{
 		Pool: p, Index: x.db, Journal: x.journal, Packs: pack.NewStore(p, x.db), options: options, dir: dir, notice: x.notice,
-		open: newGroup(), orphans: map[uint64]bool{}, moving: map[meta.ID]int{},
+		open: newGroup(), orphans: map[uint64]bool{}, strayKey: x.strayKey,
 	}
 	v.life, v.stop = context.WithCancel(context.Background())
 	if err := v.start(); err != nil {
@@ -121,7 +131,10 @@ func (v *Volume) start() error {
 		return err
 	}
 	v.lastIno, v.lastChunk, v.indexed = state.LastIno, state.LastChunk, state.LastIno
-	v.inodeCount = state.Inodes
+	v.inodeCount, v.Packs.Compress = state.Inodes, state.Compress
+	if v.snapshots, err = v.Index.Snapshots(); err != nil {
+		return err
+	}
 	if v.leftovers, err = v.Index.Orphans(); err != nil {
 		return err
 	}

@@ -1,26 +1,14 @@
 package volume
 
-import (
-	"slices"
-	"syscall"
-
-	"github.com/rcfs/rcfs/internal/pack"
-)
+import "syscall"
 
 const (
 	// MaxFileSize is the largest size of a file.
 	MaxFileSize = 1 << 60
-	// How many files may each have a chunk growing. One more seals the oldest.
-	maxTails = 32
+	// A write that leaves a shorter gap at the end of a file fills it, as on a disk. So the zeros
+	// that rsync --sparse skips do not cut a file's chunks short.
+	minHole = 4096
 )
-
-// tail is the chunk that a file's sequential writes are appended to.
-type tail struct {
-	ino   uint64
-	end   int64 // the offset in the file at which it continues
-	size  int
-	chunk *pack.Pending
-}
 
 func (v *Volume) regularFile(ino uint64) (Inode, error) {
 	n, err := v.inode(ino)
@@ -40,6 +28,9 @@ func (v *Volume) Write(ino uint64, offset int64, data []byte) error {
 	if offset < 0 || offset > MaxFileSize-int64(len(data)) {
 		return syscall.EFBIG
 	}
+	if Frozen(ino) {
+		return syscall.EROFS
+	}
 	if err := v.admitData(int64(len(data))); err != nil {
 		return err
 	}
@@ -56,18 +47,15 @@ func (v *Volume) write(ino uint64, offset int64, data []byte) error {
 	if err != nil {
 		return err
 	}
-	n.Size, n.Allocated = max(n.Size, end), n.Allocated-replaced+int64(len(data))
-	v.modified(n)
-	for len(data) > 0 {
-		t := v.tailAt(ino, offset, len(data))
-		part := data[:min(len(data), pack.MaxChunk-t.size)]
-		t.chunk.Append(part)
-		v.tailBytes.Add(int64(len(part)))
-		t.end = offset + int64(len(part))
-		v.open.paint(ino, span{start: offset, end: t.end, skip: int64(t.size), pending: t.chunk})
-		t.size += len(part)
-		offset, data = t.end, data[len(part):]
+	var gap []byte
+	if offset > n.Size && offset < n.Size+minHole {
+		gap, offset = make([]byte, offset-n.Size), n.Size
 	}
+	n.Size, n.Allocated = max(n.Size, end), n.Allocated-replaced+end-offset
+	v.modified(n)
+	t := v.tailAt(ino, offset)
+	v.extend(t, gap)
+	v.extend(t, data)
 	return nil
 }
 
@@ -75,31 +63,4 @@ func (v *Volume) modified(n Inode) {
 	n.Mtime = Now()
 	n.Ctime = n.Mtime
 	v.open.setInode(n)
-}
-
-// tailAt returns a tail with room that continues at an offset.
-func (v *Volume) tailAt(ino uint64, offset int64, length int) *tail {
-	capacity := min(length, pack.MaxChunk)
-	if i := slices.IndexFunc(v.tails, func(t *tail) bool { return t.ino == ino }); i >= 0 {
-		t := v.tails[i]
-		if t.end == offset && t.size < pack.MaxChunk {
-			return t
-		}
-		if t.end == offset {
-			capacity = pack.MaxChunk // a file that has filled one chunk is likely to fill the next
-		}
-		v.seal(t)
-	} else if len(v.tails) == maxTails {
-		v.seal(v.tails[0])
-	}
-	v.lastChunk++
-	t := &tail{ino: ino, chunk: pack.NewPending(v.lastChunk, capacity)}
-	v.tails = append(v.tails, t)
-	return t
-}
-
-func (v *Volume) seal(t *tail) {
-	v.tails = slices.DeleteFunc(v.tails, func(other *tail) bool { return other == t })
-	v.writer.Add(t.chunk)
-	v.tailBytes.Add(-int64(t.size))
 }

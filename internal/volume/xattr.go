@@ -136,7 +136,7 @@ func (v *Volume) changeXattr(e effect, ino uint64, name string, edit func(n *Ino
 	if err := checkXattrName(name); err != nil {
 		return err
 	}
-	return v.change(e, func() error {
+	return v.change(e, ino, func() error {
 		n, err := v.inode(ino)
 		if _, exists := xattr(n, name); err == nil {
 			err = edit(&n, exists)

@@ -1,0 +1,109 @@
+package integration
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+func TestSnapshotOutlivesDeletionGCRepairAndRecovery(t *testing.T) {
+	t.Parallel()
+	source, v := oddTree(t), newEncrypted(t).mount()
+	check(t, writeNoise(filepath.Join(source, "large"), 8*mib))
+	const rsync = "rsync -aHAX --modify-window=-1"
+	shell(t, v.mnt, rsync+` "$1/" .`, source)
+	v.ok("snapshot", "create", "before")
+	shell(t, v.mnt, `echo more >> large; chmod 600 Case; mv a b; mkdir "$1"; rsync -a --delete "$1/" .`, filepath.Join(v.root, "empty"))
+	equal(t, "what the root lists", tool(t, "ls", "-A", v.mnt), "")
+	v.churn()
+	v.gc()
+	v.wipe(1)
+	v.scrub("healthy")
+	v.unmount()
+	check(t, os.RemoveAll(v.state))
+	v.ok(append([]string{"recover"}, v.peers[:4]...)...)
+	back := t.TempDir()
+	shell(t, v.mount().mnt, rsync+` .snapshots/before/ "$1"`, back)
+	equal(t, "the restored tree", describe(t, back, false), describe(t, source, false))
+
+	between(t, "stored bytes", v.status("healthy").StoredBytes, 14*mib, 16*mib)
+	v.ok("snapshot", "delete", "before")
+	v.gc()
+	between(t, "stored bytes without the snapshot", v.status("healthy").StoredBytes, 0, 1000)
+	v.unmount()
+}
+
+func TestSnapshotCannotBeChanged(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount().write(content{"file": 5000})
+	_, err := os.Stat(v.path(".snapshots/s")) // an absence that must not be cached
+	wantErrno(t, err, syscall.ENOENT)
+	v.ok("snapshot", "create", "s")
+	old := v.path(".snapshots/s/file")
+	_, openErr := os.OpenFile(old, os.O_RDWR, 0)
+	for _, err := range []error{
+		openErr, os.Truncate(old, 0), os.Chmod(old, 0), os.Remove(old), unix.Setxattr(old, "user.a", nil, 0),
+		os.Rename(old, v.path("moved")), os.Rename(v.path("file"), old), os.Link(v.path("file"), old+"2"),
+		os.Mkdir(v.path(".snapshots/new"), 0o755), unix.Rmdir(v.path(".snapshots/s")), unix.Rmdir(v.path(".snapshots")),
+		os.Rename(v.path(".snapshots"), v.path("moved")),
+	} {
+		wantErrno(t, err, syscall.EROFS)
+	}
+	wantErrno(t, os.Link(old, v.path("link")), syscall.EXDEV)
+	v.refuses(1, "already", "snapshot", "create", "s")
+	v.refuses(2, "cannot name", "snapshot", "create", "a/b")
+	v.refuses(1, "no snapshot", "snapshot", "delete", "s", "typo")
+
+	// A copy out of it shares the data, and outlives it.
+	check(t, os.Remove(v.path("file")))
+	equal(t, "bytes added", v.growth(func() { tool(t, "cp", old, v.mnt) }), 0)
+	v.remount()
+	held, err := os.Open(old)
+	check(t, err)
+	v.ok("snapshot", "delete", "s")
+	_, err = held.Read(make([]byte, 10))
+	wantErrno(t, err, syscall.ESTALE)
+	check(t, held.Close())
+	_, err = os.Stat(old)
+	wantErrno(t, err, syscall.ENOENT)
+	v.gc()
+	v.nowAndLater(func() { v.compare(content{"file": 5000}) })
+}
+
+func TestDamageInASnapshotIsNamed(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount().write(content{"file": 5000})
+	v.ok("snapshot", "create", "s")
+	check(t, removeAll([]string{v.path("file"), v.fragment(0), v.fragment(1), v.fragment(2)}))
+	v.ok("sync")
+	equal(t, "damaged files", v.status("unavailable").DamagedFiles, []string{".snapshots/s/file"})
+	contains(t, v.exits(4, "status", v.path(".snapshots/s/file")).stdout, "in 1 pack")
+	v.ok("snapshot", "delete", "s")
+	v.status("healthy")
+	v.unmount()
+}
+
+func TestPruneKeepsWhatAnyRuleKeeps(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount()
+	v.env = append(v.env, "TZ=UTC")
+	for _, when := range []string{
+		"2025-01-06 10:00", "2023-05-01", "2024-11-30", "2024-12-01", "2024-12-29", "2024-12-30", "2025-01-05", "2025-01-06 09:00", "2025-01-06 10:00",
+	} {
+		v.ok("snapshot", "create", "--time", when)
+	}
+	left := func() []string { return strings.Fields(tool(t, "ls", v.path(".snapshots"))) }
+	v.refuses(2, "keeps something", "snapshot", "prune", "--keep-last", "0")
+	contains(t, v.ok("snapshot", "prune", "--keep-last=1", "--dry-run").stdout, "Would delete 8 snapshots")
+	equal(t, "snapshots", len(left()), 9)
+	v.ok("snapshot", "prune", "--keep-last=2", "--keep-daily=2", "--keep-weekly=3", "--keep-monthly=3", "--keep-yearly=9")
+	equal(t, "snapshots", left(), []string{
+		"2023-05-01_000000", "2024-11-30_000000", "2024-12-29_000000", "2024-12-30_000000", "2025-01-05_000000", "2025-01-06_100000", "2025-01-06_100000-2",
+	})
+	v.unmount()
+	equal(t, "lines", strings.Count(v.ok("snapshot", "list").stdout, "\n"), 7)
+}

@@ -1,0 +1,59 @@
+package control
+
+import (
+	"context"
+
+	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/repair"
+)
+
+// Snapshots is a list of them.
+type Snapshots struct {
+	Snapshots volume.List[volume.Snapshot] `json:"snapshots"`
+}
+
+// The ops on snapshots.
+var (
+	ListSnapshots = newOp("snapshot list", func(_ context.Context, o *owner, _ struct{}, _ repair.Progress) (Snapshots, error) {
+		return Snapshots{o.volume.Snapshots()}, nil
+	})
+	DeleteSnapshots = newOp("snapshot delete", func(_ context.Context, o *owner, some Snapshots, _ repair.Progress) (Snapshots, error) {
+		deleted, err := o.volume.DeleteSnapshots(some.Snapshots)
+		return Snapshots{deleted}, err
+	})
+	createSnapshot = newOp("snapshot create", func(ctx context.Context, o *owner, s volume.Snapshot, _ repair.Progress) (volume.Snapshot, error) {
+		return o.volume.CreateSnapshot(ctx, string(s.Name), s.Time)
+	})
+)
+
+func silently(string, int64, int64) {}
+
+// CreateSnapshot makes a snapshot, with a name and a time, of all that was written to the volume.
+func CreateSnapshot(ctx context.Context, t Target, s volume.Snapshot) (volume.Snapshot, error) {
+	if err := Sync(ctx, t); err != nil {
+		return s, err
+	}
+	return createSnapshot.Run(ctx, t, s, silently)
+}
+
+// Pruning says what became of the snapshots, or in a dry run would.
+type Pruning struct {
+	Kept    volume.List[volume.Verdict]  `json:"kept"`
+	Deleted volume.List[volume.Snapshot] `json:"deleted"`
+}
+
+// Prune deletes the snapshots that no rule keeps. It judges them in this process, in its time zone.
+func Prune(ctx context.Context, t Target, r volume.Retention, dryRun bool) (p Pruning, err error) {
+	all, err := ListSnapshots.Run(ctx, t, struct{}{}, silently)
+	for _, verdict := range r.Judge(all.Snapshots) {
+		if len(verdict.KeptAs) > 0 {
+			p.Kept = append(p.Kept, verdict)
+		} else {
+			p.Deleted = append(p.Deleted, verdict.Snapshot)
+		}
+	}
+	if err == nil && !dryRun && len(p.Deleted) > 0 {
+		_, err = DeleteSnapshots.Run(ctx, t, Snapshots{p.Deleted}, silently)
+	}
+	return p, err
+}

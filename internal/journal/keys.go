@@ -1,0 +1,42 @@
+package journal
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// A wrapped key takes effect by a commit, as all else does. But it must be read before any record
+// can, so each is also an object of its own in the log.
+
+// Keys returns the keys that have not been removed.
+func (j *Journal) Keys() ([]meta.Key, error) {
+	keys, err := j.db.Keys()
+	return slices.DeleteFunc(keys, func(k meta.Key) bool { return len(k.Wrapped) == 0 }), err
+}
+
+func keyObject(k meta.Key) Object {
+	return Object{name: pool.KeyName(k.ID), size: int64(len(k.Wrapped)), hash: sha256.Sum256(k.Wrapped), key: string(k.Wrapped)}
+}
+
+// SpreadKeys puts the keys on every peer that can be written, and deletes from those the keys that
+// have been removed. It returns the error of a peer that may still lack or hold one.
+func (j *Journal) SpreadKeys(ctx context.Context) error {
+	keys, err := j.db.Keys()
+	if err != nil {
+		return err
+	}
+	return cmp.Or(pool.Each(j.pool.Writable(), func(peer *pool.Peer) error {
+		_, err := j.Mend(ctx, peer, nil)
+		for _, k := range keys {
+			if err == nil && len(k.Wrapped) == 0 {
+				err = peer.Delete(ctx, keyObject(k).path())
+			}
+		}
+		return err
+	})...)
+}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/rcfs/rcfs/internal/testbed/faulty"
+	"github.com/rcfs/rcfs/internal/volume"
 )
 
 var soak = flag.Duration("soak", 0, "run the model test this long, and the fault test with more peers")
@@ -49,6 +50,13 @@ var jobs = map[string]job{
 		run: func(w *world) bool {
 			report, err := w.keeper.ReplacePeer(w.t.Context(), w.path("peer0"), w.path("peer-new"), false, patient, quietly)
 			return err == nil && report.FragmentsMoved == 2
+		},
+	},
+	"recode": {
+		prepare: func(*world) {},
+		run: func(w *world) bool {
+			r, err := w.recode(volume.Wish{Code: "hybrid", K: 1})
+			return err == nil && r.PacksRecoded == 2 && len(r.OldCodes) == 0
 		},
 	},
 	"gc": {

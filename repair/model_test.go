@@ -79,6 +79,8 @@ var modelSteps = slices.Concat(slices.Repeat([]step{
 	{"scrub", func(m *model) { m.meanwhile(func() error { _, err := m.scrub(true); return err }) }},
 	{"gc", func(m *model) { m.meanwhile(func() error { _, err := m.collect(); return err }) }},
 	{"gc", func(m *model) { m.meanwhile(func() error { _, err := m.collect(); return err }) }},
+	{"recode", (*model).recodeMeanwhile},
+	{"recode in part", (*model).recodeInPart},
 	{"remount", func(m *model) { m.mustWork(m.sync()); m.restart() }},
 	{"crash", (*model).restart},
 	{"recover", (*model).loseState},

@@ -13,7 +13,9 @@ import (
 const (
 	// Seconds since 1970 lie between these, from 1985 to 5138. Milliseconds lie above.
 	minEpoch, maxEpoch = 5e8, 1e11
-	useSecondsOrISO    = "give seconds, or a date such as 2024-01-31T12:00:00Z"
+	// A spreadsheet counts days since 1899. Those from 2000 to 2099 lie between these.
+	minSerial, maxSerial = 36526, 73051
+	useSecondsOrISO      = "give seconds, or a date such as 2024-01-31T12:00:00Z"
 )
 
 var (
@@ -42,6 +44,7 @@ type clock struct {
 	continental bool // a point may separate thousands
 	origin      origin
 	originLine  int
+	seconds     bool // some time cannot be a spreadsheet's count of days
 }
 
 // parse returns an error that continues a sentence about the text.
@@ -57,6 +60,7 @@ func (c *clock) parse(l line, text string) (seconds float64, err error) {
 	} else {
 		seconds, from, err = parseDate(text)
 	}
+	c.seconds = c.seconds || from != elapsed || seconds < minSerial || seconds > maxSerial
 	switch {
 	case err != nil:
 		return 0, err
@@ -66,6 +70,14 @@ func (c *clock) parse(l line, text string) (seconds float64, err error) {
 		return 0, fmt.Errorf("is %s, but line %d has %s; write all times alike", from, c.originLine, c.origin)
 	}
 	return seconds, nil
+}
+
+// checkUnit refuses a file whose times may all be days.
+func (c *clock) checkUnit() error {
+	if c.origin == "" || c.seconds {
+		return nil
+	}
+	return line{number: c.originLine}.errorf("the times may be a spreadsheet's dates, which count days; save them as dates such as 2024-01-31 12:00:00, or count seconds from 0")
 }
 
 func (c *clock) parseNumber(text string) (float64, error) {

@@ -99,6 +99,7 @@ func TestDoubtfulFilesAreRefusedByLine(t *testing.T) {
 		{clean + "c,1704067200000,1704153600000\n", "line 5: the up time \"1704067200000\" is too large for seconds"},
 		{clean + "c,1.70407E+09,1704153600\n", "line 5: the up time \"1.70407E+09\" may have lost"},
 		{clean + "c,2024-01-01 00:00,1704153600\n", "line 5: the up time \"2024-01-01 00:00\" is a date without a zone, but line 2"},
+		{"node,up,down\na,45292,45295.945\n", "line 2: the times may be a spreadsheet's dates"},
 		{clean + "c,3,5\n", "line 5: the up time \"3\" is a count of seconds"},
 		{clean + "Total,5112374400,5112806400\n", `line 5: "Total" may be a node or a sum`},
 		{"a;0;86.400\n", `line 1: the down time "86.400" may have decimals or thousands`},

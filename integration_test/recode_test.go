@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/testbed"
 )
@@ -68,7 +69,8 @@ func TestRecodeThroughEveryCodeBesideWrites(t *testing.T) {
 	} {
 		stop, written := make(chan struct{}), make(chan content)
 		go func() {
-			more := content{}
+			more, pace := content{}, time.NewTicker(10*time.Millisecond)
+			defer pace.Stop()
 			for i := 0; ; i++ {
 				name := fmt.Sprint(step.want, " ", i%8)
 				if more[name] = 70_000 + i%1000; writeNoise(v.path(name), int64(more[name])) != nil {
@@ -78,7 +80,7 @@ func TestRecodeThroughEveryCodeBesideWrites(t *testing.T) {
 				case <-stop:
 					written <- more
 					return
-				default:
+				case <-pace.C:
 				}
 			}
 		}()

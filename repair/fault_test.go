@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/rcfs/rcfs/internal/testbed/faulty"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/meta"
 )
 
 var soak = flag.Duration("soak", 0, "run the model test this long, and the fault test with more peers")
@@ -55,8 +55,11 @@ var jobs = map[string]job{
 	"recode": {
 		prepare: func(*world) {},
 		run: func(w *world) bool {
-			r, err := w.recode(volume.Wish{Code: "hybrid", K: 1})
-			return err == nil && r.PacksRecoded == 2 && len(r.OldCodes) == 0
+			// Without the sweeps around it, which are those of gc.
+			p, target := w.keeper.newPass(patient, quietly), meta.Settings{Code: "hybrid", N: len(w.members()) - 1, K: 1}
+			todo, err := p.checkRecode(w.t.Context(), target)
+			return err == nil && p.SetCode(w.t.Context(), target) == nil &&
+				p.rewrite(w.t.Context(), todo, map[meta.ID]bool{}) == nil && p.freed.PacksRepacked == 2
 		},
 	},
 	"gc": {

@@ -123,7 +123,7 @@ func TestPendingDuplicateKeepsItsDataFromGC(t *testing.T) {
 	var free func()
 	v.write(content{"other": 1})
 	check(t, writeNoise(v.path("file"), mib))
-	v.stick("new", 4*mib, func() { free = v.crowd(mib/2, 0, 1) })
+	v.stick("new", 4*mib, func() { free = v.crowd(mib/16, 0, 1) })
 	v.gc()
 	free()
 	v.scrub("healthy")

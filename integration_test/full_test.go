@@ -90,7 +90,7 @@ func (v *volume) stick(name string, size int64, crowd func()) {
 func TestDeletingOldFilesLetsAStuckCommitThrough(t *testing.T) {
 	t.Parallel()
 	v := onSmallDisks(t).store(content{"old": 20 * mib}).mount()
-	v.stick("new", 4*mib, func() { v.crowd(mib/2, 0, 1) })
+	v.stick("new", 4*mib, func() { v.crowd(mib/16, 0, 1) })
 	equal(t, "pending bytes", v.status("degraded").PendingBytes, 4*mib)
 	check(t, os.Remove(v.path("old")))
 	eventually(t, "the commit goes through", func() bool { v.ok("gc"); return v.run("sync").code == 0 })

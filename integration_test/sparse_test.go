@@ -149,7 +149,7 @@ func TestPendingCopyKeepsItsDataFromGC(t *testing.T) {
 	v := onSmallDisks(t).store(content{"file": mib}).mount()
 	tool(t, "cp", v.path("file"), v.path("copy"))
 	var free func()
-	v.stick("new", 4*mib, func() { free = v.crowd(mib/2, 0, 1) })
+	v.stick("new", 4*mib, func() { free = v.crowd(mib/16, 0, 1) })
 	check(t, os.Remove(v.path("file")))
 	v.gc()
 	free()

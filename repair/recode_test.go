@@ -66,7 +66,7 @@ func (m *model) recodeInPart() {
 }
 
 func TestRecodeTakesInPendingData(t *testing.T) {
-	w := newWorld(t, 4, 3)
+	w := newWorld(t, 4, 3, "")
 	check(t, w.create("stored", 50_000), w.sync(), w.create("under way", int(w.v.PackSize())+2*pack.MaxChunk), w.create("tail", 100))
 	w.finishRecode(volume.Wish{Code: "mbr", K: 2})
 	check(t, w.sync())
@@ -74,7 +74,7 @@ func TestRecodeTakesInPendingData(t *testing.T) {
 }
 
 func TestRecodeLetsAStuckCommitThrough(t *testing.T) {
-	w := newWorld(t, 5, 4)
+	w := newWorld(t, 5, 4, "")
 	check(t, w.create("stored", 50_000), w.sync())
 	w.finishRecode(volume.Wish{K: 2})
 	w.setCode("rc", 5, 4)
@@ -91,7 +91,7 @@ func TestRecodeLetsAStuckCommitThrough(t *testing.T) {
 }
 
 func TestOldPacksKeepTheirSmallerK(t *testing.T) {
-	w := newWorld(t, 5, 2)
+	w := newWorld(t, 5, 2, "")
 	check(t, w.create("file", 50_000), w.make("dir", 0o040755, ""), w.sync())
 	w.setCode("rs", 5, 4)
 	w.verifyAnyK()
@@ -108,7 +108,7 @@ func TestOldPacksKeepTheirSmallerK(t *testing.T) {
 }
 
 func TestGCWritesTheNewCodeOnlyWithAllItsFragments(t *testing.T) {
-	w := newWorld(t, 5, 2)
+	w := newWorld(t, 5, 2, "")
 	w.finishRecode(volume.Wish{Code: "replica", N: 3})
 	check(t, w.create("file", 50_000), w.sync(), w.truncate("file", 1000), w.sync())
 	w.setCode("rs", 5, 3)
@@ -127,7 +127,7 @@ func TestGCWritesTheNewCodeOnlyWithAllItsFragments(t *testing.T) {
 }
 
 func TestRecodeLeavesWhatItCannotRead(t *testing.T) {
-	w := newWorld(t, 3, 2)
+	w := newWorld(t, 3, 2, "")
 	check(t, w.create("lost", 50_000), w.sync())
 	var fragments []string
 	for _, peer := range w.members() {

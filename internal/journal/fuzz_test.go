@@ -16,14 +16,16 @@ func everyKindOfChange() *meta.Changes {
 		Settings: &code, Roster: []meta.Member{{ID: 1, Location: "/a"}},
 		Packs:      []meta.Pack{{ID: 7, Settings: code, Size: 9, BlockSize: 64, Fragments: []meta.Fragment{{Pack: 7}, {Pack: 7, Slot: 1}}}},
 		Fragments:  []meta.Fragment{{Pack: 7, Peer: 1, Generation: 2, Size: 99, SHA256: hash, Coefficients: []byte{1}}},
-		Chunks:     []meta.Chunk{{ID: 1, Pack: 7, Length: 5, Hash: hash}, {ID: 2, Pack: 7, Offset: 5, Length: 4, Hash: hash}},
+		Chunks:     []meta.Chunk{{ID: 1, Pack: 7, Length: 5, Size: 5, Hash: hash}, {ID: 2, Pack: 7, Offset: 5, Length: 4, Size: 4, Hash: hash}},
 		Inodes:     []meta.Inode{{Ino: 2, Size: 5}},
 		Entries:    []meta.Entry{{Dir: 1, Name: "a", Ino: 2}, {Dir: 1, Name: "b"}},
 		Extents:    []meta.Extent{{Ino: 2, Length: 4, Chunk: 1, Skip: 1}},
 		Slices:     []meta.Slice{{From: 1, Skip: 1, Length: 4, To: 2}},
 		DeadInodes: []uint64{3}, DeadPacks: []meta.ID{8},
 		Checkpoint: &meta.Checkpoint{ID: 4, Base: meta.Mark{Epoch: 1, Seq: 1}, Hash: hash, Parts: []meta.Part{{Size: 1, SHA256: hash}}},
-		Past:       &meta.Past{Lineage: meta.Lineage{{Epoch: 1, Seq: 1}}},
+		Compress:   new(true), Keys: []meta.Key{{ID: 1, Wrapped: hash}}, Snapshots: []meta.Snapshot{{Number: 2, Name: "s"}}, DeadSnapshots: []uint64{1},
+		Rows: []meta.Rows{{Born: 1, Died: 3, Inodes: []meta.Inode{{Ino: 2}}}},
+		Past: &meta.Past{Lineage: meta.Lineage{{Epoch: 1, Seq: 1}}},
 	}
 }
 

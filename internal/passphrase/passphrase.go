@@ -46,7 +46,7 @@ func (s Source) Read(ctx context.Context) (string, error) {
 		cmd.Stdin, cmd.Stderr = os.Stdin, os.Stderr
 		out, err := cmd.Output()
 		if err != nil {
-			return "", fmt.Errorf("the password command failed: %w; try it in a shell", err)
+			return "", fmt.Errorf("the password command failed: %s; try it in a shell", err.Error()) // its exit status is not ours
 		}
 		return parse("the output of the password command", bytes.NewReader(out))
 	case s.Value != "":

@@ -2,7 +2,6 @@ package codec
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"slices"
 )
 
@@ -14,40 +13,56 @@ import (
 // fragments needs. Each row taken narrows a gap, so the rows are independent and at most Symbols.
 func (r *repair) cover() ([]Row, bool) {
 	c := r.old.code
-	gaps := r.old.gaps(c.fragmentsExcept(r.lost), max(c.k-len(r.lost), 0))
-	var taken []Row
-	load := map[int]int{} // rows taken, for each helper in use
+	s := selection{code: c, load: map[int]int{}, gaps: r.old.gaps(c.fragmentsExcept(r.lost), max(c.k-len(r.lost), 0))}
+	for _, row := range r.fewestHelpers(s.gaps) {
+		s.take(row)
+	}
 	for _, helpers := range [][]int{r.sound, r.damaged} {
-		offer := r.old.rowsOf(helpers)
-		rand.New(r.random).Shuffle(len(offer), func(i, j int) { offer[i], offer[j] = offer[j], offer[i] })
-		for len(gaps) > 0 {
-			if len(load) == r.maxHelpers {
-				offer = slices.DeleteFunc(offer, func(row Row) bool { return load[row.Fragment] == 0 })
+		for offer := r.offer(helpers); len(s.gaps) > 0; {
+			if len(s.load) == r.maxHelpers {
+				offer = slices.DeleteFunc(offer, func(row Row) bool { return !s.usesHelperOf(row) })
 			}
-			row, ok := c.bestRow(offer, load, gaps)
-			if !ok {
+			if !s.takeBest(offer) {
 				break
 			}
-			taken = append(taken, row)
-			load[row.Fragment]++
-			for i, g := range gaps {
-				gaps[i] = g.narrow(c.column(row))
-			}
-			gaps = slices.DeleteFunc(gaps, func(g gap) bool { return len(g) == 0 })
 		}
 	}
-	slices.SortFunc(taken, compareRows)
-	return taken, len(gaps) == 0
+	slices.SortFunc(s.rows, compareRows)
+	return s.rows, len(s.gaps) == 0
 }
 
-// bestRow returns the row on offer to take next, or false if none narrows a gap.
+// offer lists the rows of the helpers in random order, which is how ties are broken.
+func (r *repair) offer(helpers []int) []Row {
+	rows := r.old.rowsOf(helpers)
+	shuffle(r.random, rows)
+	return rows
+}
+
+// A selection is the rows chosen so far for a repair, and the gaps that they leave open.
+type selection struct {
+	code *Code
+	rows []Row
+	load map[int]int // rows taken, for each helper in use
+	gaps []gap
+}
+
+func (s *selection) usesHelperOf(row Row) bool { return s.load[row.Fragment] > 0 }
+
+func (s *selection) take(row Row) {
+	s.rows = append(s.rows, row)
+	s.load[row.Fragment]++
+	s.gaps = narrowAll(s.gaps, s.code.column(row))
+}
+
+// takeBest takes one row of those on offer, and reports false if none narrows a gap.
 //
 // Least-used helpers come first: a fragment mixed from many helpers overlaps little with any few of
 // them, which keeps later repairs small. Among their rows it takes the one that narrows the most
 // gaps, which steers away from rows that earlier repairs have mixed into other fragments.
-func (c *Code) bestRow(offer []Row, load map[int]int, gaps []gap) (Row, bool) {
+func (s *selection) takeBest(offer []Row) bool {
+	c := s.code
 	gain := make([]int, c.n*c.k)
-	for _, g := range gaps {
+	for _, g := range s.gaps {
 		for _, row := range offer {
 			if column := c.column(row); g.narrowedBy(column) {
 				gain[column]++
@@ -56,12 +71,13 @@ func (c *Code) bestRow(offer []Row, load map[int]int, gaps []gap) (Row, bool) {
 	}
 	useful := slices.DeleteFunc(slices.Clone(offer), func(row Row) bool { return gain[c.column(row)] == 0 })
 	if len(useful) == 0 {
-		return Row{}, false
+		return false
 	}
-	return slices.MinFunc(useful, func(a, b Row) int {
+	s.take(slices.MinFunc(useful, func(a, b Row) int {
 		return cmp.Or(
-			cmp.Compare(load[a.Fragment], load[b.Fragment]),
+			cmp.Compare(s.load[a.Fragment], s.load[b.Fragment]),
 			cmp.Compare(gain[c.column(b)], gain[c.column(a)]),
 		)
-	}), true
+	}))
+	return true
 }

@@ -25,7 +25,8 @@ func TestMeanDownload(t *testing.T) {
 		limit       float64
 	}{
 		{6, 4, 20, 0.41},
-		{14, 7, 1, 0.232},
+		{10, 5, 5, 0.31},
+		{14, 7, 1, 0.226},
 	} {
 		t.Run(fmt.Sprintf("%d,%d", tc.n, tc.k), func(t *testing.T) {
 			t.Parallel()

@@ -2,6 +2,7 @@ package codec
 
 import (
 	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/klauspost/reedsolomon"
@@ -36,18 +37,60 @@ func eachPack(b *testing.B, repairs int, bench func(*testing.B, *testPack)) {
 	}
 }
 
-// plain benchmarks reedsolomon by itself, on one core like a plan. It works in place, where a plan
-// also copies the blocks that need no arithmetic.
+// measure runs work in a loop. Beside the time on the clock it reports that on the processor, which
+// a busy machine or a second core changes far less, and the speed by it if work covers any bytes.
+func measure(b *testing.B, size int, work func() error) {
+	cpuTime := func() float64 {
+		var usage syscall.Rusage
+		must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+		return float64(usage.Utime.Nano() + usage.Stime.Nano())
+	}
+	start := cpuTime()
+	for b.Loop() {
+		must(b, work())
+	}
+	each := (cpuTime() - start) / float64(b.N)
+	b.ReportMetric(each, "cpu-ns/op")
+	if size > 0 {
+		b.ReportMetric(float64(size)/each, "GB/cpu-s")
+	}
+}
+
+var plainShapes = []shape{{"reedsolomon", 6, 4}, {"reedsolomon", 14, 7}}
+
+func (s shape) plainEncoder() (reedsolomon.Encoder, error) {
+	return reedsolomon.New(s.k, s.n-s.k, reedsolomon.WithCauchyMatrix(), reedsolomon.WithMaxGoroutines(1))
+}
+
+// plain benchmarks reedsolomon by itself. It works in place, where a plan also copies the blocks
+// that need no arithmetic.
 func plain(b *testing.B, work func(encoder reedsolomon.Encoder, shards [][]byte, k int) error) {
-	for _, s := range []shape{{"reedsolomon", 6, 4}, {"reedsolomon", 14, 7}} {
+	for _, s := range plainShapes {
 		b.Run(s.String(), func(b *testing.B) {
-			encoder, err := reedsolomon.New(s.k, s.n-s.k, reedsolomon.WithCauchyMatrix(), reedsolomon.WithMaxGoroutines(1))
+			encoder, err := s.plainEncoder()
 			must(b, err)
 			shards := slices.Concat(benchPack(b, shape{"rs", s.n, s.k}).stored...)
-			b.SetBytes(int64(s.k * len(shards[0])))
-			for b.Loop() {
-				must(b, work(encoder, shards, s.k))
-			}
+			measure(b, s.k*len(shards[0]), func() error { return work(encoder, shards, s.k) })
+		})
+	}
+}
+
+// plainPlan benchmarks what stands for planning in reedsolomon: making an encoder, and having it
+// invert a matrix for the fragments that are left.
+func plainPlan(b *testing.B, lost func(shape) int) {
+	for _, s := range plainShapes {
+		b.Run(s.String(), func(b *testing.B) {
+			shards := dirtyBlocks(s.n, 1)
+			measure(b, 0, func() error {
+				encoder, err := s.plainEncoder()
+				if err != nil {
+					return err
+				}
+				for i := range lost(s) {
+					shards[i] = shards[i][:0]
+				}
+				return encoder.Reconstruct(shards)
+			})
 		})
 	}
 }
@@ -55,10 +98,7 @@ func plain(b *testing.B, work func(encoder reedsolomon.Encoder, shards [][]byte,
 // benchApply reports speed in bytes of the pack, whatever the plan reads and writes.
 func benchApply(b *testing.B, p *testPack, plan *Plan, in [][]byte) {
 	out := dirtyBlocks(plan.outputs, len(in[0]))
-	b.SetBytes(int64(len(p.source) * len(in[0])))
-	for b.Loop() {
-		must(b, plan.Apply(in, out))
-	}
+	measure(b, len(p.source)*len(in[0]), func() error { return plan.Apply(in, out) })
 }
 
 func BenchmarkEncode(b *testing.B) {
@@ -107,20 +147,15 @@ func BenchmarkDecode(b *testing.B) {
 	b.Run("20 repairs", func(b *testing.B) { eachPack(b, 20, from((*testPack).everyRow)) })
 }
 
-func (p *testPack) planRepairOfLast() *Plan {
-	last := p.code.Fragments() - 1
-	plan, _, err := p.layout.PlanRepair([]int{last}, upTo(last), 0)
-	must(p.t, err)
-	return plan
-}
-
 func BenchmarkRepair(b *testing.B) {
 	plain(b, func(encoder reedsolomon.Encoder, shards [][]byte, _ int) error {
 		shards[len(shards)-1] = shards[len(shards)-1][:0]
 		return encoder.Reconstruct(shards)
 	})
 	eachPack(b, 20, func(b *testing.B, p *testPack) {
-		plan := p.planRepairOfLast()
+		last := p.code.Fragments() - 1
+		plan, _, err := p.layout.PlanRepair([]int{last}, upTo(last), 0)
+		must(b, err)
 		benchApply(b, p, plan, p.fetch(plan))
 	})
 }
@@ -128,18 +163,18 @@ func BenchmarkRepair(b *testing.B) {
 func BenchmarkNew(b *testing.B) {
 	for _, s := range benchShapes {
 		b.Run(s.String(), func(b *testing.B) {
-			for b.Loop() {
-				s.layout(b)
-			}
+			measure(b, 0, func() error {
+				_, err := New(s.name, s.n, s.k)
+				return err
+			})
 		})
 	}
 }
 
 func BenchmarkPlanEncode(b *testing.B) {
+	plainPlan(b, func(shape) int { return 0 })
 	eachPack(b, 0, func(b *testing.B, p *testPack) {
-		for b.Loop() {
-			must(b, p.layout.PlanEncode(p.all()...).err)
-		}
+		measure(b, 0, func() error { return p.layout.PlanEncode(p.all()...).err })
 	})
 }
 
@@ -147,21 +182,29 @@ func BenchmarkPlanRead(b *testing.B) {
 	from := func(offer func(*testPack) []Row) func(*testing.B, *testPack) {
 		return func(b *testing.B, p *testPack) {
 			rows := offer(p)
-			for b.Loop() {
+			measure(b, 0, func() error {
 				_, err := p.layout.PlanRead(rows)
-				must(b, err)
-			}
+				return err
+			})
 		}
 	}
-	b.Run("k left", func(b *testing.B) { eachPack(b, 0, from((*testPack).lastK)) })
+	b.Run("k left", func(b *testing.B) {
+		plainPlan(b, func(s shape) int { return s.n - s.k })
+		eachPack(b, 0, from((*testPack).lastK))
+	})
 	b.Run("rotten", func(b *testing.B) { eachPack(b, 0, from((*testPack).rotten)) })
 	b.Run("20 repairs", func(b *testing.B) { eachPack(b, 20, from((*testPack).everyRow)) })
 }
 
 func BenchmarkPlanRepair(b *testing.B) {
+	plainPlan(b, func(shape) int { return 1 })
 	eachPack(b, 20, func(b *testing.B, p *testPack) {
-		for b.Loop() {
-			p.planRepairOfLast()
-		}
+		// The search takes longer for some fragments than for others.
+		lost := 0
+		measure(b, 0, func() error {
+			lost = (lost + 1) % p.code.Fragments()
+			_, _, err := p.layout.PlanRepair([]int{lost}, p.code.fragmentsExcept([]int{lost}), 0)
+			return err
+		})
 	})
 }

@@ -20,6 +20,46 @@ func TestHealthyReadOnlyCopies(t *testing.T) {
 	must(t, err)
 }
 
+func TestHealthyReadIsEven(t *testing.T) {
+	for _, s := range allowedShapes("rc") {
+		layout := s.layout(t)
+		reads, err := layout.spanningRows([][]Row{layout.rowsOf(upTo(s.n))})
+		must(t, err)
+		load, least := loadOf(reads), layout.code.Symbols()/s.n
+		for f := range s.n {
+			if load[f] < least || load[f] > least+1 {
+				t.Fatalf("%v: rows by fragment: %v", s, load)
+			}
+		}
+	}
+}
+
+// computed counts the blocks that take arithmetic.
+func computed(plan *Plan) int { return plan.outputs - len(plan.copies) - len(plan.zeros) }
+
+func TestDegradedReadComputesOnlyWhatIsMissing(t *testing.T) {
+	p := newTestPack(t, 6, 4, 8)
+	random := seeded(8)
+	for repairs := range 21 {
+		for set := range subsets(6, 4) {
+			offer := p.layout.rowsOf(set)
+			missing := p.code.Symbols()
+			for _, row := range p.layout.gather(offer) {
+				if _, source := unit(row); source {
+					missing--
+				}
+			}
+			plan, err := p.layout.PlanRead(offer)
+			must(t, err)
+			if got := computed(plan); got != missing {
+				t.Fatalf("after %d repairs, fragments %v lack %d source blocks, but %d are computed", repairs, set, missing, got)
+			}
+		}
+		order := random.Perm(6)
+		p.repair(order[:1], order[1:], 0)
+	}
+}
+
 func TestReadExhaustsEarlierTiers(t *testing.T) {
 	p := newTestPack(t, 6, 4, 8)
 	reads, err := p.decode(nil, p.layout.rowsOf([]int{5, 4}), p.layout.rowsOf([]int{4, 3}), p.layout.rowsOf([]int{2}), p.layout.rowsOf(upTo(6)))

@@ -3,8 +3,6 @@ package codec
 import (
 	"fmt"
 	"slices"
-
-	"github.com/klauspost/reedsolomon"
 )
 
 const (
@@ -136,27 +134,4 @@ func (c *circuit) plan(reads []Row, outputs []value) *Plan {
 	}
 	p.scratch = places.end - places.firstScratch
 	return p
-}
-
-// encoders holds one encoder for each distinct matrix, as many gates are alike.
-type encoders map[string]reedsolomon.Encoder
-
-// get returns the encoder for some rows and columns of weights.
-func (e encoders) get(weights matrix, rows, columns []int) (reedsolomon.Encoder, error) {
-	key := append(make([]byte, 0, 1+len(rows)*len(columns)), byte(len(columns)))
-	for _, i := range rows {
-		for _, j := range columns {
-			key = append(key, weights[i][j])
-		}
-	}
-	if encoder, ok := e[string(key)]; ok {
-		return encoder, nil
-	}
-	encoder, err := reedsolomon.New(len(columns), len(rows),
-		reedsolomon.WithCustomMatrix(slices.Collect(slices.Chunk(key[1:], len(columns)))),
-		reedsolomon.WithMaxGoroutines(1), reedsolomon.WithInversionCache(false))
-	if err == nil {
-		e[string(key)] = encoder
-	}
-	return encoder, err
 }

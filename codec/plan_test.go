@@ -40,14 +40,29 @@ func TestStoredRowsMatchTheirCoefficients(t *testing.T) {
 	}
 }
 
-// reedsolomon has a kernel for each shape up to 10 by 10, and tiles larger shapes with them. Some
-// kernels take 32 bytes at a time and some 64; this block size leaves them different remainders.
+// Some of reedsolomon's kernels take 32 bytes at a time and some 64. This leaves them different
+// remainders.
+const unevenSize = 64 + 32 + 5
+
+// reedsolomon has a kernel for each shape up to 10 by 10, and tiles larger shapes with them.
 func TestApplyInEveryShape(t *testing.T) {
-	const largest, size = 23, 64 + 32 + 5
+	checkShapes(t, upTo(24)[1:], unevenSize)
+}
+
+// Long blocks take other code through a large matrix, in two parts of which the second may be short.
+func TestApplyToLongBlocks(t *testing.T) {
+	for _, size := range []int{minSplit + 1, minSplit + unevenSize, 3*minSplit + unevenSize} {
+		checkShapes(t, []int{1, 4, 10, 11, 14, 21}, size)
+	}
+}
+
+// checkShapes applies a random matrix for each pair of counts.
+func checkShapes(t *testing.T, counts []int, size int) {
+	t.Helper()
 	source := newTestPack(t, 7, 6, size).source
 	random := seeded(7)
-	for inputs := 1; inputs <= largest; inputs++ {
-		for outputs := 1; outputs <= largest; outputs++ {
+	for _, inputs := range counts {
+		for _, outputs := range counts {
 			m := newMatrix(outputs, inputs)
 			for _, row := range m {
 				for i := range inputs {
@@ -58,7 +73,7 @@ func TestApplyInEveryShape(t *testing.T) {
 			must(t, newPlan(nil, inputs, m).Apply(source[:inputs], out))
 			for i, row := range m {
 				if !bytes.Equal(out[i], combine(row, source[:inputs])) {
-					t.Fatalf("%d inputs, %d outputs: output %d is wrong", inputs, outputs, i)
+					t.Fatalf("%d inputs, %d outputs, %d bytes: output %d is wrong", inputs, outputs, size, i)
 				}
 			}
 		}
@@ -81,14 +96,15 @@ func TestPlanWithMoreThan256Blocks(t *testing.T) {
 }
 
 func TestPlanIsSafeForConcurrentUse(t *testing.T) {
-	p := newTestPack(t, 6, 4, 4096)
+	const size = 2 * minSplit
+	p := newTestPack(t, 6, 4, size)
 	plan := p.layout.PlanEncode(upTo(6)...)
 	want := slices.Concat(p.stored...)
 	var group sync.WaitGroup
 	for range 4 {
 		group.Go(func() {
 			for range 50 {
-				out := dirtyBlocks(len(want), 4096)
+				out := dirtyBlocks(len(want), size)
 				if err := plan.Apply(p.source, out); err != nil || !slices.EqualFunc(out, want, bytes.Equal) {
 					t.Errorf("wrong rows, error %v", err)
 					return

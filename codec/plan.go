@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/klauspost/reedsolomon"
 )
@@ -64,7 +65,12 @@ func (p *Plan) Apply(in, out [][]byte) error {
 		return err
 	}
 	size := len(in[0])
-	blocks := slices.AppendSeq(slices.Concat(in, out), slices.Chunk(make([]byte, p.scratch*size), size))
+	blocks := append(append(make([][]byte, 0, p.inputs+p.outputs+p.scratch), in...), out...)
+	if need := p.scratch * size; need > 0 {
+		scratch := takeScratch(need)
+		defer scratchPool.Put(scratch)
+		blocks = slices.AppendSeq(blocks, slices.Chunk((*scratch)[:need], size))
+	}
 	var shards [][]byte
 	for _, s := range p.steps {
 		shards = shards[:0]
@@ -82,6 +88,16 @@ func (p *Plan) Apply(in, out [][]byte) error {
 		clear(out[i])
 	}
 	return nil
+}
+
+// scratchPool saves clearing megabytes for each stripe. Steps write a block before any reads it.
+var scratchPool sync.Pool
+
+func takeScratch(size int) *[]byte {
+	if scratch, ok := scratchPool.Get().(*[]byte); ok && len(*scratch) >= size {
+		return scratch
+	}
+	return new(make([]byte, size))
 }
 
 func (p *Plan) check(in, out [][]byte) error {

@@ -97,20 +97,23 @@ func TestPlanWithMoreThan256Blocks(t *testing.T) {
 
 func TestPlanIsSafeForConcurrentUse(t *testing.T) {
 	const size = 2 * minSplit
-	p := newTestPack(t, 6, 4, size)
-	plan := p.layout.PlanEncode(upTo(6)...)
-	want := slices.Concat(p.stored...)
 	var group sync.WaitGroup
-	for range 4 {
-		group.Go(func() {
-			for range 50 {
-				out := dirtyBlocks(len(want), size)
-				if err := plan.Apply(p.source, out); err != nil || !slices.EqualFunc(out, want, bytes.Equal) {
-					t.Errorf("wrong rows, error %v", err)
-					return
+	// The plan of "rc" starts goroutines of its own, and that of "ommds" has scratch blocks.
+	for _, name := range []string{"rc", "ommds"} {
+		p := newPackOf(t, shape{name, 6, 4}, size)
+		plan := p.layout.PlanEncode(upTo(6)...)
+		want := slices.Concat(p.stored...)
+		for range 4 {
+			group.Go(func() {
+				for range 50 {
+					out := dirtyBlocks(len(want), size)
+					if err := plan.Apply(p.source, out); err != nil || !slices.EqualFunc(out, want, bytes.Equal) {
+						t.Errorf("%s: wrong rows, error %v", name, err)
+						return
+					}
 				}
-			}
-		})
+			})
+		}
 	}
 	group.Wait()
 }

@@ -59,7 +59,8 @@ func (p *Plan) Reads() []Row { return slices.Clone(p.reads) }
 
 // Apply overwrites the blocks of out with the plan's outputs for the blocks of in, which it leaves
 // unchanged. All blocks must have the same length, at least 1, and no output may overlap another
-// block. An output that equals an input is copied, with no arithmetic.
+// block. An output that equals an input is copied, with no arithmetic. A large plan may share its
+// work between two goroutines, which it waits for.
 func (p *Plan) Apply(in, out [][]byte) error {
 	if err := p.check(in, out); err != nil {
 		return err

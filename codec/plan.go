@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/klauspost/reedsolomon"
 )
@@ -58,13 +59,19 @@ func (p *Plan) Reads() []Row { return slices.Clone(p.reads) }
 
 // Apply overwrites the blocks of out with the plan's outputs for the blocks of in, which it leaves
 // unchanged. All blocks must have the same length, at least 1, and no output may overlap another
-// block. An output that equals an input is copied, with no arithmetic.
+// block. An output that equals an input is copied, with no arithmetic. A large plan may share its
+// work between two goroutines, which it waits for.
 func (p *Plan) Apply(in, out [][]byte) error {
 	if err := p.check(in, out); err != nil {
 		return err
 	}
 	size := len(in[0])
-	blocks := slices.AppendSeq(slices.Concat(in, out), slices.Chunk(make([]byte, p.scratch*size), size))
+	blocks := append(append(make([][]byte, 0, p.inputs+p.outputs+p.scratch), in...), out...)
+	if need := p.scratch * size; need > 0 {
+		scratch := takeScratch(need)
+		defer scratchPool.Put(scratch)
+		blocks = slices.AppendSeq(blocks, slices.Chunk((*scratch)[:need], size))
+	}
 	var shards [][]byte
 	for _, s := range p.steps {
 		shards = shards[:0]
@@ -82,6 +89,16 @@ func (p *Plan) Apply(in, out [][]byte) error {
 		clear(out[i])
 	}
 	return nil
+}
+
+// scratchPool saves clearing megabytes for each stripe. Steps write a block before any reads it.
+var scratchPool sync.Pool
+
+func takeScratch(size int) *[]byte {
+	if scratch, ok := scratchPool.Get().(*[]byte); ok && len(*scratch) >= size {
+		return scratch
+	}
+	return new(make([]byte, size))
 }
 
 func (p *Plan) check(in, out [][]byte) error {

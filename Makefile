@@ -3,7 +3,7 @@ LINT := bin/golangci-lint-$(LINT_VERSION)
 
 # The tests mount small filesystems and start sshd, so they run as root. They are built as you.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)"'
+GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)" $(TEST_ENV)'
 BINARY := bin/rcfs
 
 .PHONY: build demo test test-race soak fuzz bench lint test-tools
@@ -38,10 +38,32 @@ fuzz:
 	@set -e; grep -ro --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=: read file target; do \
 		go test $$(dirname $$file) -run '^$$' -fuzz "^$${target#func }$$" -fuzztime $(FUZZ); done
 
-# One package at a time, so that each has the machine to itself.
-bench: build test-tools
-	$(GOTEST) -p 1 -timeout 60m -run '^$$' -bench . ./codec ./peers
-	$(GOTEST) -p 1 -timeout 60m -run '^$$' -bench . -benchtime 1x ./integration_test
+# docs/performance.md explains these. codec and links are Go benchmarks; links runs only if named.
+RUNS ?= 3
+SCALE ?= 1
+CAP ?= 30s
+DISK ?= /var/tmp
+RESULTS ?= bin/bench
+comma := ,
+NAMED = $(subst $(comma), ,$(BENCH))
+WORKLOADS = $(filter-out codec links,$(NAMED))
+bench: TEST_ENV = "TMPDIR=$(abspath $(DISK))"
+bench: build
+ifneq ($(if $(NAMED),$(WORKLOADS),all),)
+	@# Debian neither starts nor enables glusterd. The benchmark runs its own, in namespaces.
+	@scripts/need rsync iproute2 glusterfs-server gocryptfs restic $(if $(PROFILE),linux-perf)
+	@mkdir -p $(RESULTS) && rm -f $(RESULTS)/results.md $(RESULTS)/performance.svg
+	@cd integration_test && $(GOTEST) -timeout 0 -run '^TestCompare$$' -compare '$(abspath $(RESULTS))' \
+		-workloads '$(WORKLOADS)' -subjects '$(SUBJECTS)' -runs $(RUNS) -scale $(SCALE) -cap $(CAP) $(if $(PROFILE),-perf)
+endif
+ifneq ($(if $(NAMED),$(filter codec,$(NAMED)),all),)
+	$(GOTEST) -timeout 60m -run '^$$' -bench . ./codec
+endif
+ifneq ($(filter links,$(NAMED)),)
+	@$(MAKE) --no-print-directory test-tools
+	$(GOTEST) -timeout 60m -run '^$$' -bench . ./peers
+	$(GOTEST) -timeout 60m -run '^$$' -bench . -benchtime 1x ./integration_test
+endif
 
 lint: $(LINT)
 	$(LINT) run ./...

@@ -1,0 +1,56 @@
+package integration
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/dustin/go-humanize"
+	"golang.org/x/sys/unix"
+)
+
+// publish writes the results so far, as a section of docs/performance.md and its chart.
+func (b *bench) publish(t *testing.T) (page string) {
+	page = "## Results\n\n" + b.setting
+	image, err := b.board.Chart()
+	check(t, err)
+	if image != nil {
+		check(t, os.WriteFile(filepath.Join(*benchOutput, "performance.svg"), image, 0o644))
+		page += "\n![Median times; shorter is better](plots/performance.svg)\n"
+	}
+	page += b.board.Markdown(benchTargets())
+	if t.Failed() {
+		page += "\n**Some trials failed, and their figures are left out.**\n"
+	}
+	check(t, os.WriteFile(filepath.Join(*benchOutput, "results.md"), []byte(page), 0o644))
+	return page
+}
+
+// describeSetting names the machine, the programs and the sizes.
+func (b *bench) describeSetting(t *testing.T) string {
+	var system unix.Sysinfo_t
+	check(t, unix.Sysinfo(&system))
+	line := func(script string) string { return strings.TrimSpace(shell(t, b.scratch, script)) }
+	programs := []string{"Linux " + line("uname -r | cut -d- -f1"), "Go " + strings.TrimPrefix(runtime.Version(), "go")}
+	for _, query := range [][]string{{gluster, "--version"}, {gocryptfs, "-version"}, {restic, "version"}} {
+		if slices.Contains(b.subjects, query[0]) {
+			programs = append(programs, strings.TrimSuffix(strings.Join(strings.Fields(tool(t, query[0], query[1]))[:2], " "), ";"))
+		}
+	}
+	text := fmt.Sprintf("Measured on %d cores (%s) with %s, on %s, with\n%s.\n",
+		runtime.NumCPU(), line("LC_ALL=C lscpu | sed -n 's/^Model name: *//p' | sort -u | paste -sd,"),
+		humanize.IBytes(uint64(system.Totalram)*uint64(system.Unit)), line("findmnt -no FSTYPE -T . | tail -1"), strings.Join(programs, ", "))
+	text += fmt.Sprintf("Runs: %d. The large file has %s. The tree has %s files and %s.\n",
+		*benchRuns, humanize.IBytes(uint64(scaled(largeSize))), humanize.Comma(int64(b.tree.files)), humanize.IBytes(uint64(b.tree.size)))
+	if *benchScale != 1 {
+		text += fmt.Sprintf("\n**All sizes and counts are %g times those named. The targets are meant for the full size.**\n", *benchScale)
+	}
+	if *benchProfile {
+		text += "\n**rcfs was being profiled, which slows it.**\n"
+	}
+	return text
+}

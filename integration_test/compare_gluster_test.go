@@ -146,7 +146,8 @@ func (s *glusterStore) heal(brick int) time.Duration {
 	began := time.Now()
 	good := s.fragment((brick + 1) % len(s.bricks))
 	await("ended", func() bool {
-		return brickAttribute(path, "size") == brickAttribute(good, "size") && brickAttribute(path, "version") == brickAttribute(good, "version")
+		same := func(name string) bool { return brickAttribute(path, name) == brickAttribute(good, name) }
+		return same("size") && same("version") && sizeOf(s.t, path) == sizeOf(s.t, good)
 	})
 	flushDisk(s.t)
 	took := time.Since(began)

@@ -10,7 +10,6 @@ import (
 	"testing"
 
 	"github.com/dustin/go-humanize"
-	"golang.org/x/sys/unix"
 )
 
 // publish writes the results so far, as a section of docs/performance.md and its chart.
@@ -32,8 +31,6 @@ func (b *bench) publish(t *testing.T) (page string) {
 
 // describeSetting names the machine, the programs and the sizes.
 func (b *bench) describeSetting(t *testing.T) string {
-	var system unix.Sysinfo_t
-	check(t, unix.Sysinfo(&system))
 	line := func(script string) string { return strings.TrimSpace(shell(t, b.scratch, script)) }
 	programs := []string{"Linux " + line("uname -r | cut -d- -f1"), "Go " + strings.TrimPrefix(runtime.Version(), "go")}
 	for _, query := range [][]string{{gluster, "--version"}, {gocryptfs, "-version"}, {restic, "version"}} {
@@ -43,7 +40,7 @@ func (b *bench) describeSetting(t *testing.T) string {
 	}
 	text := fmt.Sprintf("Measured on %d cores (%s) with %s, on %s, with\n%s.\n",
 		runtime.NumCPU(), line("LC_ALL=C lscpu | sed -n 's/^Model name: *//p' | sort -u | paste -sd,"),
-		humanize.IBytes(uint64(system.Totalram)*uint64(system.Unit)), line("findmnt -no FSTYPE -T . | tail -1"), strings.Join(programs, ", "))
+		humanize.IBytes(1024*uint64(numberIn(t, line("sed -n s/MemTotal://p /proc/meminfo")))), line("findmnt -no FSTYPE -T . | tail -1"), strings.Join(programs, ", "))
 	text += fmt.Sprintf("Runs: %d. The large file has %s. The tree has %s files and %s.\n",
 		*benchRuns, humanize.IBytes(uint64(scaled(largeSize))), humanize.Comma(int64(b.tree.files)), humanize.IBytes(uint64(b.tree.size)))
 	if *benchScale != 1 {

@@ -6,11 +6,13 @@ package integration
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -49,7 +51,10 @@ func enterNamespaces() error {
 	if err := cmp.Or(provide.Run(), os.Chmod(scratch, 0o755)); err != nil {
 		return err
 	}
-	cmd := exec.Command("/proc/self/exe", os.Args[1:]...)
+	// An interrupt must not leave the scratch directory, which can hold gigabytes.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	cmd := exec.CommandContext(ctx, "/proc/self/exe", os.Args[1:]...)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	cmd.Env = append(os.Environ(), "RCFS_TEST_SCRATCH="+scratch, "TMPDIR="+scratch)
 	cmd.SysProcAttr = &syscall.SysProcAttr{

@@ -32,12 +32,16 @@ func (b *Board) Chart() ([]byte, error) {
 		Cols: min(len(shared), panelsAcross), Rows: (len(shared) + panelsAcross - 1) / panelsAcross,
 		PadX: 20, PadY: 20, PadLeft: 8, PadRight: 12, PadTop: 8, PadBottom: 8,
 	}
+	var bars int
+	for _, m := range shared {
+		bars = max(bars, len(b.subjectsOf(m)))
+	}
 	canvas := vgsvg.New(vg.Length(tiles.Cols*panelWidth), vg.Length(tiles.Rows*panelHeight))
 	page := draw.New(canvas)
 	page.SetColor(color.White)
 	page.Fill(page.Path())
 	for i, m := range shared {
-		p, err := b.panel(m)
+		p, err := b.panel(m, bars)
 		if err != nil {
 			return nil, err
 		}
@@ -48,7 +52,8 @@ func (b *Board) Chart() ([]byte, error) {
 	return image.Bytes(), err
 }
 
-func (b *Board) panel(m Measure) (*plot.Plot, error) {
+// panel has room for so many bars, so that all panels space theirs alike.
+func (b *Board) panel(m Measure, bars int) (*plot.Plot, error) {
 	p := plot.New()
 	p.Title.Text = m.Name
 	subjects := b.subjectsOf(m)
@@ -76,5 +81,7 @@ func (b *Board) panel(m Measure) (*plot.Plot, error) {
 	p.NominalY(subjects...)
 	p.HideX()
 	p.X.Max *= 1.05
+	p.Y.Max = float64(len(subjects)) - 0.5
+	p.Y.Min, p.Y.Padding = p.Y.Max-float64(bars), 10
 	return p, nil
 }

@@ -69,6 +69,7 @@ func (tr *trial) growth() {
 		v.writeSmallFiles(0, all)
 	}
 	if tr.wants("recover") {
+		tr.time(snapshotTime, func() { v.ok("snapshot", "create") })
 		v.unmount()
 		s.evict()
 		tr.time(recoverTime, func() { v.loseAllBut(1, 2, 3, 5) })

@@ -27,6 +27,7 @@ var (
 	longCopyTime    = measured("copy of 10 GiB", score.Seconds)
 	longCopyPeak    = measured("memory while copying 10 GiB", score.MiB)
 	millionPeak     = measured("memory with a million files", score.MiB)
+	snapshotTime    = measured("snapshot of a million files", score.Seconds)
 	recoverTime     = measured("recover a million files", score.Seconds)
 
 	fewFiles, manyFiles = growthAt("100,000 files"), growthAt("a million files")
@@ -97,6 +98,7 @@ func benchTargets() []score.Target {
 		bound(manyFiles.mount, under, 1),
 		bound(manyFiles.status, under, 1),
 		bound(manyFiles.statusUnmounted, under, 1),
+		bound(snapshotTime, under, 1),
 		bound(recoverTime, atMost, 60),
 	}
 }

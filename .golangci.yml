@@ -2,6 +2,7 @@ version: "2"
 
 run:
   tests: true
+  build-tags: [bench]
 
 formatters:
   enable: [gofmt, goimports]

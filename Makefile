@@ -53,7 +53,7 @@ ifneq ($(if $(NAMED),$(WORKLOADS),all),)
 	@# Debian neither starts nor enables glusterd. The benchmark runs its own, in namespaces.
 	@scripts/need rsync iproute2 glusterfs-server gocryptfs restic $(if $(PROFILE),linux-perf)
 	@mkdir -p $(RESULTS) && rm -f $(RESULTS)/results.md $(RESULTS)/performance.svg
-	@cd integration_test && $(GOTEST) -timeout 0 -run '^TestCompare$$' -compare '$(abspath $(RESULTS))' \
+	@cd integration_test && $(GOTEST) -tags bench -timeout 0 -run '^TestCompare$$' -compare '$(abspath $(RESULTS))' \
 		-workloads '$(WORKLOADS)' -subjects '$(SUBJECTS)' -runs $(RUNS) -scale $(SCALE) -cap $(CAP) $(if $(PROFILE),-perf)
 endif
 ifneq ($(if $(NAMED),$(filter codec,$(NAMED)),all),)

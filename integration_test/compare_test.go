@@ -56,10 +56,7 @@ type bench struct {
 	isAged              bool // the volume of agedFile has had its repairs
 }
 
-func TestCompare(t *testing.T) {
-	if *benchOutput == "" {
-		t.Skip("make bench runs this")
-	}
+func compareAll(t *testing.T) {
 	if *benchRuns < 1 || *benchScale < 0.001 || *benchCap <= 0 || *benchCap >= hangTime {
 		t.Fatalf("want at least one run, a scale of at least 0.001, and a cap between 0 and %v", hangTime)
 	}

@@ -1,0 +1,8 @@
+//go:build bench
+
+package integration
+
+import "testing"
+
+// TestCompare is what make bench runs.
+func TestCompare(t *testing.T) { compareAll(t) }

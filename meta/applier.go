@@ -14,6 +14,7 @@ type applier struct {
 	err     error
 
 	born, newestSnapshot uint64
+	gibibytes, bytes     int64 // to be added to the sum of sizes
 }
 
 func newApplier(tx *sql.Tx, seq uint64) (*applier, error) {

@@ -14,6 +14,9 @@ func (a *applier) tree(c *Changes) {
 			added++
 		}
 		a.preserve("inodes", `ino = ?3`, n.Ino)
+		if n.Ino <= a.lastIno {
+			a.uncount(n.Ino)
+		}
 	}
 	for _, e := range c.Entries {
 		a.preserve("entries", `dir = ?3 AND name = ?4`, e.Dir, []byte(e.Name))
@@ -32,6 +35,7 @@ func (a *applier) tree(c *Changes) {
 		Extents: slices.DeleteFunc(slices.Clone(c.Extents), func(e Extent) bool { return e.Chunk == 0 }),
 	})
 	for _, ino := range c.DeadInodes {
+		a.uncount(ino)
 		for table := range treeTables {
 			a.preserve(table, `ino = ?3`, ino)
 			if deleted := a.exec(`DELETE FROM `+table+` WHERE ino = ? AND died = 0`, ino); table == "inodes" {
@@ -45,11 +49,29 @@ func (a *applier) tree(c *Changes) {
 			added += int64(len(r.Inodes))
 		}
 	}
-	a.exec(`UPDATE state SET last_ino = max(last_ino, ?), inodes = inodes + ?`, last, added)
+	a.exec(`UPDATE state SET last_ino = max(last_ino, ?), inodes = inodes + ?, gibibytes = gibibytes + ?, bytes = bytes + ?`,
+		last, added, a.gibibytes, a.bytes)
+	a.gibibytes, a.bytes = 0, 0
+}
+
+func (a *applier) count(sign, size int64) {
+	a.gibibytes, a.bytes = a.gibibytes+sign*(size>>30), a.bytes+sign*(size&(1<<30-1))
+}
+
+// uncount takes an inode's present size off the sum.
+func (a *applier) uncount(ino uint64) {
+	var size int64
+	if a.err == nil {
+		a.err = a.tx.QueryRow(`SELECT coalesce(sum(size), 0) FROM inodes WHERE ino = ? AND died = 0 AND`+isNamedFile, ino).Scan(&size)
+	}
+	a.count(-1, size)
 }
 
 func (a *applier) rows(r Rows) {
 	insert(a, `INSERT OR REPLACE INTO inodes VALUES %s`, r.Inodes, func(n Inode) row {
+		if r.Died == 0 && n.Mode&0xF000 == 0x8000 && n.Nlink > 0 {
+			a.count(1, n.Size)
+		}
 		return row{
 			n.Ino, n.Mode, n.Nlink, n.UID, n.GID, n.Rdev, n.Size, n.Atime.Sec, n.Atime.Nsec, n.Mtime.Sec, n.Mtime.Nsec,
 			n.Ctime.Sec, n.Ctime.Nsec, n.Parent, []byte(n.Target), n.Allocated, []byte(n.Xattrs), r.Born, r.Died,

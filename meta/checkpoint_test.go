@@ -41,7 +41,7 @@ func TestCheckpointRestoresEveryTable(t *testing.T) {
 		Snapshots: []Snapshot{{Number: 1, Name: "\xff", Time: 3}},
 	}
 	for ino := uint64(2); ino < 2000; ino++ {
-		changes.Inodes = append(changes.Inodes, Inode{Ino: ino, UID: 1, GID: 2, Mtime: Time{Sec: -3, Nsec: 4}, Target: strings.Repeat("\xff", int(ino*2))})
+		changes.Inodes = append(changes.Inodes, Inode{Ino: ino, Mode: 0x8000, Nlink: 1, Size: int64(ino) << 25, UID: 1, GID: 2, Mtime: Time{Sec: -3, Nsec: 4}, Target: strings.Repeat("\xff", int(ino*2))})
 		changes.Entries = append(changes.Entries, Entry{Dir: 1, Name: fmt.Sprint(ino), Ino: ino, Type: 5})
 		changes.Extents = append(changes.Extents, Extent{Ino: ino, Offset: 7, Length: 8, Chunk: 1 + ino%2, Skip: 9})
 	}

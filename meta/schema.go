@@ -10,10 +10,12 @@ import (
 var migrations = []string{`
 CREATE TABLE state (
 	code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL, compress INTEGER NOT NULL,
-	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL, last_snapshot INTEGER NOT NULL, inodes INTEGER NOT NULL
+	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL, last_snapshot INTEGER NOT NULL, inodes INTEGER NOT NULL,
+	-- The sizes of the files may add up to more than an integer holds.
+	gibibytes INTEGER NOT NULL, bytes INTEGER NOT NULL
 ) STRICT;
 CREATE INDEX state_checked ON state (code, n, k, compress, last_ino, last_chunk, last_snapshot);
-INSERT INTO state VALUES ('', 0, 0, 0, 0, 0, 0, 0);
+INSERT INTO state VALUES ('', 0, 0, 0, 0, 0, 0, 0, 0, 0);
 
 CREATE TABLE keys (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, wrapped BLOB) STRICT;
 CREATE INDEX keys_checked ON keys (time, wrapped);

@@ -31,13 +31,13 @@ func (db *DB) Orphans() ([]uint64, error) {
 	return all(db, scanValue[uint64], `SELECT ino FROM inodes WHERE nlink = 0 AND died = 0`)
 }
 
-// total() does not overflow on huge sparse files, and the cast saturates.
-const selectFileBytes = `SELECT CAST(total(size) AS INTEGER) FROM inodes t WHERE mode & 0xF000 = 0x8000 AND nlink > 0 AND `
-
-// LogicalBytes returns the sum of the sizes of all current regular files that have a name.
+// LogicalBytes returns the sum of the sizes of all current regular files that have a name. It
+// saturates.
 func (db *DB) LogicalBytes() (int64, error) {
-	return one(db, scanValue[int64], selectFileBytes+`died = 0`)
+	return one(db, scanValue[int64], `SELECT CAST((gibibytes * 1073741824) + bytes AS INTEGER) FROM state`)
 }
+
+const isNamedFile = ` mode & 0xF000 = 0x8000 AND nlink > 0 `
 
 // withSubtree makes a table of an inode and all that lie below it.
 const withSubtree = `WITH RECURSIVE subtree (ino) AS
@@ -54,7 +54,8 @@ func (db *DB) Subtree(top uint64) iter.Seq2[uint64, error] {
 
 // SubtreeBytes is [DB.LogicalBytes] for the files below a directory.
 func (db *DB) SubtreeBytes(dir uint64) (int64, error) {
-	return one(db, scanValue[int64], withSubtree+selectFileBytes+visible+`AND ino IN subtree`, locate(dir)...)
+	return one(db, scanValue[int64], withSubtree+`SELECT CAST(total(size) AS INTEGER) FROM inodes t
+		WHERE`+isNamedFile+`AND`+visible+`AND ino IN subtree`, locate(dir)...)
 }
 
 const selectEntries = `SELECT ` + entryColumns + ` FROM entries t WHERE` + visible

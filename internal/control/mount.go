@@ -81,15 +81,14 @@ func (o *owner) lastCommit() error {
 }
 
 func ownForMount(ctx context.Context, t Target) (*owner, error) {
+	t.Options.Serve = true
 	for deadline := time.Now().Add(mountPatience); ; {
 		o, err := own(ctx, t)
 		if err == nil {
-			if err = o.volume.CheckIndex(ctx); err == nil {
-				return o, nil
-			}
-			if _ = o.close(); t.rebuildAfter(err) {
-				continue
-			}
+			return o, nil
+		}
+		if t.rebuildAfter(err) {
+			continue
 		}
 		if errors.Is(err, volume.ErrLocked) {
 			if m, ok := mountOf(t); ok && !m.Dead() {

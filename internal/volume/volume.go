@@ -40,6 +40,8 @@ type Options struct {
 	WriteTimeout time.Duration
 	// RebuildIndex has the index rebuilt from the peers, after it was found damaged.
 	RebuildIndex bool
+	// Serve must be set if files are to be read: it makes sure that the index is sound.
+	Serve bool
 }
 
 // Volume is safe for concurrent use. Whoever opens it must hold its [Lock].
@@ -66,6 +68,7 @@ type Volume struct {
 	lastUsed     atomic.Int64 // Unix nanoseconds
 	lastChange   atomic.Int64 // likewise
 	indexFault   atomic.Pointer[error]
+	sound        atomic.Bool // the index has been found so
 	streams      streams
 	tailBytes    atomic.Int64 // in all tails together
 
@@ -97,6 +100,7 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	if err != nil {
 		return nil, err
 	}
+	vouched := options.Serve && !options.RebuildIndex && meta.Vouched(indexPath(dir))
 	key, err := p.Unlock(ctx)
 	if err != nil {
 		return nil, errors.Join(err, p.Close())
@@ -114,7 +118,10 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 		open: newGroup(), orphans: map[uint64]bool{}, strayKey: x.strayKey,
 	}
 	v.life, v.stop = context.WithCancel(context.Background())
-	if err := v.start(); err != nil {
+	if err = v.start(); err == nil && options.Serve {
+		err = v.checkToServe(ctx, vouched)
+	}
+	if err != nil {
 		return nil, errors.Join(err, v.Close())
 	}
 	return v, nil
@@ -152,7 +159,7 @@ func (v *Volume) start() error {
 func (v *Volume) Close() error {
 	v.stop()
 	v.workers.Wait()
-	return errors.Join(v.Pool.Close(), v.Index.Close())
+	return errors.Join(v.Pool.Close(), v.closeIndex())
 }
 
 // Settings returns the code of new packs.

@@ -95,12 +95,12 @@ func (w *scheme) place(c *coded) ([]meta.Fragment, error) {
 	var placed []meta.Fragment
 	slot := c.code.Fragments() - c.code.N() // the first of the others
 	if i := slices.Index(candidates, w.store.copyPeer(w.code)); i >= 0 {
-		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot]), w.room) {
+		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot]), w.lastRoom) {
 			placed = append(placed, meta.Fragment{Slot: copySlot, Peer: peer.ID})
 		}
 		candidates = slices.Delete(candidates, i, i+1)
 	}
-	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]), w.room)
+	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]), w.lastRoom)
 	if len(placed)+len(chosen) < w.quorum() {
 		return nil, w.errFull()
 	}

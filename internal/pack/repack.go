@@ -35,7 +35,7 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 			return 0, err
 		}
 		if r.Frees {
-			scheme.least, scheme.room = max(scheme.least, scheme.toReplace(sources[i])), repackRoom
+			scheme.least, scheme.room, scheme.lastRoom = max(scheme.least, scheme.toReplace(sources[i])), repackRoom, repackRoom
 		}
 	}
 	if err := w.Accepts(0); err != nil {

@@ -17,7 +17,8 @@ type scheme struct {
 	code     *codec.Code
 	packSize int64
 	least    int // fragments that a new pack needs
-	room     func(*pool.Peer) int64
+	// room is for new data, and lastRoom for that which has been accepted.
+	room, lastRoom func(*pool.Peer) int64
 }
 
 func (s *Store) newScheme(settings meta.Settings) (*scheme, error) {
@@ -27,7 +28,7 @@ func (s *Store) newScheme(settings meta.Settings) (*scheme, error) {
 	}
 	w := &scheme{
 		store: s, settings: settings, code: code,
-		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())), room: (*pool.Peer).Room,
+		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())), room: (*pool.Peer).Room, lastRoom: (*pool.Peer).RoomForPending,
 	}
 	// On small disks packs are small, so that a full one can still repack any of them.
 	for _, peer := range s.pool.Writable() {

@@ -18,21 +18,27 @@ const (
 )
 
 // Room returns how many bytes of fragments the peer can take.
-func (p *Peer) Room() int64 {
+func (p *Peer) Room() int64 { return p.roomWith(0) }
+
+// RoomForPending is Room for data that was taken when it seemed to fit. That may use an eighth of
+// the reserve, since records and padding have taken some of its room meanwhile.
+func (p *Peer) RoomForPending() int64 { return p.roomWith(1) }
+
+func (p *Peer) roomWith(eighths int64) int64 {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
 	if time.Since(p.refused) < fullPause {
 		return 0
 	}
-	return p.room()
+	return p.share(p.seen.info.Free - p.reserve()/8*(8-eighths))
 }
 
-// RepackRoom returns what a repack may use now, and what it may when the peer is full: three
-// quarters of the reserve.
+// RepackRoom returns what a repack may use now, and what it may when the peer is full. It leaves a
+// quarter of the reserve.
 func (p *Peer) RepackRoom() (now, whenFull int64) {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	return p.share(p.seen.info.Free - p.reserve()/4), p.share(p.reserve() / 4 * 3)
+	return p.share(p.seen.info.Free - p.reserve()/4), p.share(p.reserve() / 8 * 5)
 }
 
 func (p *Peer) reserve() int64 { return min(max(p.seen.info.Total/32, minReserve), maxReserve) }

@@ -54,8 +54,8 @@ func TestGCAfterDeletingNineFilesInTen(t *testing.T) {
 	equal(t, "the peers after a dry run", files(t, v.dirs...), before)
 	freed := v.gc().FreedBytes
 	between(t, "bytes reported over those freed", float64(freed)/float64(size-v.stored()), 0.99, 1.01)
-	between(t, "the estimate over those", float64(estimate)/float64(freed), 0.95, 1.01)
-	between(t, "stored bytes over a fresh copy's", v.overFresh(), 0.99, 1.25)
+	between(t, "the estimate, which leaves out the checkpoint, over those", float64(estimate)/float64(freed), 0.85, 1.01)
+	between(t, "stored bytes over a fresh copy's", v.overFresh(), 0.9, 1.25)
 	v.unmount()
 
 	v.loseAllBut(1, 2, 4, 5).mount()

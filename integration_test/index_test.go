@@ -52,27 +52,30 @@ func TestDamagedIndexIsNotReplacedByAnOlderState(t *testing.T) {
 	t.Parallel()
 	v := plan(t).withDirs(5).init("-k", "2").store(content{"old": mib})
 	restore := v.hide(3, 4)
-	v.store(content{"new": mib})
+	v.store(content{"new": oneChunk})
 	restore()
 	restore = v.hide(0, 1, 2)
-	v.rotInIndex(randomBytes("new", mib))
+	v.rotInIndex(randomBytes("new", oneChunk))
 	v.refuses(1, "peers in reach lack", "mount", v.mnt)
 	restore()
-	v.readsBack(content{"old": mib, "new": mib})
+	v.readsBack(content{"old": mib, "new": oneChunk})
 }
 
 func TestIndexThatRotsWhileMountedMakesNoCheckpoint(t *testing.T) {
 	t.Parallel()
-	v := newVolume(t).store(content{"file": mib}).mount()
+	v := newVolume(t).store(content{"file": oneChunk}).mount()
 	v.churn()
 	before := v.objects(0, "log/*")
-	v.rotInIndex(randomBytes("file", mib))
+	v.rotInIndex(randomBytes("file", oneChunk))
 	v.refuses(1, "mount again", "gc")
 	v.wantEIO("file")
 	equal(t, "the log", v.objects(0, "log/*"), before)
 	v.unmount()
-	v.readsBack(content{"file": mib})
+	v.readsBack(content{"file": oneChunk})
 }
+
+// No file of this size is cut.
+const oneChunk = 200_000
 
 // rotInIndex changes the hash of a chunk in one of the two places that hold it.
 func (v *volume) rotInIndex(chunk []byte) {
@@ -120,18 +123,9 @@ func TestStalePageOfTheIndexGivesNoZerosAndDeletesNothing(t *testing.T) {
 // Every block that such a read fetches is sound, so only the chunk's hash can tell.
 func TestRottenOffsetInTheIndexGivesNoWrongBytes(t *testing.T) {
 	t.Parallel()
-	v := newVolume(t).store(content{"file": 2 * mib}).mount()
-	data, err := os.ReadFile(v.path("file"))
-	check(t, err)
-	v.unmount()
-
+	v := newVolume(t).store(content{"file": 2 * mib})
 	path := filepath.Join(v.state, "index.db")
-	index, err := os.ReadFile(path)
-	check(t, err)
-	oneMiB, hash := []byte{0x10, 0, 0}, blake3.Sum256(data[mib:])
-	row := slices.Concat(oneMiB, oneMiB, hash[:]) // start, length, hash
-	between(t, "copies of the second chunk's row", bytes.Count(index, row), 2, 3)
-	check(t, os.WriteFile(path, bytes.ReplaceAll(index, row, append([]byte{0x08}, row[1:]...)), 0o600))
+	tool(t, "sqlite3", path, "UPDATE chunks SET start = start - 8 WHERE start > 0")
 	v.mount().wantEIO("file")
 	v.unmount()
 

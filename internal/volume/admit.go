@@ -90,7 +90,8 @@ func (v *Volume) admit(e effect) error {
 		ctx = pool.Removing.Attach(ctx)
 	}
 	return v.persist(&v.treeOutage, func() error {
-		if err := v.Journal.Claim(ctx); err != nil {
+		// The commit that frees a pack has ballast of its own for the claim.
+		if err := v.Journal.Claim(ctx); err != nil && (e != frees || !IsFull(err)) {
 			return err
 		}
 		v.mu.RLock()

@@ -43,9 +43,9 @@ func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.At
 }
 
 func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {
-	timeOf := func(now uint32, sec uint64, nsec uint32) volume.Time {
+	timeOf := func(now uint32, clock func() volume.Time, sec uint64, nsec uint32) volume.Time {
 		if in.Valid&now != 0 {
-			return volume.Now()
+			return clock()
 		}
 		return volume.Time{Sec: int64(sec), Nsec: nsec}
 	}
@@ -58,8 +58,8 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 		UID:         given(in, fuse.FATTR_UID, in.Uid),
 		GID:         given(in, fuse.FATTR_GID, in.Gid),
 		Size:        given(in, fuse.FATTR_SIZE, int64(in.Size)),
-		Atime:       given(in, fuse.FATTR_ATIME, timeOf(fuse.FATTR_ATIME_NOW, in.Atime, in.Atimensec)),
-		Mtime:       given(in, fuse.FATTR_MTIME, timeOf(fuse.FATTR_MTIME_NOW, in.Mtime, in.Mtimensec)),
+		Atime:       given(in, fuse.FATTR_ATIME, timeOf(fuse.FATTR_ATIME_NOW, volume.AccessTime, in.Atime, in.Atimensec)),
+		Mtime:       given(in, fuse.FATTR_MTIME, timeOf(fuse.FATTR_MTIME_NOW, volume.Now, in.Mtime, in.Mtimensec)),
 	})
 	return attrReply(n, err, out)
 }

@@ -18,9 +18,13 @@ func Now() Time {
 	return Time{Sec: t.Unix(), Nsec: uint32(t.Nanosecond())}
 }
 
+// AccessTime returns the current time in whole seconds. Nanoseconds that nobody asked for would be
+// a tenth of a file's record.
+func AccessTime() Time { return Time{Sec: time.Now().Unix()} }
+
 func newInode(ino uint64, mode, uid, gid uint32) Inode {
 	now := Now()
-	return Inode{Ino: ino, Mode: mode, Nlink: 1, UID: uid, GID: gid, Atime: now, Mtime: now, Ctime: now}
+	return Inode{Ino: ino, Mode: mode, Nlink: 1, UID: uid, GID: gid, Atime: AccessTime(), Mtime: now, Ctime: now}
 }
 
 // change runs an edit of an inode, and of others in its tree, once it is admitted.

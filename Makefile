@@ -24,14 +24,14 @@ test-race: build test-tools
 	go build -race -o $(BINARY) ./cmd/rcfs
 	$(GOTEST) -race -timeout 60m ./...
 
-# SOAK is for the model test alone. All of it takes about twice as long. RACE=1 adds the detector.
+# SOAK is for the model test alone. All of it takes several times as long. RACE=1 adds the detector.
 SOAK ?= 20m
 KILLS ?= 200
 soak: BINARY := bin/rcfs$(if $(RACE),-race)
 soak: build test-tools
 	go build $(if $(RACE),-race) -o $(BINARY) ./cmd/rcfs
 	$(GOTEST) $(if $(RACE),-race) -timeout 0 ./repair -soak $(SOAK) -seed $$(date +%s)
-	$(GOTEST) $(if $(RACE),-race) -timeout 0 -v ./integration_test -run KillsDuringRsync -kills $(KILLS)
+	$(GOTEST) $(if $(RACE),-race) -timeout 0 -v ./integration_test -long -kills $(KILLS)
 
 FUZZ ?= 30s
 fuzz:

@@ -108,7 +108,7 @@ func (tr *trial) cappedRefill() {
 // agedFile reads a volume whose peers were lost and refilled in turn, 20 times in all. That takes
 // long, so the runs share it.
 func (tr *trial) agedFile() {
-	source, v := tr.source(scaled(largeSize)), plan(tr.t)
+	source, v := tr.source(scaled(largeSize)), planOnDisk(tr.t)
 	v.state = filepath.Join(tr.scratch, "aged", "state")
 	for peer := range 6 {
 		dir := filepath.Join(tr.scratch, "aged", fmt.Sprint("peer", peer))

@@ -12,7 +12,7 @@ type rcfsStore struct {
 }
 
 // newRcfs mounts with the default settings.
-func (tr *trial) newRcfs() rcfsStore { return tr.initRcfs(plan(tr.t).withDirs(6)) }
+func (tr *trial) newRcfs() rcfsStore { return tr.initRcfs(planOnDisk(tr.t).withDirs(6)) }
 
 func (tr *trial) initRcfs(v *volume) rcfsStore {
 	switch tr.subject {

@@ -126,9 +126,10 @@ func TestTimesSetAroundCloseSurviveARename(t *testing.T) {
 func TestSystemDirectoriesComeBackExactly(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).mount()
-	tool(t, "rsync", "-aHAXS", "/etc", "/usr/share", v.mnt)
+	share := sized("/usr/share/misc", "/usr/share")
+	tool(t, "rsync", "-aHAXS", "/etc", share, v.mnt)
 	v.remount()
-	equal(t, "differences", tool(t, "rsync", "-aHAXSnci", "/etc", "/usr/share", v.mnt), "")
+	equal(t, "differences", tool(t, "rsync", "-aHAXSnci", "/etc", share, v.mnt), "")
 	v.unmount()
 }
 
@@ -154,7 +155,7 @@ func TestGitAndSQLiteWorkOnTheMount(t *testing.T) {
 
 func TestListingShowsEachUntouchedEntryOnceWhileOthersAreDeleted(t *testing.T) {
 	t.Parallel()
-	const entries = 100_000
+	entries := sized(20_000, 100_000)
 	v := newVolume(t).mount()
 	check(t, writeNoise(v.path("0"), 0))
 	for i := 1; i < entries; i++ {

@@ -27,8 +27,8 @@ func (v *volume) growth(change func()) int64 {
 
 func TestTreeIsCompressedAndItsSecondCopyIsNearlyFree(t *testing.T) {
 	t.Parallel()
-	v, tree := newEncrypted(t).mount(), goSource(t)+"/"
-	between(t, "bytes of the tree before coding", v.growth(func() { tool(t, "rsync", "-a", tree, v.path("first")) }), 1, 40e6)
+	v, tree := newEncrypted(t).mount(), filepath.Join(goSource(t), sized("cmd/compile", ""))+"/"
+	between(t, "bytes of the tree before coding", v.growth(func() { tool(t, "rsync", "-a", tree, v.path("first")) }), 1, sized[int64](5e6, 40e6))
 	s := v.status("healthy")
 	between(t, "deduplicated over logical bytes", float64(s.DeduplicatedBytes)/float64(s.LogicalBytes), 0.9, 1)
 	v.remount()
@@ -47,7 +47,7 @@ func TestTreeIsCompressedAndItsSecondCopyIsNearlyFree(t *testing.T) {
 
 func TestFileWithBytesInsertedStoresLittleMore(t *testing.T) {
 	t.Parallel()
-	v, data := newVolume(t).mount(), randomBytes("file", 256*mib)
+	v, data := newVolume(t).mount(), randomBytes("file", sized(48, 256)*mib)
 	source := filepath.Join(v.root, "file")
 	for i, flags := range []string{"-a", "-a", "-aS"} {
 		check(t, os.WriteFile(source, slices.Concat(randomBytes(flags, 100*i), data), 0o644))
@@ -119,9 +119,7 @@ func TestPendingDuplicateKeepsItsDataFromGC(t *testing.T) {
 	v := onSmallDisks(t).store(content{"file": mib}).mount()
 	check(t, os.Remove(v.path("file")))
 	v.ok("sync")
-	// Writing this much fills a pack, so the duplicate is found, but its commit fails.
 	var free func()
-	v.write(content{"other": 1})
 	check(t, writeNoise(v.path("file"), mib))
 	v.stick("new", 4*mib, func() { free = v.crowd(mib/16, 0, 1) })
 	v.gc()

@@ -93,7 +93,7 @@ func TestForeignPeerIsLeftAlone(t *testing.T) {
 	t.Parallel()
 	v, other := newVolume(t).store(onePack), newVolume(t)
 	check(t, os.RemoveAll(v.dirs[0]))
-	check(t, os.Rename(other.dirs[0], v.dirs[0]))
+	tool(t, "mv", other.dirs[0], v.dirs[0])
 	before := files(t, v.dirs[0])
 	v.store(content{"later": mib}).scrub("degraded")
 	contains(t, v.status("degraded").Peers[0].Problem, "another volume")

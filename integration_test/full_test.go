@@ -71,7 +71,10 @@ func (v *volume) crowd(leave int64, peers ...int) (free func()) {
 		var disk syscall.Statfs_t
 		check(v.t, syscall.Statfs(v.dirs[peer], &disk))
 		filler := filepath.Join(v.dirs[peer], "filler")
-		check(v.t, os.WriteFile(filler, make([]byte, int64(disk.Bavail)*disk.Bsize-leave), 0o600))
+		// A write that was under way may take some of the room meanwhile.
+		if err := os.WriteFile(filler, make([]byte, int64(disk.Bavail)*disk.Bsize-leave), 0o600); err != nil {
+			wantErrno(v.t, err, syscall.ENOSPC)
+		}
 		fillers = append(fillers, filler)
 	}
 	return func() { check(v.t, removeAll(fillers)) }

@@ -37,7 +37,7 @@ func (v *volume) overFresh() float64 {
 func TestGCAfterDeletingNineFilesInTen(t *testing.T) {
 	t.Parallel()
 	tree := filepath.Join(t.TempDir(), "tree") + "/"
-	tool(t, "cp", "-a", goSource(t), tree)
+	tool(t, "cp", "-a", filepath.Join(goSource(t), sized("cmd", "")), tree)
 	v := newVolume(t).mount()
 	tool(t, "rsync", "-a", tree, v.mnt)
 	random := rand.New(rand.NewPCG(1, 2))

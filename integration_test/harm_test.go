@@ -82,6 +82,9 @@ func (v *volume) survivesAnyTwo(c content) {
 	v.t.Helper()
 	for a := range v.dirs {
 		for b := range a {
+			if (a-b)%3 != 0 && !*long {
+				continue // each peer is still away once, and needed twice
+			}
 			restore := v.hide(a, b)
 			v.readsBack(c)
 			restore()

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"flag"
 	"fmt"
 	"io"
 	"io/fs"
@@ -19,6 +20,16 @@ import (
 )
 
 const mib = 1 << 20
+
+var long = flag.Bool("long", false, "give the longest tests their full sizes")
+
+// sized returns one of two, by -long.
+func sized[T any](short, full T) T {
+	if *long {
+		return full
+	}
+	return short
+}
 
 func check(t testing.TB, err error) {
 	t.Helper()

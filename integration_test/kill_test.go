@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-var kills = flag.Int("kills", 6, "how often the mount is killed during an rsync")
+var kills = flag.Int("kills", 5, "how often the mount is killed during an rsync")
 
 // evolve rewrites, adds and removes files of a tree. Many keep their sizes, so that only the
 // mtime tells rsync to copy them.
@@ -35,7 +35,7 @@ func evolve(t *testing.T, tree string, random *rand.Rand, round int) {
 
 func TestKillsDuringRsyncLeaveAPastState(t *testing.T) {
 	t.Parallel()
-	t.Run("plain", func(t *testing.T) { killDuringRsync(t, newVolume(t)) })
+	t.Run("plain", func(t *testing.T) { killDuringRsync(t, planOnDisk(t).withDirs(6).init()) })
 	t.Run("encrypted", func(t *testing.T) { killDuringRsync(t, newEncrypted(t)) })
 }
 

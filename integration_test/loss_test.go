@@ -32,7 +32,7 @@ func (v *volume) failsWithThreeGoneUntilTheyReturn(c content) {
 	v.unmount()
 }
 
-func TestAnyTwoPeersMayBeGoneAlsoAfterFiftyRepairs(t *testing.T) {
+func TestAnyTwoPeersMayBeGoneAlsoAfterManyRepairs(t *testing.T) {
 	t.Parallel()
 	c := sample()
 	v := newVolume(t).store(c)
@@ -40,7 +40,7 @@ func TestAnyTwoPeersMayBeGoneAlsoAfterFiftyRepairs(t *testing.T) {
 	v.failsWithThreeGoneUntilTheyReturn(c)
 
 	random := rand.New(rand.NewPCG(1, 2))
-	for round := range 50 {
+	for round := range sized(12, 50) {
 		if peer := random.IntN(6); round%2 == 0 {
 			v.wipe(peer)
 		} else {

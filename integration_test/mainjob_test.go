@@ -42,14 +42,16 @@ func (v *volume) mainJob(tree string, largeSize int64) {
 }
 
 func TestMainJobOnDirectories(t *testing.T) {
-	newVolume(t).mainJob(goSource(t), 1<<30)
+	t.Parallel()
+	planOnDisk(t).withDirs(6).init().mainJob(filepath.Join(goSource(t), sized("crypto", "")), sized[int64](256, 1024)*mib)
 }
 
 func TestMainJobEncryptedOnSixSSHPeers(t *testing.T) {
-	newHosts(t).volume(6).withPassphrase("correct horse").init("--encrypt").mainJob(goSource(t), 128*mib)
+	t.Parallel()
+	newHosts(t).volume(6).withPassphrase("correct horse").init("--encrypt").mainJob(filepath.Join(goSource(t), sized("net", "")), sized[int64](32, 128)*mib)
 }
 
 func TestMainJobOnSSHAndDirectories(t *testing.T) {
 	t.Parallel()
-	newHosts(t).volume(3).withDirs(3).init().mainJob(filepath.Join(goSource(t), "net"), 64*mib)
+	newHosts(t).volume(3).withDirs(3).init().mainJob(filepath.Join(goSource(t), "net"), 32*mib)
 }

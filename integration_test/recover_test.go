@@ -66,7 +66,7 @@ func TestRecoveryAfterTwentyRepairsLeadsBackToHealth(t *testing.T) {
 			tree := filepath.Join(t.TempDir(), "tree") + "/"
 			tool(t, "cp", "-a", filepath.Join(goSource(t), "encoding"), tree)
 			check(t, writeNoise(tree+"large", 9*mib))
-			v := plan(t).withDirs(6).init("-k", fmt.Sprint(len(survivors))).mount()
+			v := planOnDisk(t).withDirs(6).init("-k", fmt.Sprint(len(survivors))).mount()
 			tool(t, "rsync", "-a", "--modify-window=-1", tree, v.mnt)
 			for round := range 20 {
 				if v.wipe(round * 5 % 6); v.scrub("healthy", "--quick").FragmentsRepaired == 0 {

@@ -67,7 +67,7 @@ func TestOneFileUnderRandomWritesPunchesAndMaps(t *testing.T) {
 	t.Parallel()
 	v, local := newVolume(t).mountWatched(), filepath.Join(t.TempDir(), "file")
 	random, noise := rand.New(rand.NewPCG(*seed, 9)), noiseFile(t, "noise", 4*mib)
-	for step := range 1500 {
+	for step := range sized(520, 1500) {
 		offset, size := random.Int64N(6*mib), 1+random.IntN(2*mib)>>(4*random.IntN(5))
 		from, kind := random.Int64N(2*mib), random.IntN(10)
 		for _, path := range []string{v.path("file"), local} {

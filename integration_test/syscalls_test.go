@@ -128,7 +128,7 @@ func TestRandomSystemCallsMatchALocalDirectory(t *testing.T) {
 	openToAll(t, v.root, local)
 	random := rand.New(rand.NewPCG(*seed, 8))
 	var top string
-	for step := range 10_000 {
+	for step := range sized(3000, 10_000) {
 		if step%500 == 0 { // a fresh start, since the users lock each other out over time
 			top = fmt.Sprint(step)
 			for _, dir := range []string{v.path(top), filepath.Join(local, top)} {

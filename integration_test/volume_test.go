@@ -32,10 +32,19 @@ type volume struct {
 	watchdog   *time.Timer
 }
 
-// plan returns a volume that is not made yet, and has no peers.
+// plan returns a volume that is not made yet, and has no peers. It lies on a tmpfs, which is quicker.
 func plan(t testing.TB) *volume {
 	t.Helper()
 	root := t.TempDir()
+	check(t, syscall.Mount("rcfs-test", root, "tmpfs", 0, "mode=0755"))
+	t.Cleanup(func() { check(t, syscall.Unmount(root, syscall.MNT_DETACH)) })
+	return planIn(t, root)
+}
+
+func planOnDisk(t testing.TB) *volume { return planIn(t, t.TempDir()) }
+
+func planIn(t testing.TB, root string) *volume {
+	t.Helper()
 	v := &volume{t: t, root: root, state: filepath.Join(root, "state"), mnt: filepath.Join(root, "mnt")}
 	check(t, os.Mkdir(v.mnt, 0o755))
 	t.Cleanup(func() {

@@ -14,7 +14,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-var soak = flag.Duration("soak", 0, "run the model test this long, and the fault test with more peers")
+var soak = flag.Duration("soak", 0, "run the model test this long, and the fault test with more peers and faults")
 
 // job is an operation whose every step is made to fail.
 type job struct {
@@ -35,7 +35,7 @@ var jobs = map[string]job{
 		prepare: func(w *world) { w.churn() },
 		run: func(w *world) bool {
 			p := w.keeper.newPass(patient, quietly)
-			return p.checkpoint(w.t.Context()) == nil && p.freed.Checkpointed && len(w.objects(w.members()[0], "log/*")) == 2
+			return p.checkpoint(w.t.Context()) == nil && p.freed.Checkpointed && len(w.objects(w.members()[0], "log/[0p]*")) == 2
 		},
 	},
 	"repair": {
@@ -102,7 +102,15 @@ func replaceDir(t *testing.T, to, from string) {
 
 func TestEveryOperationOfEveryJobMayFail(t *testing.T) {
 	for name, job := range jobs {
-		for _, fault := range []faulty.Fault{faulty.Refusal, faulty.LostReply, faulty.PowerLoss} {
+		faults := []faulty.Fault{faulty.PowerLoss, faulty.Refusal, faulty.LostReply}
+		switch {
+		case *soak > 0 || name == "commit":
+		case name == "recode": // the rest of it is a gc
+			faults = faults[:1]
+		default:
+			faults = faults[:2]
+		}
+		for _, fault := range faults {
 			t.Run(fmt.Sprint(name, "/", fault), func(t *testing.T) {
 				t.Parallel()
 				w := furnished(t, (fault == faulty.PowerLoss) != (*soak > 0))

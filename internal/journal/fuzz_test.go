@@ -49,7 +49,9 @@ func FuzzRecord(f *testing.F) {
 
 // FuzzChanges covers what lies within, as far as the index.
 func FuzzChanges(f *testing.F) {
-	body, err := cborEncoder.Marshal(everyKindOfChange())
+	seed := everyKindOfChange()
+	recount(seed, toDeltas)
+	body, err := cborEncoder.Marshal(seed)
 	if err != nil {
 		f.Fatal(err)
 	}

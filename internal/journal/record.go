@@ -54,7 +54,7 @@ var (
 		ExtraReturnErrors:  cbor.ExtraDecErrorUnknownField,
 	}.DecMode())
 	zstdEncoder = sync.OnceValue(func() *zstd.Encoder {
-		return must(zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<20), zstd.WithEncoderLevel(zstd.SpeedBetterCompression)))
+		return must(zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<20)))
 	})
 	zstdDecoder = sync.OnceValue(func() *zstd.Decoder {
 		return must(zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxRecord)))
@@ -67,7 +67,9 @@ func encode(keys *seal.Keys, h header, changes *meta.Changes) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	recount(changes, toDeltas)
 	body, err := cborEncoder.Marshal(changes)
+	recount(changes, fromDeltas)
 	if err != nil {
 		return nil, err
 	}
@@ -103,6 +105,7 @@ func decode(keys *seal.Keys, want header, data []byte) (header, *meta.Changes, e
 	changes := new(meta.Changes)
 	if err == nil {
 		err = cborDecoder.Unmarshal(body, changes)
+		recount(changes, fromDeltas)
 	}
 	return h, changes, cmp.Or(err, changes.Validate())
 }

@@ -71,8 +71,10 @@ func (w *scheme) spread(writable []*pool.Peer, width int) int64 {
 	if len(rooms) < width {
 		return 0
 	}
+	if slices.Sort(rooms); len(rooms) <= w.code.N() { // each takes a fragment of every pack until it is full
+		return int64(float64(rooms[len(rooms)-width]) / w.perFragment())
+	}
 	// A peer with more than an even share takes part in every pack, and its surplus is no use.
-	slices.Sort(rooms)
 	for ; width > 1 && rooms[len(rooms)-1] > total/int64(width); width-- {
 		total -= rooms[len(rooms)-1]
 		rooms = rooms[:len(rooms)-1]

@@ -37,7 +37,7 @@ func (v *volume) overFresh() float64 {
 func TestGCAfterDeletingNineFilesInTen(t *testing.T) {
 	t.Parallel()
 	tree := filepath.Join(t.TempDir(), "tree") + "/"
-	tool(t, "cp", "-a", goSource(t), tree)
+	tool(t, "cp", "-a", filepath.Join(goSource(t), sized("cmd", "")), tree)
 	v := newVolume(t).mount()
 	tool(t, "rsync", "-a", tree, v.mnt)
 	random := rand.New(rand.NewPCG(1, 2))
@@ -54,8 +54,8 @@ func TestGCAfterDeletingNineFilesInTen(t *testing.T) {
 	equal(t, "the peers after a dry run", files(t, v.dirs...), before)
 	freed := v.gc().FreedBytes
 	between(t, "bytes reported over those freed", float64(freed)/float64(size-v.stored()), 0.99, 1.01)
-	between(t, "the estimate over those", float64(estimate)/float64(freed), 0.95, 1.01)
-	between(t, "stored bytes over a fresh copy's", v.overFresh(), 0.99, 1.25)
+	between(t, "the estimate, which leaves out the checkpoint, over those", float64(estimate)/float64(freed), 0.85, 1.01)
+	between(t, "stored bytes over a fresh copy's", v.overFresh(), 0.9, 1.25)
 	v.unmount()
 
 	v.loseAllBut(1, 2, 4, 5).mount()

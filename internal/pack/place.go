@@ -71,8 +71,10 @@ func (w *scheme) spread(writable []*pool.Peer, width int) int64 {
 	if len(rooms) < width {
 		return 0
 	}
+	if slices.Sort(rooms); len(rooms) <= w.code.N() { // each takes a fragment of every pack until it is full
+		return int64(float64(rooms[len(rooms)-width]) / w.perFragment())
+	}
 	// A peer with more than an even share takes part in every pack, and its surplus is no use.
-	slices.Sort(rooms)
 	for ; width > 1 && rooms[len(rooms)-1] > total/int64(width); width-- {
 		total -= rooms[len(rooms)-1]
 		rooms = rooms[:len(rooms)-1]
@@ -95,12 +97,12 @@ func (w *scheme) place(c *coded) ([]meta.Fragment, error) {
 	var placed []meta.Fragment
 	slot := c.code.Fragments() - c.code.N() // the first of the others
 	if i := slices.Index(candidates, w.store.copyPeer(w.code)); i >= 0 {
-		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot]), w.room) {
+		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot]), w.lastRoom) {
 			placed = append(placed, meta.Fragment{Slot: copySlot, Peer: peer.ID})
 		}
 		candidates = slices.Delete(candidates, i, i+1)
 	}
-	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]), w.room)
+	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]), w.lastRoom)
 	if len(placed)+len(chosen) < w.quorum() {
 		return nil, w.errFull()
 	}

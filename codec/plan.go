@@ -83,12 +83,34 @@ func (p *Plan) Apply(in, out [][]byte) error {
 		}
 	}
 	for _, c := range p.copies {
-		copy(blocks[c.to], blocks[c.from])
+		if &blocks[c.to][0] != &blocks[c.from][0] {
+			copy(blocks[c.to], blocks[c.from])
+		}
 	}
 	for _, i := range p.zeros {
 		clear(out[i])
 	}
 	return nil
+}
+
+// Outputs is [Plan.Apply] that makes the output blocks itself. One that equals an input is that
+// very block.
+func (p *Plan) Outputs(in [][]byte) ([][]byte, error) {
+	out := make([][]byte, p.outputs)
+	if len(in) != p.inputs || len(in) == 0 {
+		return nil, p.check(in, out)
+	}
+	for _, c := range p.copies {
+		if c.from < p.inputs {
+			out[c.to-p.inputs] = in[c.from]
+		}
+	}
+	for i := range out {
+		if out[i] == nil {
+			out[i] = make([]byte, len(in[0]))
+		}
+	}
+	return out, p.Apply(in, out)
 }
 
 // scratchPool saves clearing megabytes for each stripe. Steps write a block before any reads it.

@@ -21,9 +21,9 @@ func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut)
 // Flush says, once, that it need not be asked: only fsync promises anything.
 func (f *filesystem) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status { return fuse.ENOSYS }
 
-func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buf []byte) (fuse.ReadResult, fuse.Status) {
-	n, err := f.volume.Read(in.NodeId, int64(in.Offset), buf[:in.Size])
-	return fuse.ReadResultData(buf[:n]), status(err)
+func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, _ []byte) (fuse.ReadResult, fuse.Status) {
+	pieces, err := f.volume.Read(in.NodeId, int64(in.Offset), int64(in.Size))
+	return fuse.ReadResultVector(pieces), status(err)
 }
 
 func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {

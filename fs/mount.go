@@ -39,6 +39,7 @@ func Mount(v *volume.Volume, source, dir string, options []string, gone func()) 
 	if err != nil {
 		return errors.Join(err, Detach(dir))
 	}
+	widenReadAhead(dir)
 	go func() {
 		server.Serve()
 		gone()

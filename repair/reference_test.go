@@ -121,7 +121,6 @@ func readFrom(v *volume.Volume, root uint64) (reference, error) {
 }
 
 func readFile(v *volume.Volume, ino uint64, size int64) (string, error) {
-	data := make([]byte, size+1)
-	n, err := v.Read(ino, 0, data)
-	return string(data[:n]), err
+	pieces, err := v.Read(ino, 0, size+1)
+	return string(slices.Concat(pieces...)), err
 }

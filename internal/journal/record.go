@@ -97,7 +97,7 @@ func decodeHeader(want header, data []byte) (h header, body []byte, err error) {
 func decode(keys *seal.Keys, want header, data []byte) (header, *meta.Changes, error) {
 	h, body, err := decodeHeader(want, data)
 	if err == nil {
-		body, err = keys.Open(body, data[:len(data)-len(body)])
+		body, err = keys.Open(slices.Clone(body), data[:len(data)-len(body)])
 	}
 	if err == nil {
 		body, err = zstdDecoder().DecodeAll(body, nil)

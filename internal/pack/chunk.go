@@ -57,14 +57,16 @@ func (c *coded) stripesOf(chunk meta.Chunk) (stripes []int) {
 }
 
 // bytesOf returns a copy of a chunk as it is stored, or nil if one of its stripes is missing.
-func (c *coded) bytesOf(chunk meta.Chunk, stripes map[int][]byte) []byte {
+func (c *coded) bytesOf(chunk meta.Chunk, stripes map[int]symbols) []byte {
 	var parts [][]byte
-	for _, i := range c.stripesOf(chunk) {
-		if stripes[i] == nil {
+	perStripe := int64(c.code.Symbols())
+	for i := chunk.Offset / c.BlockSize; i*c.BlockSize < chunk.Offset+chunk.Length; i++ {
+		stripe := stripes[int(i/perStripe)]
+		if stripe == nil {
 			return nil
 		}
-		start := chunk.Offset - int64(i)*c.stripeSize()
-		parts = append(parts, stripes[i][max(start, 0):min(start+chunk.Length, c.stripeSize())])
+		start := chunk.Offset - i*c.BlockSize
+		parts = append(parts, stripe[i%perStripe][max(start, 0):min(start+chunk.Length, c.BlockSize)])
 	}
 	return bytes.Join(parts, nil)
 }
@@ -78,7 +80,7 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 		return nil, err
 	}
 	var mu sync.Mutex
-	stripes := map[int][]byte{}
+	stripes := map[int]symbols{}
 	err = cmp.Or(pool.Each(c.stripesOf(chunk), func(i int) error {
 		data, err := s.stripes.get(stripeKey{c.ID, i}, func() ([]byte, error) { return s.readStripe(ctx, c, i) })
 		mu.Lock()

@@ -65,7 +65,7 @@ func (s *Store) shrink(content []byte) []byte {
 	return frame
 }
 
-// unpack returns the content of a chunk from its stored bytes, which may be the same.
+// unpack returns the content of a chunk from its stored bytes, which it may overwrite.
 func (s *Store) unpack(chunk meta.Chunk, stored []byte) ([]byte, error) {
 	keys := s.pool.Keys()
 	content, err := keys.Open(stored, chunk.Hash)

@@ -113,7 +113,7 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 			if err != nil {
 				return nil, err
 			}
-			in, compute = c.symbols(data), job.after.PlanEncode(all.slots()...).Apply
+			in, compute = data, job.after.PlanEncode(all.slots()...).Apply
 		}
 		if err := all.fill(c, stripe, func(out [][]byte) error { return compute(in, out) }); err != nil {
 			return nil, err
@@ -128,7 +128,7 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 }
 
 // rereadStripe looks the pack up again, so as to avoid the blocks just found to be bad.
-func (s *Store) rereadStripe(ctx context.Context, id meta.ID, stripe int) ([]byte, error) {
+func (s *Store) rereadStripe(ctx context.Context, id meta.ID, stripe int) (symbols, error) {
 	c, err := s.find(id)
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"bytes"
 	"context"
 
 	"github.com/rcfs/rcfs/internal/pool"
@@ -62,7 +63,7 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 		}
 		for _, chunk := range live {
 			stored := c.bytesOf(chunk.Chunk, stripes)
-			if content, err := s.unpack(chunk.Chunk, stored); err != nil {
+			if content, err := s.unpack(chunk.Chunk, bytes.Clone(stored)); err != nil {
 				unreadable++
 			} else if isWhole(chunk) {
 				chunk.Pack = 0

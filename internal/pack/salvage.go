@@ -11,8 +11,8 @@ import (
 
 // salvage reads the stripes that hold some chunks, and has nil for those that cannot be read. It
 // goes around the caches, whose readers must not be failed by the end of ctx.
-func (s *Store) salvage(ctx context.Context, c *coded, chunks []meta.Chunk) (map[int][]byte, error) {
-	stripes, content := map[int][]byte{}, make([][]byte, c.stripes)
+func (s *Store) salvage(ctx context.Context, c *coded, chunks []meta.Chunk) (map[int]symbols, error) {
+	stripes, content := map[int]symbols{}, make([]symbols, c.stripes)
 	for _, chunk := range chunks {
 		if err := c.checkHolds(chunk); err != nil {
 			return nil, err

@@ -45,7 +45,7 @@ type Store struct {
 	layouts     *cache[digest, codedLayout]
 	readPlans   *cache[digest, *codec.Plan]
 	repairPlans *cache[digest, repairPlan]
-	stripes     *cache[stripeKey, []byte]
+	stripes     *cache[stripeKey, symbols]
 	chunks      *cache[chunkKey, []byte]
 	prefetches  chan struct{}
 	// Generations that a read could not open, and that the next ones should try last.
@@ -66,7 +66,7 @@ func NewStore(p *pool.Pool, db *meta.DB) *Store {
 		layouts:     newCache[digest, codedLayout](cachedPlans),
 		readPlans:   newCache[digest, *codec.Plan](cachedPlans),
 		repairPlans: newCache[digest, repairPlan](cachedPlans),
-		stripes:     newCache[stripeKey, []byte](cachedStripes),
+		stripes:     newCache[stripeKey, symbols](cachedStripes),
 		chunks:      newCache[chunkKey, []byte](cachedChunks),
 		prefetches:  make(chan struct{}, maxPrefetches),
 		unopened:    newLRU[meta.ID, time.Time](1024),

@@ -16,8 +16,11 @@ var ErrUnreadable = errors.New("too few good fragments can be reached")
 // How often a waiting read looks for stalled peers.
 const stallCheck = 100 * time.Millisecond
 
+// symbols is the content of a stripe, block by block.
+type symbols = [][]byte
+
 // readStripe decodes a stripe from whichever good blocks it can get.
-func (s *Store) readStripe(ctx context.Context, c *coded, stripe int) ([]byte, error) {
+func (s *Store) readStripe(ctx context.Context, c *coded, stripe int) (symbols, error) {
 	data, err := s.gather(ctx, c, stripe)
 	if !errors.Is(err, codec.ErrUndecodable) {
 		return data, err
@@ -55,7 +58,7 @@ type reply struct {
 
 // gather asks for just enough rows. When one fails or its peer stalls, it plans again with
 // what it has; a stalled request is left to finish or time out by itself.
-func (s *Store) gather(ctx context.Context, c *coded, stripe int) ([]byte, error) {
+func (s *Store) gather(ctx context.Context, c *coded, stripe int) (symbols, error) {
 	g := &gathering{coded: c, store: s, stripe: stripe, blocks: map[codec.Row][]byte{}, asked: map[codec.Row]bool{}}
 	g.replies = make(chan reply, len(c.Fragments)*c.code.Symbols())
 	tick := time.NewTicker(stallCheck)
@@ -70,8 +73,7 @@ func (s *Store) gather(ctx context.Context, c *coded, stripe int) ([]byte, error
 			g.ask(ctx, plan.Reads())
 		}
 		if in := g.inputs(plan); in != nil {
-			data := make([]byte, c.stripeSize())
-			return data, plan.Apply(in, c.symbols(data))
+			return plan.Outputs(in)
 		}
 		select {
 		case r := <-g.replies:

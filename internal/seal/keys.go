@@ -79,7 +79,7 @@ func (k *Keys) Seal(dst, message, context []byte) []byte {
 	return gcm(derive(k.messages, string(salt))).Seal(append(dst, salt...), zeroNonce, message, context)
 }
 
-// Open is the reverse of [Keys.Seal]. On a plain volume it returns sealed itself.
+// Open is the reverse of [Keys.Seal]. It works in place: the result is a part of sealed.
 func (k *Keys) Open(sealed, context []byte) ([]byte, error) {
 	if k == nil {
 		return sealed, nil
@@ -87,7 +87,7 @@ func (k *Keys) Open(sealed, context []byte) ([]byte, error) {
 	if len(sealed) < k.Overhead() {
 		return nil, errForged
 	}
-	message, err := gcm(derive(k.messages, string(sealed[:saltSize]))).Open(nil, zeroNonce, sealed[saltSize:], context)
+	message, err := gcm(derive(k.messages, string(sealed[:saltSize]))).Open(sealed[saltSize:saltSize], zeroNonce, sealed[saltSize:], context)
 	if err != nil {
 		return nil, errForged
 	}

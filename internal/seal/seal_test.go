@@ -8,7 +8,7 @@ import (
 func TestEveryChangedByteOfAMessageIsNoticed(t *testing.T) {
 	keys, message, context := Generate(), []byte("a message of some length"), []byte("context")
 	sealed := keys.Seal(nil, message, context)
-	if got, err := keys.Open(sealed, context); err != nil || !bytes.Equal(got, message) || len(sealed) != len(message)+keys.Overhead() {
+	if got, err := keys.Open(bytes.Clone(sealed), context); err != nil || !bytes.Equal(got, message) || len(sealed) != len(message)+keys.Overhead() {
 		t.Fatalf("got %q, %v from %d bytes", got, err, len(sealed))
 	}
 	if again := keys.Seal(nil, message, context); bytes.Equal(again[saltSize:], sealed[saltSize:]) {
@@ -18,11 +18,11 @@ func TestEveryChangedByteOfAMessageIsNoticed(t *testing.T) {
 		changed := bytes.Clone(sealed)
 		changed[i] ^= 1
 		_, changedErr := keys.Open(changed, context)
-		if _, cutErr := keys.Open(sealed[:i], context); changedErr == nil || cutErr == nil {
+		if _, cutErr := keys.Open(bytes.Clone(sealed[:i]), context); changedErr == nil || cutErr == nil {
 			t.Errorf("a change or cut at byte %d passed", i)
 		}
 	}
-	_, contextErr := keys.Open(sealed, nil)
+	_, contextErr := keys.Open(bytes.Clone(sealed), nil)
 	if _, keyErr := Generate().Open(sealed, context); contextErr == nil || keyErr == nil {
 		t.Error("another context or key passed")
 	}

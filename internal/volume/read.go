@@ -1,34 +1,39 @@
 package volume
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/rcfs/rcfs/internal/pool"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/meta"
 )
 
-// Read fills buf from a file, and returns how many bytes that was: fewer only at its end.
-func (v *Volume) Read(ino uint64, offset int64, buf []byte) (int, error) {
+// Read returns a range of a file in pieces, which the caller must not change. They are fewer bytes
+// only at its end.
+func (v *Volume) Read(ino uint64, offset, length int64) ([][]byte, error) {
 	if err := v.indexFault.Load(); err != nil {
-		return 0, *err
+		return nil, *err
 	}
 	v.noteUse()
-	v.readAhead(ino, offset, offset+int64(len(buf)))
+	v.readAhead(ino, offset, offset+length)
 	for {
-		found, end, err := v.resolve(ino, offset, offset+int64(len(buf)))
+		found, err := v.resolve(ino, offset, offset+length)
 		if err != nil {
-			return 0, err
+			return nil, err
 		}
-		if err = v.fill(buf, offset, found); err == nil {
-			return int(end - offset), nil
+		pieces, err := v.gather(found)
+		if err == nil {
+			return pieces, nil
 		}
 		// The range may have been overwritten or moved meanwhile, and its old pack collected.
-		now, _, nowErr := v.resolve(ino, offset, offset+int64(len(buf)))
+		now, nowErr := v.resolve(ino, offset, offset+length)
 		if nowErr != nil || slices.EqualFunc(found, now, sameSource) {
-			return 0, fmt.Errorf("read %q at %d: %w", v.describe(ino), offset, err)
+			return nil, fmt.Errorf("read %q at %d: %w", v.describe(ino), offset, err)
 		}
 	}
 }
@@ -46,16 +51,15 @@ func (v *Volume) describe(ino uint64) string {
 	return strings.Join(paths, ", ")
 }
 
-// resolve returns spans that cover a range of a file, and the end of the range within the file.
-func (v *Volume) resolve(ino uint64, start, end int64) (spans, int64, error) {
+// resolve returns spans that cover a range of a file, up to its end.
+func (v *Volume) resolve(ino uint64, start, end int64) (spans, error) {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	n, err := v.regularFile(ino)
 	if end = min(end, n.Size); err != nil || start < 0 || end <= start {
-		return nil, start, err
+		return nil, err
 	}
-	found, err := v.spansOf(ino, start, end)
-	return found, end, err
+	return v.spansOf(ino, start, end)
 }
 
 // spansOf covers a range that is not empty. It is called with v.mu held.
@@ -81,22 +85,31 @@ func (v *Volume) spansOf(ino uint64, start, end int64) (spans, error) {
 	return found, nil
 }
 
-// fill copies spans into buf, which starts at an offset of their file.
-func (v *Volume) fill(buf []byte, offset int64, found spans) error {
-	one := func(s span) error { return v.copySpan(buf[s.start-offset:s.end-offset], s) }
-	if len(found) == 1 {
-		return one(found[0])
-	}
-	const atOnce = 8
-	for some := range slices.Chunk(found, atOnce) {
-		if err := cmp.Or(pool.Each(some, one)...); err != nil {
-			return err
+// More pieces than this are joined, since a system call takes only so many.
+const maxPieces = 64
+
+var zeros [pack.MaxChunk]byte
+
+func (v *Volume) gather(found spans) ([][]byte, error) {
+	pieces := make([][]byte, len(found))
+	var group errgroup.Group
+	group.SetLimit(8)
+	for i, s := range found {
+		load := func() (err error) { pieces[i], err = v.bytesOf(s); return err }
+		if i < len(found)-1 {
+			group.Go(load)
+		} else if err := cmp.Or(load(), group.Wait()); err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	if len(pieces) > maxPieces {
+		pieces = [][]byte{bytes.Join(pieces, nil)}
+	}
+	return pieces, nil
 }
 
-func (v *Volume) copySpan(buf []byte, s span) (err error) {
+func (v *Volume) bytesOf(s span) (_ []byte, err error) {
+	length := s.end - s.start
 	var data []byte
 	switch {
 	case s.pending != nil:
@@ -106,16 +119,16 @@ func (v *Volume) copySpan(buf []byte, s span) (err error) {
 		}
 	case s.stored != nil:
 		data, err = v.Packs.ReadChunk(v.life, *s.stored)
+	case length <= int64(len(zeros)):
+		return zeros[:length], nil
 	default:
-		clear(buf)
-		return nil
+		return make([]byte, length), nil
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if s.skip < 0 || s.skip+int64(len(buf)) > int64(len(data)) {
-		return fmt.Errorf("an extent passes the end of its chunk, at %d", s.start)
+	if s.skip < 0 || s.skip+length > int64(len(data)) {
+		return nil, fmt.Errorf("an extent passes the end of its chunk, at %d", s.start)
 	}
-	copy(buf, data[s.skip:])
-	return nil
+	return data[s.skip:][:length], nil
 }

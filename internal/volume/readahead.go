@@ -66,7 +66,7 @@ func (v *Volume) readAhead(ino uint64, start, end int64) {
 	if from == to {
 		return
 	}
-	found, _, _ := v.resolve(ino, from, to) // the read of that range will meet any error
+	found, _ := v.resolve(ino, from, to) // the read of that range will meet any error
 	for _, s := range found {
 		if s.stored != nil {
 			v.Packs.Prefetch(v.life, *s.stored)

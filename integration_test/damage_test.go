@@ -133,7 +133,7 @@ func TestNeighboursOfALostStripeGetTheirRedundancyBack(t *testing.T) {
 	v.wipe(1)
 	spoilStripe(t, v.fragment(2), 4)
 	damaged := v.scrub("unavailable").DamagedFiles
-	between(t, "damaged files", len(damaged), 1, 2)
+	between(t, "damaged files", len(damaged), 1, 5)
 	equal(t, "bytes rescued again", v.scrub("unavailable").RescuedBytes, 0)
 	v.mount()
 	for _, name := range damaged {

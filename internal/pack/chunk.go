@@ -82,7 +82,7 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 	var mu sync.Mutex
 	stripes := map[int]symbols{}
 	err = cmp.Or(pool.Each(c.stripesOf(chunk), func(i int) error {
-		data, err := s.stripes.get(stripeKey{c.ID, i}, func() ([]byte, error) { return s.readStripe(ctx, c, i) })
+		data, err := s.stripes.get(stripeKey{c.ID, i}, func() (symbols, error) { return s.readStripe(ctx, c, i) })
 		mu.Lock()
 		defer mu.Unlock()
 		stripes[i] = data

@@ -37,7 +37,7 @@ func (v *Volume) Snapshots() (list List[Snapshot]) {
 // CheckSnapshotName refuses what cannot be the name of a directory.
 func CheckSnapshotName(name string) error {
 	if name == "" || name == "." || name == ".." || len(name) > MaxName || strings.ContainsAny(name, "/\x00") {
-		return fmt.Errorf("%q cannot name a snapshot; give a name of up to %d bytes that has no slash, and is not . or ..", name, MaxName)
+		return fmt.Errorf("%q cannot name a snapshot; give a name of up to %d bytes with no slash, other than a dot or two", name, MaxName)
 	}
 	return nil
 }

@@ -168,6 +168,7 @@ func TestForgedAndReplayedRecordsAreRoutedAround(t *testing.T) {
 	tool(t, "cp", "-a", v.dirs[1], v.dirs[1]+".old")
 	v.store(onePack)
 	shell(t, v.root, `rm -r "$1"; mv "$1.old" "$1"`, v.dirs[1])
+	v.mount()
 	// A later record and claim, with the right hash and a signature taken from a real one.
 	for _, record := range v.objects(0, "log/0*") {
 		data, err := os.ReadFile(record)
@@ -181,7 +182,7 @@ func TestForgedAndReplayedRecordsAreRoutedAround(t *testing.T) {
 		check(t, os.WriteFile(record, data, 0o600))
 	}
 	check(t, os.WriteFile(v.objects(0, "log/key-*")[0], randomBytes("key", 97), 0o600))
-	v.store(content{"later": 100})
+	v.write(content{"later": 100}).unmount()
 	check(t, os.RemoveAll(v.state))
 	v.ok(append([]string{"recover"}, v.peers[:4]...)...)
 	v.readsBack(onePack)

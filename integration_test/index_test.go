@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/zeebo/blake3"
@@ -70,6 +71,16 @@ func TestIndexThatRotsWhileMountedMakesNoCheckpoint(t *testing.T) {
 	v.refuses(1, "mount again", "gc")
 	v.wantEIO("file")
 	equal(t, "the log", v.objects(0, "log/*"), before)
+	v.unmount()
+	v.readsBack(content{"file": oneChunk})
+}
+
+func TestRotFromBeforeACleanUnmountIsStillFound(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(content{"file": oneChunk}).mount()
+	v.rotInIndex(randomBytes("file", oneChunk))
+	v.remount()
+	eventually(t, "the mount finds it", func() bool { return strings.Contains(v.run("status").stderr, "mount again") })
 	v.unmount()
 	v.readsBack(content{"file": oneChunk})
 }

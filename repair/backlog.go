@@ -46,15 +46,6 @@ func (p *pass) findBacklog(target meta.Settings, except map[meta.ID]bool) (*back
 	return b, err
 }
 
-// next returns the first pack, and as many more as stay within a limit.
-func (b *backlog) next(limit int64) (_ []meta.Usage, live int64) {
-	count := 1
-	for live = b.queue[0].Live; count < len(b.queue) && live+b.queue[count].Live <= limit; count++ {
-		live += b.queue[count].Live
-	}
-	return b.queue[:count], live
-}
-
 func (b *backlog) drop(count int) {
 	for _, u := range b.queue[:count] {
 		b.live -= u.Live

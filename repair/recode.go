@@ -122,7 +122,7 @@ func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]boo
 	finished, stopTracking := p.track("recode", []task{{traffic: traffic(todo.live)}})
 	defer stopTracking()
 	for limit := p.PackSize(); len(todo.queue) > 0; {
-		some, live := todo.next(limit)
+		some, live := nextSources(todo.queue, limit)
 		// Files go on being written, and the reserve must not be used up for good.
 		err := p.checkFits(todo)
 		if err == nil {

@@ -75,13 +75,10 @@ func (p *pass) repack(ctx context.Context, thorough bool) error {
 	finished, stopTracking := p.track("repack", tasks)
 	defer stopTracking()
 	for limit := p.PackSize(); len(queue) > 0 && ctx.Err() == nil; {
-		count, live := 1, queue[0].Live
-		for ; count < len(queue) && live+queue[count].Live <= limit; count++ {
-			live += queue[count].Live
-		}
+		some, live := nextSources(queue, limit)
 		p.pause(ctx)
-		switch err := p.repackTogether(p.moving.Attach(ctx), queue[:count], live); {
-		case volume.IsFull(err) && count > 1:
+		switch err := p.repackTogether(p.moving.Attach(ctx), some, live); {
+		case volume.IsFull(err) && len(some) > 1:
 			limit = 0
 		case volume.IsFull(err):
 			p.freed.Deferred = "a peer has no room even for that; delete more files, or free other space on its disk"
@@ -92,11 +89,20 @@ func (p *pass) repack(ctx context.Context, thorough bool) error {
 		case err != nil && !errors.Is(err, volume.ErrShared): // that is left to the next run
 			return err
 		default:
-			queue, limit = queue[count:], p.PackSize()
+			queue, limit = queue[len(some):], p.PackSize()
 			finished.Add(3 * live)
 		}
 	}
 	return ctx.Err()
+}
+
+// nextSources returns the first pack, and as many more as stay within a limit.
+func nextSources(queue []meta.Usage, limit int64) (_ []meta.Usage, live int64) {
+	count := 1
+	for live = queue[0].Live; count < len(queue) && live+queue[count].Live <= limit; count++ {
+		live += queue[count].Live
+	}
+	return queue[:count], live
 }
 
 // readable leaves out the packs that have too few good fragments: those are for a scrub to rescue.

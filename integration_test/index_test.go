@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/zeebo/blake3"
@@ -80,9 +79,9 @@ func TestRotFromBeforeACleanUnmountIsStillFound(t *testing.T) {
 	v := newVolume(t).store(content{"file": oneChunk}).mount()
 	v.rotInIndex(randomBytes("file", oneChunk))
 	v.remount()
-	eventually(t, "the mount finds it", func() bool { return strings.Contains(v.run("status").stderr, "mount again") })
+	contains(t, v.ok("status").stdout, "rebuilt from the peers")
+	v.compare(content{"file": oneChunk})
 	v.unmount()
-	v.readsBack(content{"file": oneChunk})
 }
 
 // No file of this size is cut.

@@ -2,6 +2,7 @@ package meta
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"io/fs"
@@ -11,22 +12,29 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// Hashing an index is many times faster than checking it. So one that was sound is closed with a
-// digest beside it. None of this may run while this process has the index open.
+// Hashing an index is many times faster than checking it. So one that has been checked gets a digest
+// beside it. None of this may run while this process has the index open.
 
 const digestSuffix = ".digest"
 
-// Vouch records that the closed index at a path is sound.
-func Vouch(path string) error {
+// Vouch checks the closed index at a path, unless it is vouched for, and records that it is sound.
+func Vouch(ctx context.Context, path string) error {
+	if Vouched(path) {
+		return nil
+	}
+	db, err := Open(path)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(db.Check(ctx), db.Close()); err != nil {
+		return err
+	}
 	digest, err := digestOf(path)
 	if err != nil {
 		return err
 	}
 	return os.WriteFile(path+digestSuffix, digest, 0o600)
 }
-
-// Retract undoes [Vouch].
-func Retract(path string) { _ = os.Remove(path + digestSuffix) }
 
 // Vouched reports whether the closed index at a path is, to the byte, as [Vouch] found it.
 func Vouched(path string) bool {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"log/slog"
 	"os"
 	"path/filepath"
 
@@ -162,38 +161,7 @@ func (x *index) install() error {
 }
 
 // CheckIndex reads the whole index. It must succeed before anything is deleted on its word.
-func (v *Volume) CheckIndex(ctx context.Context) error {
-	err := v.noteFault(v.Index.Check(ctx))
-	if err == nil {
-		v.sound.Store(true)
-	}
-	return err
-}
-
-// checkToServe checks the index, unless it is as it was when a process that found it sound closed
-// it. Then the check runs in the background, for what the disk did to it while that one ran.
-func (v *Volume) checkToServe(ctx context.Context, vouched bool) error {
-	if v.sound.Store(vouched); !vouched {
-		return v.CheckIndex(ctx)
-	}
-	v.workers.Go(func() {
-		if err := v.CheckIndex(v.life); IsDamaged(err) {
-			slog.Error("cannot serve files any more", "err", err)
-		}
-	})
-	return nil
-}
-
-func (v *Volume) closeIndex() error {
-	err := v.Index.Close()
-	// A volume that has met damage gets no digest, and so a check at the next mount.
-	if err == nil && v.sound.Load() && v.indexFault.Load() == nil {
-		_ = meta.Vouch(indexPath(v.dir))
-	} else if v.sound.Load() {
-		meta.Retract(indexPath(v.dir))
-	}
-	return err
-}
+func (v *Volume) CheckIndex(ctx context.Context) error { return v.noteFault(v.Index.Check(ctx)) }
 
 // noteFault ends all use of an index that has turned out to be damaged.
 func (v *Volume) noteFault(err error) error {

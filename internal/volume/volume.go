@@ -68,7 +68,6 @@ type Volume struct {
 	lastUsed     atomic.Int64 // Unix nanoseconds
 	lastChange   atomic.Int64 // likewise
 	indexFault   atomic.Pointer[error]
-	sound        atomic.Bool // the index has been found so
 	streams      streams
 	tailBytes    atomic.Int64 // in all tails together
 
@@ -118,8 +117,8 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 		open: newGroup(), orphans: map[uint64]bool{}, strayKey: x.strayKey,
 	}
 	v.life, v.stop = context.WithCancel(context.Background())
-	if err = v.start(); err == nil && options.Serve {
-		err = v.checkToServe(ctx, vouched)
+	if err = v.start(); err == nil && options.Serve && !vouched {
+		err = v.CheckIndex(ctx)
 	}
 	if err != nil {
 		return nil, errors.Join(err, v.Close())
@@ -159,7 +158,11 @@ func (v *Volume) start() error {
 func (v *Volume) Close() error {
 	v.stop()
 	v.workers.Wait()
-	return errors.Join(v.Pool.Close(), v.closeIndex())
+	err := errors.Join(v.Pool.Close(), v.Index.Close())
+	if err == nil && v.options.Serve && v.indexFault.Load() == nil {
+		_ = meta.Vouch(context.Background(), indexPath(v.dir)) // without that, the next mount checks it
+	}
+	return err
 }
 
 // Settings returns the code of new packs.

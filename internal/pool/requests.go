@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"time"
 
 	"github.com/rcfs/rcfs/peers"
 )
@@ -57,6 +58,7 @@ func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
 		}
 		return store.Put(ctx, p.path(name), source)
 	}
+	began := time.Now()
 	err := p.do(ctx, put)
 	if errors.Is(err, fs.ErrNotExist) { // the peer is there, but has lost a directory
 		if err = p.do(ctx, func(store peers.Store) error { return p.makeDirs(ctx, store) }); err == nil {
@@ -67,7 +69,7 @@ func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
 		err = p.do(ctx, put)
 	}
 	if err == nil {
-		p.noteStored(int64(len(data)))
+		p.noteStored(int64(len(data)), began)
 	}
 	if ctx.Err() == nil && !errors.Is(err, ErrOffline) && !errors.Is(err, peers.ErrFull) {
 		p.pool.mu.Lock()

@@ -98,8 +98,9 @@ func (p *Peer) noteRoom() {
 	}
 }
 
-// noteStored keeps the free space current between probes.
-func (p *Peer) noteStored(size int64) {
+// noteStored keeps the free space current between probes. A put that began before the peer's last
+// refusal does not show that it has room again.
+func (p *Peer) noteStored(size int64, began time.Time) {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
 	const block = 4096
@@ -110,7 +111,7 @@ func (p *Peer) noteStored(size int64) {
 			other.taken += taken
 		}
 	}
-	if size > largePut && p.room() >= ampleRoom {
+	if size > largePut && began.After(p.refused) && p.room() >= ampleRoom {
 		p.noteRoom()
 	}
 }

@@ -70,6 +70,16 @@ func (s *nullStore) mount() {
 	var err error
 	s.server, err = s.fs.Mount(s.dir)
 	check(s.t, err)
+	_, readAhead := mountOn(s.t, s.dir)
+	check(s.t, os.WriteFile(readAhead, []byte("1024"), 0))
+}
+
+// mountOn returns a mount, and the file that says how far the kernel reads ahead in it.
+func mountOn(t testing.TB, dir string) (_ *mountinfo.Info, readAhead string) {
+	mounts, err := mountinfo.GetMounts(mountinfo.SingleEntryFilter(dir))
+	check(t, err)
+	equal(t, "mounts on "+dir, len(mounts), 1)
+	return mounts[0], fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", mounts[0].Major, mounts[0].Minor)
 }
 
 func (s *nullStore) chill() {
@@ -89,12 +99,9 @@ func (s *nullStore) verifyTree(source string) {
 func TestFloorIsMountedLikeRcfs(t *testing.T) {
 	t.Parallel()
 	options := func(dir string) []string {
-		mounts, err := mountinfo.GetMounts(mountinfo.SingleEntryFilter(dir))
-		check(t, err)
-		equal(t, "mounts on "+dir, len(mounts), 1)
-		m := mounts[0]
+		m, setting := mountOn(t, dir)
 		blockSize := tool(t, "stat", "-c", "%o", dir) // and the kernel has had its first answer
-		readAhead, err := os.ReadFile(fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", m.Major, m.Minor))
+		readAhead, err := os.ReadFile(setting)
 		check(t, err)
 		return []string{m.Options, m.VFSOptions, blockSize, string(readAhead)}
 	}

@@ -1,5 +1,7 @@
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
+GATEWAY_VERSION := v1.8.0
+GATEWAY := bin/versitygw-$(GATEWAY_VERSION)
 
 # The tests mount small filesystems and start sshd, so they run as root. They are built as you.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
@@ -50,5 +52,11 @@ $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
-test-tools:
+# The S3 server of the tests, which look for it as bin/versitygw.
+$(GATEWAY):
+	GOBIN=$(CURDIR)/bin go install github.com/versity/versitygw/cmd/versitygw@$(GATEWAY_VERSION)
+	mv bin/versitygw $@
+	ln -s $(@F) bin/versitygw
+
+test-tools: $(GATEWAY)
 	@scripts/need rsync openssh-client openssh-server acl attr git sqlite3

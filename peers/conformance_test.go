@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+	"unicode/utf8"
 
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/sync/errgroup"
@@ -27,6 +28,7 @@ type subject struct {
 	dir    string // where its root lies on this machine
 	hashes bool
 	plain  bool // it has none of OpenSSH's extensions
+	bucket bool // it has no modes, tells no space, and takes only UTF-8 names
 }
 
 func TestConformance(t *testing.T) {
@@ -96,7 +98,7 @@ func (s subject) wantMode(t *testing.T, name string, want fs.FileMode) {
 	t.Helper()
 	info, err := os.Stat(filepath.Join(s.dir, name))
 	check(t, err)
-	if info.Mode().Perm() != want {
+	if info.Mode().Perm() != want && !s.bucket {
 		t.Errorf("%q has mode %v, want %v", name, info.Mode().Perm(), want)
 	}
 }
@@ -132,7 +134,11 @@ func (s subject) missingRoot(t *testing.T) {
 	want, err := openStore(t, s.dir, Options{}).Stat(ctx)
 	check(t, err)
 	for _, got := range []Info{before, after} {
-		if s.plain {
+		if s.bucket {
+			if got.Filesystem == "" || got.Free != 0 || got.Total != 0 {
+				t.Errorf("got %+v, want an id and no figures", got)
+			}
+		} else if s.plain {
 			if got.Filesystem != "" || got.Free != 0 || got.Total != 0 || len(got.Caveats) != 3 {
 				t.Errorf("got %+v, want three caveats and no figures", got)
 			}
@@ -283,6 +289,10 @@ func (s subject) namesAndHashes(t *testing.T) {
 	s.fresh(t, "names")
 	for _, base := range []string{"a b", `it's "q"`, "$(echo x)`echo y`$HOME", "-", "--help", "new\nline", `back\slash`, "*", "\xff\xfe", "%s"} {
 		name := "names/" + base
+		if s.bucket && !utf8.ValidString(name) {
+			wantError(t, s.Put(t.Context(), name, strings.NewReader(base)), fs.ErrInvalid)
+			continue
+		}
 		put(t, s, name, []byte(base))
 		wantObject(t, s, name, []byte(base))
 		s.wantMode(t, name, 0o600)

@@ -1,4 +1,5 @@
-// Package peers reaches the places that hold a volume's bytes: local directories and SSH hosts.
+// Package peers reaches the places that hold a volume's bytes: local directories, SSH hosts and S3
+// buckets.
 //
 // A peer is dumb. It keeps named objects in a tree of directories, and can put, read, list and
 // delete them; nothing is installed on it. [Parse] turns what the user typed into a [Location], and
@@ -13,7 +14,8 @@
 //
 // Timeouts measure silence, not duration. A call may take any time while bytes keep coming from the
 // peer, so a slow link or a long queue is no failure. Stores do not retry, back off, count or limit
-// traffic; those belong to the caller.
+// traffic; those belong to the caller. The exception is a request that an S3 server asks to have
+// repeated, which only the store can see.
 //
 // # SSH
 //
@@ -22,4 +24,10 @@
 // has one connection of its own, shared by all its calls, and a second one to a shell while
 // [Store.Hash] is in use. A server that lacks OpenSSH's SFTP extensions still works, and
 // [Info.Caveats] says what it cannot promise.
+//
+// # S3
+//
+// An S3 store takes its keys from the AWS_* variables or a profile of the AWS tools, and contacts
+// nothing but its endpoint. It emulates directories; modes do not apply, and names must be UTF-8.
+// A missing bucket, a refused login and a denied read are all [ErrUnreachable].
 package peers

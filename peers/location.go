@@ -12,15 +12,16 @@ import (
 
 // Location is the address of a peer. Locations can be compared with ==.
 type Location struct {
-	scheme string // "ssh" or "sftp" if typed as a URL
+	scheme string // "ssh", "sftp" or "s3" if typed as a URL
 	user   string
 	host   string
 	port   uint16 // 0 leaves it to ssh
 	path   string // clean
+	s3     s3Address
 }
 
 const (
-	addressForms = "give a directory, [user@]host:path or ssh://[user@]host[:port]/path"
+	addressForms = "give a directory, [user@]host:path, ssh://[user@]host[:port]/path or s3://bucket/prefix"
 
 	// The groups are the user, a host in brackets and a bare host.
 	accountPattern = `(?:([^/:]+)@)?(?:\[([^/@\[\]]+)\]|([^/:@\[\]]+))`
@@ -40,13 +41,20 @@ var (
 //	[user@]host:path
 //	ssh://[user@]host[:port]/path
 //	sftp://[user@]host[:port]/path
+//	s3://bucket/prefix[?endpoint=URL&profile=NAME&region=NAME]
 //
 // A directory is made absolute. As in rsync, a colon after a slash belongs to a directory's name. An
 // IPv6 address goes in brackets. A remote path that is empty, relative or starts with ~/ (in a URL,
-// /~/) is relative to the login directory. All else is literal, percent signs too.
+// /~/) is relative to the login directory. All else is literal, percent signs too, except in the
+// options of an S3 address. One that holds credentials is refused, and not repeated in the error.
 func Parse(s string) (Location, error) {
 	if s == "" {
 		return Location{}, errNoLocation
+	}
+	if m := schemeForm.FindStringSubmatch(s); m != nil && strings.EqualFold(m[1], "s3") {
+		l, err := parseS3(m[2])
+		annotate(&err, "S3 peer", "")
+		return l, err
 	}
 	l, err := parse(s)
 	if err != nil {
@@ -77,8 +85,6 @@ func parse(s string) (Location, error) {
 func parseURL(scheme, rest string) (Location, error) {
 	switch scheme {
 	case "ssh", "sftp":
-	case "s3":
-		return Location{}, errors.New("S3 peers are not supported; " + addressForms)
 	default:
 		return Location{}, fmt.Errorf("unknown scheme %q; %s", scheme, addressForms)
 	}
@@ -119,6 +125,9 @@ func (l Location) String() string {
 	if l.host == "" {
 		return l.path
 	}
+	if l.scheme == "s3" {
+		return l.s3.url(l.path)
+	}
 	account := l.host
 	if strings.Contains(account, ":") {
 		account = "[" + account + "]"
@@ -158,6 +167,7 @@ func urlPath(p string) string {
 }
 
 // Host returns the host name, alias or IP address, without brackets. It is "" for a directory.
+// An S3 address without an endpoint gives a name that all such addresses of its profile share.
 func (l Location) Host() string { return l.host }
 
 // Path returns the peer's root directory. On a host, a path that is not absolute is relative to the

@@ -30,7 +30,7 @@ func TestParse(t *testing.T) {
 		{"ssh://nas", "ssh://nas/~", Location{scheme: "ssh", host: "nas", path: "."}},
 		{"ssh://nas/", "ssh://nas/", Location{scheme: "ssh", host: "nas", path: "/"}},
 		{"ssh://nas/a%20b?c#d", "ssh://nas/a%20b?c#d", Location{scheme: "ssh", host: "nas", path: "/a%20b?c#d"}},
-		{"sftp://me@[::1]:2222/~/x", "sftp://me@[::1]:2222/~/x", Location{"sftp", "me", "::1", 2222, "x"}},
+		{"sftp://me@[::1]:2222/~/x", "sftp://me@[::1]:2222/~/x", Location{scheme: "sftp", user: "me", host: "::1", port: 2222, path: "x"}},
 	} {
 		got, err := Parse(c.typed)
 		if err != nil || got != c.want || got.String() != c.canonical {
@@ -43,7 +43,6 @@ func TestParseNamesTheWayOut(t *testing.T) {
 	for typed, want := range map[string]string{
 		"":                  "give a directory",
 		"ftp://nas/x\n":     "unknown scheme",
-		"s3://bucket/x":     "not supported",
 		":x":                "[user@]host:path",
 		"@nas:x":            "[user@]host:path",
 		"fe80::1:/x":        "brackets",

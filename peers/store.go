@@ -23,7 +23,7 @@ type Store interface {
 	// Put stores all of data, atomically and durably, as an object of mode 0600, replacing any
 	// object of that name. It never makes directories.
 	//
-	// The bytes go first to name+".tmp-"+random, which stays behind if the peer is lost midway.
+	// Except on S3, the bytes go first to name+".tmp-"+random, which stays if the peer is lost midway.
 	// Time spent waiting for data is not the peer's silence. Put does not touch data after
 	// returning, so it waits for a read in progress even when ctx has ended.
 	Put(ctx context.Context, name string, data io.Reader) error
@@ -39,7 +39,7 @@ type Store interface {
 	Delete(ctx context.Context, name string) error
 
 	// Hash has the host compute an object's SHA-256. It returns [errors.ErrUnsupported] for a
-	// directory peer, and for an account that cannot run sha256sum on its objects.
+	// directory or S3 peer, and for an account that cannot run sha256sum on its objects.
 	Hash(ctx context.Context, name string) ([32]byte, error)
 
 	// Close ends and reaps the store's child processes. Later calls return [io/fs.ErrClosed].
@@ -86,7 +86,7 @@ const (
 )
 
 // Open returns the store at l and does no I/O. An SSH store connects on first use, and again on the
-// first use after a break.
+// first use after a break. An S3 store reads its settings at the same moments.
 func Open(l Location, o Options) (Store, error) {
 	if l == (Location{}) {
 		return nil, errNoLocation
@@ -94,6 +94,9 @@ func Open(l Location, o Options) (Store, error) {
 	o.Timeout = cmp.Or(max(o.Timeout, 0), defaultTimeout)
 	if l.host == "" {
 		return &dirStore{root: l.path, timeout: o.Timeout}, nil
+	}
+	if l.scheme == "s3" {
+		return openS3(l, o), nil
 	}
 	return openSSH(l, o)
 }

@@ -128,5 +128,6 @@ func (p *pass) finish(ctx context.Context) (Report, error) {
 	r.State, r.DamagedFiles, r.Next = status.State, status.DamagedFiles, status.Next
 	r.VerifiedBytes, r.MovedBytes = p.verifying.Downloaded(), p.moving.Uploaded()
 	r.RepairDownloadBytes, r.RepairUploadBytes = p.repairing.Downloaded(), p.repairing.Uploaded()
+	r.VerifyRequests, r.RepairRequests = p.verifying.Requests(), p.repairing.Requests()
 	return r, err
 }

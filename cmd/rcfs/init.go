@@ -12,8 +12,10 @@ import (
 func initCommand() *cli.Command {
 	return &cli.Command{
 		Name: "init", Usage: "make a volume on some peers", ArgsUsage: "PEER...",
-		Description: "A PEER is a directory, [user@]host:path or ssh://[user@]host[:port]/path. Its directory is made\n" +
-			"if needed. Each pack of data is coded into n fragments on n peers, and any k give it back.\n" +
+		Description: "A PEER is a directory, [user@]host:path, ssh://[user@]host[:port]/path or\n" +
+			"s3://bucket/prefix[?endpoint=URL&profile=NAME]. Its directory is made if needed, but no bucket.\n" +
+			"S3 keys come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or from the profile.\n" +
+			"Each pack of data is coded into n fragments on n peers, and any k give it back.\n" +
 			"The code hybrid also keeps a full copy on the first peer, so it needs n+1 peers.",
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "code", Value: "rc", Usage: "the erasure `CODE`: rc, rs, ommds, mbr, hybrid or replica"},

@@ -1,5 +1,5 @@
 // Command rcfs is a backup volume: a FUSE mount that stores files as regenerating-code
-// fragments on directories and SSH hosts.
+// fragments on directories, SSH hosts and S3 buckets.
 package main
 
 import (
@@ -27,7 +27,7 @@ func main() {
 func newApp() *cli.App {
 	app := &cli.App{
 		Name:  "rcfs",
-		Usage: "a backup volume on the disks and SSH hosts you already have",
+		Usage: "a backup volume on the disks, SSH hosts and S3 buckets you already have",
 		Description: "Make a volume with init, mount it, and cp or rsync into it. Any k of its n peers give\n" +
 			"everything back, and scrub regenerates what a lost peer held.\n\n" +
 			"Exit status: 0 done or healthy, 1 failed, 2 wrong usage, 3 degraded, 4 some data cannot be read.",

@@ -73,6 +73,9 @@ func renderReport(p *page, r repair.Report) {
 	if r.RecordsRepaired > 0 {
 		p.linef("Restored %s.", count(r.RecordsRepaired, "record"))
 	}
+	if r.VerifyRequests+r.RepairRequests > 0 {
+		p.linef("Made %s to S3 peers to verify, and %d to repair.", count(int(r.VerifyRequests), "request"), r.RepairRequests)
+	}
 	p.problems(r.Problems)
 	p.linef("The volume is %s.", r.State)
 	p.ending(r.DamagedFiles, r.Next)

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rcfs/rcfs/meta"
@@ -77,6 +78,8 @@ func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) (former meta.ID
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return 0, nil
+	case errors.Is(err, peers.ErrUnreachable) && strings.HasPrefix(p.String(), "s3://"):
+		return 0, fmt.Errorf("peer %s: %w", p, err) // it names the way out
 	case errors.Is(err, peers.ErrUnreachable):
 		return 0, fmt.Errorf("peer %s: %w; check that plain ssh logs in there without a prompt", p, err)
 	case err != nil:

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/time/rate"
+
+	"github.com/rcfs/rcfs/peers"
 )
 
 // Limit caps the bytes per second to all peers together, and as much again from them.
@@ -39,13 +41,14 @@ func await(ctx context.Context, limiter *rate.Limiter, n int) error {
 type Meter struct {
 	Limit                *Limit
 	downloaded, uploaded atomic.Int64
+	requests             atomic.Int64
 }
 
 type meterKey struct{}
 
 // Attach returns a context whose requests are counted and limited by m.
 func (m *Meter) Attach(ctx context.Context) context.Context {
-	return context.WithValue(ctx, meterKey{}, m)
+	return context.WithValue(peers.CountRequests(ctx, &m.requests), meterKey{}, m)
 }
 
 // Downloaded returns the bytes read so far.
@@ -53,6 +56,9 @@ func (m *Meter) Downloaded() int64 { return m.downloaded.Load() }
 
 // Uploaded returns the bytes sent so far, those of failed puts too.
 func (m *Meter) Uploaded() int64 { return m.uploaded.Load() }
+
+// Requests returns the HTTP requests made to S3 peers so far.
+func (m *Meter) Requests() int64 { return m.requests.Load() }
 
 var unmetered Meter
 

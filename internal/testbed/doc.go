@@ -1,4 +1,4 @@
-// Package testbed gives tests real SSH peers, bad links and small disks.
+// Package testbed gives tests real SSH and S3 peers, bad links and small disks.
 //
 //	ssh := testbed.NewSSH(t)
 //	server := ssh.Server(t, testbed.ServerOptions{})

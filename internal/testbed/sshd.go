@@ -25,14 +25,22 @@ func runSSHD(t testing.TB, config string) {
 	if os.Geteuid() == 0 {
 		must(t, os.MkdirAll("/run/sshd", 0o755))
 	}
-	log := &sshdLog{listening: make(chan struct{})}
+	runServer(t, "Server listening on", nil, sshd, "-D", "-e", "-f", config)
+}
+
+// runServer returns once a program has printed that it listens, and stops it when the test ends.
+// With no env it inherits the test's.
+func runServer(t testing.TB, greeting string, env []string, program string, args ...string) *serverLog {
+	t.Helper()
+	log := &serverLog{greeting: greeting, listening: make(chan struct{})}
 	// The test's own context ends before its clean-ups run, and they may still need the server.
 	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
-	cmd := exec.CommandContext(ctx, sshd, "-D", "-e", "-f", config)
-	cmd.Stderr = log
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.Env, cmd.Stdout, cmd.Stderr = env, log, log
 	cmd.WaitDelay = 100 * time.Millisecond // open sessions hold the log's pipe
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 
+	var err error
 	exited := make(chan struct{})
 	go func() {
 		// The parent-death signal is tied to the thread that forks.
@@ -45,19 +53,21 @@ func runSSHD(t testing.TB, config string) {
 		stop()
 		<-exited
 		if t.Failed() {
-			t.Logf("sshd log:\n%s", log)
+			t.Logf("%s log:\n%s", program, log)
 		}
 	})
 	select {
 	case <-log.listening:
 	case <-exited:
-		t.Fatalf("sshd: %v", err)
+		t.Fatalf("%s: %v", program, err)
 	case <-time.After(time.Minute):
-		t.Fatal("sshd did not start listening")
+		t.Fatalf("%s did not start listening", program)
 	}
+	return log
 }
 
-type sshdLog struct {
+type serverLog struct {
+	greeting  string
 	listening chan struct{}
 
 	mu    sync.Mutex
@@ -65,18 +75,18 @@ type sshdLog struct {
 	ready bool
 }
 
-func (l *sshdLog) Write(p []byte) (int, error) {
+func (l *serverLog) Write(p []byte) (int, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.text = append(l.text, p...)
-	if !l.ready && bytes.Contains(l.text, []byte("Server listening on")) {
+	if !l.ready && bytes.Contains(l.text, []byte(l.greeting)) {
 		l.ready = true
 		close(l.listening)
 	}
 	return len(p), nil
 }
 
-func (l *sshdLog) String() string {
+func (l *serverLog) String() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return string(l.text)

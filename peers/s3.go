@@ -1,0 +1,76 @@
+package peers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"sync"
+	"time"
+	"unicode/utf8"
+)
+
+// s3Store is a peer below a prefix of a bucket. It never makes or deletes the bucket.
+type s3Store struct {
+	s3Address
+	root    string // with no slash at either end; "" is the whole bucket
+	timeout time.Duration
+	life    context.Context // ends at Close
+	stop    context.CancelFunc
+
+	mu     sync.Mutex
+	client *s3Client
+}
+
+func openS3(l Location, o Options) *s3Store {
+	s := &s3Store{s3Address: l.s3, root: strings.TrimPrefix(l.path, "/"), timeout: o.Timeout}
+	s.life, s.stop = context.WithCancel(context.Background())
+	return s
+}
+
+// key returns the key of the object called name.
+func (s *s3Store) key(name string) (string, error) {
+	if !utf8.ValidString(name) {
+		return "", fmt.Errorf("S3 takes only UTF-8 names: %w", fs.ErrInvalid)
+	}
+	return resolve(s.root, name)
+}
+
+// prefix returns what the keys in a directory start with. For the whole bucket that is "".
+func (s *s3Store) prefix(dir string) (string, error) {
+	if dir == "" {
+		return strings.TrimPrefix(s.root+"/", "/"), nil
+	}
+	key, err := s.key(dir)
+	return key + "/", err
+}
+
+// Stat gives the bucket at its endpoint for the filesystem. A bucket does not tell its space.
+func (s *s3Store) Stat(ctx context.Context) (_ Info, err error) {
+	defer annotate(&err, "stat", "")
+	root, _ := s.prefix("")
+	if err = s.checkDir(ctx, root); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return Info{}, err
+	}
+	exists := err == nil
+	c, err := s.connect()
+	if err != nil {
+		return Info{}, err
+	}
+	return Info{Exists: exists, Filesystem: c.filesystem}, nil
+}
+
+// Hash is unsupported: the checksums that S3 gives were stored with the object, and miss later rot.
+func (s *s3Store) Hash(context.Context, string) ([32]byte, error) {
+	if s.life.Err() != nil {
+		return [32]byte{}, fs.ErrClosed
+	}
+	return [32]byte{}, fmt.Errorf("an S3 server does not hash on request: %w", errors.ErrUnsupported)
+}
+
+func (s *s3Store) Close() error {
+	s.stop()
+	s.disconnect()
+	return nil
+}

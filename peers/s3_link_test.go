@@ -1,0 +1,192 @@
+package peers
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"io/fs"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/testbed"
+)
+
+var quiet = log.New(io.Discard, "", 0)
+
+func proxyTo(t *testing.T, server *testbed.S3) http.Handler {
+	t.Helper()
+	target, err := url.Parse(server.Endpoint())
+	check(t, err)
+	proxy := httputil.NewSingleHostReverseProxy(target)
+	proxy.ErrorLog = quiet
+	return proxy
+}
+
+// A meddler may change a request on its way to the server, or answer it and return true.
+type meddler func(http.ResponseWriter, *http.Request) (answered bool)
+
+// meddled returns a store that holds "object", and from then on has a meddler in front of it.
+func meddled(t *testing.T, server *testbed.S3, meddle meddler) Store {
+	t.Helper()
+	roundTrip(t, openStore(t, server.Peer(t.Name()), Options{}))
+	proxy := proxyTo(t, server)
+	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !meddle(w, r) {
+			proxy.ServeHTTP(w, r)
+		}
+	}))
+	t.Cleanup(front.Close)
+	return openStore(t, testbed.S3Peer(front.URL, t.Name())+"&region=us-east-1", Options{})
+}
+
+func answer(status int, body string, header ...string) meddler {
+	return func(w http.ResponseWriter, r *http.Request) bool {
+		_, _ = io.Copy(io.Discard, r.Body)
+		for i := 0; i < len(header); i += 2 {
+			w.Header().Set(header[i], header[i+1])
+		}
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, body)
+		return true
+	}
+}
+
+func refuse(status int, code, message string) meddler {
+	return answer(status, fmt.Sprintf("<Error><Code>%s</Code><Message>%s</Message></Error>", code, message))
+}
+
+func TestS3BehindABadServer(t *testing.T) {
+	server := newS3(t, t.TempDir())
+	read := func(t *testing.T, s Store) error {
+		return s.Read(t.Context(), "object", []Span{{Offset: 2, Data: make([]byte, 4)}})
+	}
+	for name, test := range map[string]func(*testing.T){
+		"throttling passes": func(t *testing.T) {
+			var seen, counted atomic.Int64
+			s := meddled(t, server, func(w http.ResponseWriter, r *http.Request) bool {
+				return seen.Add(1)%2 == 1 && refuse(503, "SlowDown", "")(w, r)
+			})
+			check(t, s.Put(CountRequests(t.Context(), &counted), "object", bytes.NewReader(randomBytes(300_000))))
+			if counted.Load() != 4 || seen.Load() != 4 {
+				t.Errorf("counted %d of %d requests, want 4", counted.Load(), seen.Load())
+			}
+			wantObject(t, s, "object", randomBytes(300_000))
+			if got, err := s.List(t.Context(), ""); err != nil || len(got) != 1 {
+				t.Errorf("listed %v, %v", got, err)
+			}
+		},
+		"throttling lasts": func(t *testing.T) {
+			wantError(t, read(t, meddled(t, server, refuse(503, "SlowDown", ""))), ErrUnreachable, "SlowDown", "later")
+		},
+		"internal error": func(t *testing.T) {
+			wantError(t, read(t, meddled(t, server, refuse(500, "InternalError", ""))), errServerFault)
+		},
+		"denied read": func(t *testing.T) {
+			s := meddled(t, server, refuse(403, "AccessDenied", "cap exceeded by "+server.AccessKey))
+			wantError(t, read(t, s), ErrUnreachable, "cap exceeded by ***")
+		},
+		"bare 404": func(t *testing.T) {
+			wantNoAnswer(t, meddled(t, server, answer(404, "no route")), "404")
+		},
+		"web page": func(t *testing.T) {
+			wantNoAnswer(t, meddled(t, server, answer(200, "<html><body>Welcome</body></html>")))
+		},
+		"listing refused as a missing key": func(t *testing.T) {
+			wantError(t, errorOf(meddled(t, server, refuse(404, "NoSuchKey", "")).List(t.Context(), "")), ErrUnreachable)
+		},
+		"wrong range": func(t *testing.T) {
+			for _, given := range []string{"", "bytes 0-3/9", "bytes 2-4/9", "bytes 2-5/*", "bytes 2-6/9"} {
+				body := "abcd"
+				if given == "bytes 2-6/9" {
+					body = "abc"
+				}
+				s := meddled(t, server, answer(206, body, "Content-Range", given, "Last-Modified", time.Now().UTC().Format(http.TimeFormat)))
+				wantError(t, read(t, s), ErrUnreachable)
+			}
+		},
+		"upload changed on the way": func(t *testing.T) {
+			s := meddled(t, server, func(_ http.ResponseWriter, r *http.Request) bool {
+				if r.Method == http.MethodPut {
+					r.Body = io.NopCloser(strings.NewReader("rot"))
+				}
+				return false
+			})
+			wantError(t, s.Put(t.Context(), "object", strings.NewReader("new")), ErrUnreachable, "BadDigest")
+			wantObject(t, s, "object", randomBytes(100_000))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			test(t)
+		})
+	}
+}
+
+func TestS3BehindABadLink(t *testing.T) {
+	server := newS3(t, t.TempDir())
+	read := func(ctx context.Context, s Store) error {
+		return s.Read(ctx, "object", []Span{{Data: make([]byte, 100_000)}})
+	}
+	for name, test := range map[string]func(*testing.T, Store, *testbed.Relay){
+		"silent": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Stall(0)
+			wantError(t, errorOf(s.List(t.Context(), "")), ErrTimeout)
+			wantError(t, errorOf(s.Stat(t.Context())), ErrTimeout) // on a new connection
+		},
+		"silent in a read": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Stall(50_000)
+			wantError(t, read(t.Context(), s), ErrTimeout)
+		},
+		"silent in a put": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Stall(50_000)
+			relay.Shape(0, 1e6) // else the relay would take it all
+			wantError(t, s.Put(t.Context(), "object", bytes.NewReader(make([]byte, 32<<20))), ErrTimeout, "after 2s")
+			relay.Refuse()
+			relay.Shape(0, 0)
+		},
+		"slow": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Shape(0, 130_000)
+			put(t, s, "slow", randomBytes(300_000))
+			wantObject(t, s, "slow", randomBytes(300_000))
+			relay.Shape(0, 0)
+		},
+		"cut": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Cut(50_000)
+			wantError(t, read(t.Context(), s), ErrUnreachable)
+			relay.Cut(50_000)
+			wantError(t, s.Put(t.Context(), "object", bytes.NewReader(randomBytes(300_000))), ErrUnreachable)
+		},
+		"refused": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Refuse()
+			wantNoAnswer(t, s)
+		},
+		"cancelled": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Stall(0)
+			ctx, cancel := context.WithTimeout(t.Context(), shortTimeout/20)
+			defer cancel()
+			wantError(t, read(ctx, s), context.DeadlineExceeded)
+			wantError(t, errorOf(s.List(ctx, "")), context.DeadlineExceeded)
+			wantError(t, s.Read(ctx, "absent", nil), context.DeadlineExceeded)
+			relay.Resume()
+			wantError(t, s.Read(t.Context(), "absent", nil), fs.ErrNotExist)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			relay, endpoint := server.Relay(t)
+			s := openStore(t, testbed.S3Peer(endpoint, name), Options{Timeout: shortTimeout})
+			roundTrip(t, s)
+			test(t, s, relay)
+			relay.Resume()
+			wantObject(t, s, "object", randomBytes(100_000))
+		})
+	}
+}

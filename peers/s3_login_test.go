@@ -1,0 +1,135 @@
+package peers
+
+import (
+	"encoding/pem"
+	"fmt"
+	"io/fs"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/rcfs/rcfs/internal/testbed"
+)
+
+// setFile points a variable at a new file.
+func setFile(t *testing.T, variable, text string) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "file")
+	check(t, os.WriteFile(path, []byte(text), 0o600))
+	t.Setenv(variable, path)
+}
+
+func TestParseS3(t *testing.T) {
+	for typed, want := range map[string]string{
+		"S3://bucket/":                           "s3://bucket",
+		"s3://bucket//a/./b c%20@/?":             "s3://bucket/a/b c%20@",
+		"s3://bucket?endpoint=NAS:9000/":         "s3://bucket?endpoint=https://nas:9000",
+		"s3://a.b/x?region=r&profile=my%20own":   "s3://a.b/x?profile=my+own&region=r",
+		"s3://a.b/x?endpoint=http%3A%2F%2F[::1]": "s3://a.b/x?endpoint=http://[::1]",
+	} {
+		if got, err := Parse(typed); err != nil || got.String() != want || got.Host() == "" {
+			t.Errorf("Parse(%q) = %#v (%s), %v; want %s", typed, got, got, err, want)
+		}
+	}
+	pieces := rapid.SampledFrom([]string{"a", "/", "..", "?", "&", "?endpoint=", "http://", "?profile=", "&region=", "%2", "+", ":1", "[::1]", "\xff"})
+	rapid.Check(t, func(t *rapid.T) {
+		if l, err := Parse("s3://bucket" + strings.Join(rapid.SliceOfN(pieces, 0, 6).Draw(t, "pieces"), "")); err == nil {
+			if again, err := Parse(l.String()); err != nil || again != l {
+				t.Fatalf("%#v is printed as %q, which is %#v, %v", l, l, again, err)
+			}
+		}
+	})
+}
+
+func TestParseS3RepeatsNoSecret(t *testing.T) {
+	for typed, want := range map[string]string{
+		"s3://key:hush@bucket/x":                    "credentials",
+		"s3://key:hush/hush@bucket/x":               "credentials",
+		"s3://key:hush/x":                           "name of a bucket",
+		"s3:///hush":                                "name of a bucket",
+		"s3://bucket/hush\x00":                      "UTF-8",
+		"s3://bucket/x?endpoint=http://key:hush@h":  "credentials",
+		"s3://bucket/x?endpoint=http://key:hush":    "endpoint",
+		"s3://bucket/x?endpoint=http://h/hush":      "no path",
+		"s3://bucket/x?endpoint=":                   "one value",
+		"s3://bucket/x?aws_secret_access_key=hush":  "credentials",
+		"s3://bucket/x?profile=a&profile=hush":      "one value",
+		"s3://bucket/x?profile=a;secret_key=%hush%": "malformed",
+	} {
+		if _, err := Parse(typed); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hush") {
+			t.Errorf("Parse(%q) gives %v, want %q and no secret", typed, err, want)
+		}
+	}
+}
+
+func TestS3SettingsInOrder(t *testing.T) {
+	server := newS3(t, t.TempDir())
+	setFile(t, "AWS_CONFIG_FILE", "[default]\nregion = usual\n[profile own]\nendpoint_url = http://127.0.0.1:1\ns3 =\n  region = nested\n")
+	setFile(t, "AWS_SHARED_CREDENTIALS_FILE", "[default]\naws_access_key_id = a\naws_secret_access_key = b\naws_session_token = c\n"+
+		"[own]\naws_access_key_id = d\naws_secret_access_key = e#;f\n")
+	want := func(a s3Address, want s3Settings) {
+		t.Helper()
+		if got, err := a.settings(); err != nil || got != want {
+			t.Errorf("%+v gives %+v, %v; want %+v", a, got, err, want)
+		}
+	}
+	own := s3Keys{"d", "e#;f", ""}
+	want(s3Address{}, s3Settings{keys: s3Keys{server.AccessKey, server.SecretKey, ""}, endpoint: server.Endpoint(), region: "usual"})
+	want(s3Address{profile: "own"}, s3Settings{keys: own, endpoint: "http://127.0.0.1:1"})
+	want(s3Address{profile: "own", endpoint: "http://127.0.0.1:2", region: "r"}, s3Settings{keys: own, endpoint: "http://127.0.0.1:2", region: "r"})
+	t.Setenv("AWS_ACCESS_KEY_ID", "")
+	t.Setenv("AWS_SECRET_ACCESS_KEY", "")
+	want(s3Address{}, s3Settings{keys: s3Keys{"a", "b", "c"}, endpoint: server.Endpoint(), region: "usual"})
+	t.Setenv("AWS_PROFILE", "own")
+	want(s3Address{}, s3Settings{keys: own, endpoint: server.Endpoint()})
+}
+
+func TestS3WithoutKeysContactsNothing(t *testing.T) {
+	relay, endpoint := newS3(t, t.TempDir()).Relay(t)
+	ran := filepath.Join(t.TempDir(), "ran")
+	setFile(t, "AWS_CONFIG_FILE", "[profile process]\ncredential_process = touch "+ran+"\n")
+	address := testbed.S3Peer(endpoint, "peer")
+	wantNoAnswer(t, openStore(t, address+"&profile=process", Options{}), "no access key", `"process"`)
+	wantNoAnswer(t, openStore(t, address+"&profile=absent", Options{}), "no access key", `"absent"`)
+	t.Setenv("AWS_SECRET_ACCESS_KEY", "")
+	s := openStore(t, address, Options{})
+	wantNoAnswer(t, s, "AWS_SECRET_ACCESS_KEY")
+	setFile(t, "AWS_SHARED_CREDENTIALS_FILE", "[default]\naws_secret_access_key hush\n")
+	if _, err := s.Stat(t.Context()); err == nil || !strings.Contains(err.Error(), "malformed") || strings.Contains(err.Error(), "hush") {
+		t.Errorf("a malformed file gives %v", err)
+	}
+	wantError(t, errorOf(os.Stat(ran)), fs.ErrNotExist)
+	if accepted, _ := relay.Connections(); accepted != 0 {
+		t.Errorf("made %d connections", accepted)
+	}
+}
+
+func TestS3TakesNewKeysAfterARefusal(t *testing.T) {
+	server := newS3(t, t.TempDir(), "--region", "far-away-1")
+	s := openStore(t, server.Peer("peer")+"&profile=p", Options{})
+	setKeys := func(id, secret string) {
+		setFile(t, "AWS_SHARED_CREDENTIALS_FILE", fmt.Sprintf("[p]\naws_access_key_id=%s\naws_secret_access_key=%s\n", id, secret))
+	}
+	setKeys("stranger", server.SecretKey)
+	wantNoAnswer(t, s, "access key", "credentials")
+	setKeys(server.AccessKey, "wrong")
+	wantNoAnswer(t, s, "SignatureDoesNotMatch", "credentials")
+	setKeys(server.AccessKey, server.SecretKey)
+	roundTrip(t, s)
+	wantNoAnswer(t, openStore(t, server.Peer("peer")+"&region=near-1", Options{}), "far-away-1")
+}
+
+func TestS3ChecksTheCertificate(t *testing.T) {
+	front := httptest.NewUnstartedServer(proxyTo(t, newS3(t, t.TempDir())))
+	front.Config.ErrorLog = quiet
+	front.StartTLS()
+	t.Cleanup(front.Close)
+	s := openStore(t, testbed.S3Peer(front.URL, "peer"), Options{})
+	wantError(t, errorOf(s.Stat(t.Context())), ErrUnreachable, "certificate")
+	setFile(t, "AWS_CA_BUNDLE", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: front.Certificate().Raw})))
+	roundTrip(t, s)
+}

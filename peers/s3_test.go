@@ -1,0 +1,130 @@
+package peers
+
+import (
+	"bytes"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/rcfs/rcfs/internal/testbed"
+)
+
+// newS3 starts a server, and points the environment at it. So only subtests can be parallel.
+func newS3(t *testing.T, dir string, flags ...string) *testbed.S3 {
+	t.Helper()
+	server := testbed.NewS3(t, dir, flags...)
+	for _, variable := range server.Env() {
+		name, value, _ := strings.Cut(variable, "=")
+		t.Setenv(name, value)
+	}
+	return server
+}
+
+// wantNoAnswer checks that every call fails in a way that says nothing about what the peer holds.
+func wantNoAnswer(t *testing.T, s Store, phrases ...string) {
+	t.Helper()
+	ctx := t.Context()
+	for _, err := range []error{
+		errorOf(s.Stat(ctx)), s.MakeDir(ctx, ""), s.Put(ctx, "object", strings.NewReader("a")),
+		s.Read(ctx, "object", nil), errorOf(s.List(ctx, "")), s.Delete(ctx, "object"),
+	} {
+		wantError(t, err, ErrUnreachable, phrases...)
+	}
+}
+
+func TestS3Conformance(t *testing.T) {
+	const root = "new/parent/r+o ot%é"
+	server := newS3(t, t.TempDir())
+	conform(t, subject{Store: openStore(t, server.Peer(root), Options{}), dir: server.Dir(root), bucket: true})
+}
+
+func TestS3PeerMayBeAWholeBucket(t *testing.T) {
+	server := newS3(t, t.TempDir())
+	s := openStore(t, server.Peer(""), Options{})
+	if got, err := s.List(t.Context(), ""); err != nil || len(got) != 0 {
+		t.Errorf("an empty bucket gives %v, %v", got, err)
+	}
+	roundTrip(t, s)
+	check(t, s.Delete(t.Context(), "object"))
+	check(t, s.Delete(t.Context(), ""))
+	if info, err := s.Stat(t.Context()); err != nil || !info.Exists {
+		t.Errorf("the bucket is gone: %+v, %v", info, err)
+	}
+}
+
+func TestS3PeersInOneBucketStayApart(t *testing.T) {
+	server := newS3(t, t.TempDir())
+	_, otherEndpoint := server.Relay(t)
+	roundTrip(t, openStore(t, server.Peer("peer1"), Options{}))
+	s := openStore(t, server.Peer("peer"), Options{})
+	wantError(t, errorOf(s.List(t.Context(), "")), fs.ErrNotExist)
+	wantError(t, s.Put(t.Context(), "object", strings.NewReader("a")), fs.ErrNotExist)
+
+	filesystem := func(address string) string {
+		info, err := openStore(t, address, Options{}).Stat(t.Context())
+		check(t, err)
+		return info.Filesystem
+	}
+	check(t, os.Mkdir(server.Dir("../other"), 0o700))
+	id := filesystem(server.Peer("peer1"))
+	if id != filesystem("s3://bucket/peer") || id == filesystem("s3://other/peer1") || id == filesystem(testbed.S3Peer(otherEndpoint, "peer1")) {
+		t.Error("the filesystem's id does not stand for the endpoint and the bucket")
+	}
+}
+
+// The files are laid there as by a tool that copies no directory objects.
+func TestS3ListsEveryPageOrFails(t *testing.T) {
+	const objects = 2001
+	server := newS3(t, t.TempDir())
+	check(t, os.Mkdir(server.Dir("peer"), 0o700))
+	for i := range objects {
+		check(t, os.WriteFile(filepath.Join(server.Dir("peer"), fmt.Sprint(i)), nil, 0o600))
+	}
+	relay, endpoint := server.Relay(t)
+	s := openStore(t, testbed.S3Peer(endpoint, "peer")+"&region=us-east-1", Options{})
+	var requests atomic.Int64
+	got, err := s.List(CountRequests(t.Context(), &requests), "")
+	check(t, err)
+	distinct := map[string]bool{}
+	for _, o := range got {
+		distinct[o.Name] = true
+	}
+	if len(got) != objects || len(distinct) != objects || requests.Load() != 3 {
+		t.Errorf("got %d objects with %d names in %d requests", len(got), len(distinct), requests.Load())
+	}
+	_, down := relay.Bytes()
+	relay.Cut(down * 3 / 4)
+	wantError(t, errorOf(s.List(t.Context(), "")), ErrUnreachable)
+	put(t, s, "new", nil)
+}
+
+func TestS3MissingBucketIsNoEmptyPeer(t *testing.T) {
+	server := newS3(t, t.TempDir())
+	s := openStore(t, server.Peer("peer"), Options{})
+	roundTrip(t, s)
+	check(t, os.RemoveAll(server.Dir("")))
+	for _, s := range []Store{s, openStore(t, server.Peer("")+"&region=us-east-1", Options{})} {
+		wantNoAnswer(t, s, "no such bucket")
+	}
+	wantError(t, errorOf(os.Stat(server.Dir(""))), fs.ErrNotExist)
+}
+
+func TestS3Full(t *testing.T) {
+	s := openStore(t, newS3(t, testbed.Tmpfs(t, 1<<20)).Peer("peer"), Options{})
+	roundTrip(t, s)
+	wantError(t, s.Put(t.Context(), "object", bytes.NewReader(randomBytes(1<<20))), ErrFull)
+	wantObject(t, s, "object", randomBytes(100_000))
+}
+
+func TestS3ReadOnly(t *testing.T) {
+	server := newS3(t, t.TempDir(), "--readonly")
+	check(t, os.WriteFile(server.Dir("object"), []byte("a"), 0o600))
+	s := openStore(t, server.Peer(""), Options{})
+	wantError(t, s.Put(t.Context(), "object", strings.NewReader("b")), fs.ErrPermission)
+	wantError(t, s.Delete(t.Context(), "object"), fs.ErrPermission)
+	wantObject(t, s, "object", []byte("a"))
+}

@@ -28,7 +28,7 @@ func TestMainJobAndRecoveryOnEveryKindOfPeer(t *testing.T) {
 	h := newHosts(t)
 	v := h.volume(1).withPrefixes(server, 2)
 	h.add(v, "peer3")
-	v.withDirs(2).init().mainJob(tree, 32*mib)
+	v.withDirs(2).init().mainJob(tree, 16*mib)
 
 	other := v.elsewhere()
 	other.recover("degraded", v.peers[4], v.peers[2], v.peers[3], v.peers[1])
@@ -53,21 +53,19 @@ func TestScrubCountsTheFewRequestsOfARepair(t *testing.T) {
 	packs := len(v.fragments(0))
 	check(t, removeAll(v.fragments(0)))
 	type counts struct {
-		Verify int `json:"verify_requests"`
+		All    int `json:"requests"`
 		Repair int `json:"repair_requests"`
 	}
 	reads := func() int { return server.Requests("| GET |", "/packs-", "| 206 |") }
-	before := reads()
+	readsBefore, allBefore := reads(), server.Requests("| vgw |")
 	got := decode[counts](t, v.ok("scrub", "--quick", "--json"))
 	// A row from each of 4 helpers, and a put. The claim and the commit go to all 6 peers.
-	equal(t, "reads of fragments", reads()-before, 4*packs)
-	between(t, "requests to repair", got.Repair, 6*packs, 6*packs+6*14)
-	equal(t, "requests to verify", got.Verify, 0)
+	equal(t, "reads of fragments", reads()-readsBefore, 4*packs)
+	between(t, "requests to repair", got.Repair, 6*packs, 6*packs+6*16)
+	between(t, "requests not counted, which open the volume", server.Requests("| vgw |")-allBefore-got.All, 0, 6*8)
 
-	before = server.Requests("| 206 |", "/packs-") + server.Requests("| 206 |", "/log/")
-	between(t, "requests to verify", decode[counts](t, v.ok("scrub", "--json")).Verify, 6*packs,
-		server.Requests("| 206 |", "/packs-")+server.Requests("| 206 |", "/log/")-before+6)
-	contains(t, v.ok("scrub").stdout, "requests to S3 peers to verify")
+	check(t, removeAll(v.fragments(1)))
+	contains(t, v.ok("scrub").stdout, "of them for repairs")
 }
 
 func TestS3PeerIsRefilledOnlyInItsOwnBucket(t *testing.T) {

@@ -28,6 +28,7 @@ type pass struct {
 	leaver meta.ID
 
 	verifying, repairing, moving pool.Meter
+	other                        pool.Meter // listings, probes and deletions; not limited
 	batch                        batch
 	indexChecked                 bool
 
@@ -128,6 +129,7 @@ func (p *pass) finish(ctx context.Context) (Report, error) {
 	r.State, r.DamagedFiles, r.Next = status.State, status.DamagedFiles, status.Next
 	r.VerifiedBytes, r.MovedBytes = p.verifying.Downloaded(), p.moving.Uploaded()
 	r.RepairDownloadBytes, r.RepairUploadBytes = p.repairing.Downloaded(), p.repairing.Uploaded()
-	r.VerifyRequests, r.RepairRequests = p.verifying.Requests(), p.repairing.Requests()
+	r.RepairRequests = p.repairing.Requests()
+	r.Requests = r.RepairRequests + p.verifying.Requests() + p.moving.Requests() + p.other.Requests()
 	return r, err
 }

@@ -20,6 +20,7 @@ func (k *Keeper) Rebalance(ctx context.Context, options Options, progress Progre
 		return Report{}, err
 	}
 	p := k.newPass(options, progress)
+	ctx = p.other.Attach(ctx)
 	p.problem(ctx, k.volume.Flush())
 	// Safety first: a repair may also be what an empty peer is best used for.
 	if err := p.scrub(ctx, false); err != nil {

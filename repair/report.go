@@ -24,8 +24,8 @@ type Report struct {
 	RepairedSourceBytes int64 `json:"repaired_source_bytes"`
 	RepairDownloadBytes int64 `json:"repair_download_bytes"`
 	RepairUploadBytes   int64 `json:"repair_upload_bytes"`
-	// VerifyRequests and RepairRequests are the HTTP requests to S3 peers behind those bytes.
-	VerifyRequests int64 `json:"verify_requests"`
+	// Requests are all the job's HTTP requests to S3 peers, and RepairRequests those for repairs.
+	Requests       int64 `json:"requests"`
 	RepairRequests int64 `json:"repair_requests"`
 	// RescuedBytes were stored anew because another part of their pack is lost.
 	RescuedBytes int64 `json:"rescued_bytes"`

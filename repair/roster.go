@@ -171,6 +171,7 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 		return Report{}, err
 	}
 	p := k.newPass(options, progress)
+	ctx = p.other.Attach(ctx)
 	if leaver != nil {
 		p.leaver = leaver.ID
 	}

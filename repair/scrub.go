@@ -50,6 +50,7 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 	}
 	defer end()
 	p := k.newPass(options.Options, progress)
+	ctx = p.other.Attach(ctx)
 	if err := k.checkEnoughOnline(); err != nil {
 		p.problem(ctx, err)
 		return p.finish(ctx)

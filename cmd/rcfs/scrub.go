@@ -73,8 +73,10 @@ func renderReport(p *page, r repair.Report) {
 	if r.RecordsRepaired > 0 {
 		p.linef("Restored %s.", count(r.RecordsRepaired, "record"))
 	}
-	if r.VerifyRequests+r.RepairRequests > 0 {
-		p.linef("Made %s to S3 peers to verify, and %d to repair.", count(int(r.VerifyRequests), "request"), r.RepairRequests)
+	if r.Requests > 0 && r.FragmentsRepaired > 0 {
+		p.linef("Made %s to S3 peers, %d of them for repairs.", count(int(r.Requests), "request"), r.RepairRequests)
+	} else if r.Requests > 0 {
+		p.linef("Made %s to S3 peers.", count(int(r.Requests), "request"))
 	}
 	p.problems(r.Problems)
 	p.linef("The volume is %s.", r.State)

@@ -138,7 +138,9 @@ func (s subject) missingRoot(t *testing.T) {
 			if got.Filesystem == "" || got.Free != 0 || got.Total != 0 {
 				t.Errorf("got %+v, want an id and no figures", got)
 			}
-		} else if s.plain {
+			continue
+		}
+		if s.plain {
 			if got.Filesystem != "" || got.Free != 0 || got.Total != 0 || len(got.Caveats) != 3 {
 				t.Errorf("got %+v, want three caveats and no figures", got)
 			}

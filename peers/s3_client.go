@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"net/http"
 	"os"
 	"time"
@@ -39,7 +40,7 @@ func newS3Client(a s3Address) (*s3Client, error) {
 	}
 	id := sha256.Sum256([]byte(endpoint.Host + "/" + a.bucket))
 	c := &s3Client{keys: settings.keys, filesystem: fmt.Sprintf("%x", id[:8]), transport: &http.Transport{
-		Proxy: http.ProxyFromEnvironment, DisableCompression: true,
+		Proxy: http.ProxyFromEnvironment, DialContext: (&net.Dialer{Control: limitUnsent}).DialContext, DisableCompression: true,
 		MaxIdleConnsPerHost: 4 * parallelSpans, IdleConnTimeout: time.Minute,
 		// A connection for each request, so that giving one up also drops a dead connection.
 		TLSClientConfig: &tls.Config{NextProtos: []string{"http/1.1"}},

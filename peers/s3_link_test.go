@@ -44,7 +44,7 @@ func meddled(t *testing.T, server *testbed.S3, meddle meddler) Store {
 		}
 	}))
 	t.Cleanup(front.Close)
-	return openStore(t, testbed.S3Peer(front.URL, t.Name())+"&region=us-east-1", Options{})
+	return openStore(t, testbed.S3Peer(front.URL, t.Name())+"&region=us-east-1", Options{Timeout: shortTimeout})
 }
 
 func answer(status int, body string, header ...string) meddler {
@@ -112,6 +112,15 @@ func TestS3BehindABadServer(t *testing.T) {
 				wantError(t, read(t, s), ErrUnreachable)
 			}
 		},
+		"silent in a put": func(t *testing.T) {
+			s := meddled(t, server, func(_ http.ResponseWriter, r *http.Request) bool {
+				if r.Method == http.MethodPut {
+					<-t.Context().Done()
+				}
+				return r.Method == http.MethodPut
+			})
+			wantError(t, s.Put(t.Context(), "object", bytes.NewReader(make([]byte, 16<<20))), ErrTimeout, "after 2s")
+		},
 		"upload changed on the way": func(t *testing.T) {
 			s := meddled(t, server, func(_ http.ResponseWriter, r *http.Request) bool {
 				if r.Method == http.MethodPut {
@@ -145,10 +154,11 @@ func TestS3BehindABadLink(t *testing.T) {
 			relay.Stall(50_000)
 			wantError(t, read(t.Context(), s), ErrTimeout)
 		},
-		"silent in a put": func(t *testing.T, s Store, relay *testbed.Relay) {
-			relay.Stall(50_000)
-			relay.Shape(0, 1e6) // else the relay would take it all
-			wantError(t, s.Put(t.Context(), "object", bytes.NewReader(make([]byte, 32<<20))), ErrTimeout, "after 2s")
+		"slow in a large put": func(t *testing.T, s Store, relay *testbed.Relay) {
+			relay.Shape(0, 400_000)
+			ctx, cancel := context.WithTimeout(t.Context(), 2*shortTimeout)
+			defer cancel()
+			wantError(t, s.Put(ctx, "object", bytes.NewReader(make([]byte, 16<<20))), context.DeadlineExceeded)
 			relay.Refuse()
 			relay.Shape(0, 0)
 		},

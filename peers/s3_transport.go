@@ -7,7 +7,10 @@ import (
 	"io"
 	"net/http"
 	"sync/atomic"
+	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -122,6 +125,14 @@ func (b *requestBody) Read(p []byte) (n int, err error) {
 		b.trip.owe(slow)
 	}
 	return n, err
+}
+
+// limitUnsent has a socket take bytes about as they leave. By default it takes them a megabyte at a
+// time, and a slow link would look silent in between.
+func limitUnsent(_, _ string, socket syscall.RawConn) error {
+	return socket.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, 32<<10) // uploads work without
+	})
 }
 
 type responseBody struct {

@@ -73,6 +73,11 @@ func renderReport(p *page, r repair.Report) {
 	if r.RecordsRepaired > 0 {
 		p.linef("Restored %s.", count(r.RecordsRepaired, "record"))
 	}
+	if r.Requests > 0 && r.FragmentsRepaired > 0 {
+		p.linef("Made %s to S3 peers, %d of them for repairs.", count(int(r.Requests), "request"), r.RepairRequests)
+	} else if r.Requests > 0 {
+		p.linef("Made %s to S3 peers.", count(int(r.Requests), "request"))
+	}
 	p.problems(r.Problems)
 	p.linef("The volume is %s.", r.State)
 	p.ending(r.DamagedFiles, r.Next)

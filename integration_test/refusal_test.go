@@ -35,7 +35,13 @@ func TestBadInitChangesNothing(t *testing.T) {
 		{2, "a b c -n 4", "needs 4 peers"},
 		{2, "a b c d e f g h i j k l m n o p q -n 17", "16"},
 		{2, "a b c --code fountain", "fountain"},
-		{2, "a b c --colour", "colour"},
+		{2, "a b c --colour", ": --colour"},
+		{2, "a b c --code", ": --code"},
+		{2, "a b c --peer-timeout soon", "flag --peer-timeout"},
+		{2, "a b c --json=maybe", "for --json"},
+		{2, "a b c -ktwo", "flag -k:"},
+		{1, "a b a/c", "inside one another"},
+		{1, "link/deep b real", "inside one another"},
 		{2, "a b ftp://c/d", "ftp"},
 		{1, "a b ./a/", "same directory"},
 		{1, "a real link", "same directory"},
@@ -138,6 +144,7 @@ func TestOneDirectoryUnderTwoAddressesIsRefused(t *testing.T) {
 	}
 	v.init().refuses(1, "same directory", "peer", "add", v.dirs[0])
 	v.refuses(1, "a peer already", "peer", "add", v.peers[0])
+	v.refuses(1, "inside one another", "peer", "add", v.peers[0]+"/below")
 }
 
 func TestNewerFormatsAreRefused(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -123,6 +124,7 @@ func (v *volume) ok(args ...string) result {
 func (v *volume) refuses(code int, cause string, args ...string) {
 	v.t.Helper()
 	r := v.exits(code, args...)
+	r.stderr = regexp.MustCompile(`(?m)^rcfs: waiting for .*\n`).ReplaceAllString(r.stderr, "")
 	if r.stdout != "" || strings.Count(r.stderr, "\n") != 1 || !strings.Contains(r.stderr, cause) || !strings.Contains(r.stderr, "; ") {
 		v.t.Errorf("rcfs %q printed %q and %q, want one line about %q with a way out", args, r.stdout, r.stderr, cause)
 	}

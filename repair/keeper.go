@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -39,9 +40,12 @@ func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error)
 		return nil, errors.New("the volume is mounted read-only; unmount it first")
 	}
 	k.addWaiting(1)
+	over := pool.Waiting(ctx, "another scrub, gc or change of peers to finish")
 	select {
 	case k.turn <- struct{}{}:
+		over()
 	case <-ctx.Done():
+		over()
 		k.addWaiting(-1)
 		return nil, ctx.Err()
 	}

@@ -18,6 +18,8 @@ func flagsFirst(app *cli.App, line []string) []string {
 		switch {
 		case word == "--":
 			args, rest = append(args, rest[1:]...), rest[:1]
+		case hasValueAttached(app.Commands, word):
+			flags = append(flags, word[:2], word[2:])
 		case len(word) > 1 && word[0] == '-':
 			flags = append(flags, word)
 			if takesValue(app.Commands, strings.TrimLeft(word, "-")) {
@@ -38,13 +40,32 @@ func flagsFirst(app *cli.App, line []string) []string {
 	return slices.Concat(line[:1], path, flags, args)
 }
 
-// takesValue looks in all commands, since a flag may come before its own. No name is a switch
-// in one command and takes a value in another.
+// hasValueAttached reports whether a word is like -k2. The parser also takes a long flag with
+// one dash, and -no-gc is not -n o-gc.
+func hasValueAttached(commands []*cli.Command, word string) bool {
+	if len(word) < 3 || word[0] != '-' || !takesValue(commands, word[1:2]) {
+		return false
+	}
+	name, _, _ := strings.Cut(word[1:], "=")
+	return findFlag(commands, name) == nil
+}
+
 func takesValue(commands []*cli.Command, name string) bool {
-	return slices.ContainsFunc(commands, func(c *cli.Command) bool {
-		return takesValue(c.Subcommands, name) || slices.ContainsFunc(c.Flags, func(f cli.Flag) bool {
-			_, isSwitch := f.(*cli.BoolFlag)
-			return !isSwitch && slices.Contains(f.Names(), name)
-		})
-	})
+	f := findFlag(commands, name)
+	_, isSwitch := f.(*cli.BoolFlag)
+	return f != nil && !isSwitch
+}
+
+// findFlag looks in all commands, since a flag may come before its own. No name is a switch
+// in one command and takes a value in another.
+func findFlag(commands []*cli.Command, name string) cli.Flag {
+	for _, c := range commands {
+		if i := slices.IndexFunc(c.Flags, func(f cli.Flag) bool { return slices.Contains(f.Names(), name) }); i >= 0 {
+			return c.Flags[i]
+		}
+		if f := findFlag(c.Subcommands, name); f != nil {
+			return f
+		}
+	}
+	return nil
 }

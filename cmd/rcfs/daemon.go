@@ -1,12 +1,13 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -41,12 +42,15 @@ func startDaemon(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	said, _ := io.ReadAll(pipe) // whatever went wrong, the exit status tells
-	if last := len(said) - 1; last >= 0 && said[last] == 0 {
-		_, _ = os.Stderr.Write(said[:last])
-		return nil
+	// Whatever goes wrong with the pipe, the exit status tells.
+	for lines := bufio.NewReader(pipe); err == nil; {
+		var line string
+		line, err = lines.ReadString('\n')
+		line, mounted := strings.CutSuffix(line, "\x00")
+		if _, _ = os.Stderr.WriteString(line); mounted {
+			return nil
+		}
 	}
-	_, _ = os.Stderr.Write(said)
 	if err = cmd.Wait(); cmd.ProcessState.ExitCode() > 0 {
 		return verdict(cmd.ProcessState.ExitCode())
 	}

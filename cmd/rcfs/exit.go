@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"regexp"
 
 	"github.com/urfave/cli/v2"
 
@@ -44,7 +45,12 @@ func usagef(c *cli.Context, format string, args ...any) error {
 	return usageError{fmt.Errorf("%s; see %s --help", fmt.Sprintf(format, args...), c.Command.HelpName)}
 }
 
-func onUsageError(c *cli.Context, err error, _ bool) error { return usagef(c, "%v", err) }
+// longFlag finds a long flag in the parser's errors, which give every flag one dash.
+var longFlag = regexp.MustCompile(`(not defined:|needs an argument:|" for flag|" for) -([^\s:]{2})`)
+
+func onUsageError(c *cli.Context, err error, _ bool) error {
+	return usagef(c, "%s", longFlag.ReplaceAllString(err.Error(), "$1 --$2"))
+}
 
 // wantArgs checks the number of arguments.
 func wantArgs(c *cli.Context, least, most int) error {

@@ -21,7 +21,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
 	app := newApp()
-	os.Exit(exitStatus(app.RunContext(ctx, flagsFirst(app, os.Args))))
+	os.Exit(exitStatus(app.RunContext(announcingWaits(ctx), flagsFirst(app, os.Args))))
 }
 
 func newApp() *cli.App {

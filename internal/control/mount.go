@@ -81,7 +81,7 @@ func (o *owner) lastCommit() error {
 }
 
 func ownForMount(ctx context.Context, t Target) (*owner, error) {
-	for deadline := time.Now().Add(mountPatience); ; {
+	for since := time.Now(); ; {
 		o, err := own(ctx, t)
 		if err == nil {
 			if err = o.volume.CheckIndex(ctx); err == nil {
@@ -96,7 +96,7 @@ func ownForMount(ctx context.Context, t Target) (*owner, error) {
 				return nil, fmt.Errorf("the volume is already mounted on %s; use it there, or run rcfs unmount first", m.Dir)
 			}
 		}
-		if err := awaitLock(ctx, err, deadline); err != nil {
+		if err := awaitLock(ctx, err, since, mountPatience); err != nil {
 			return nil, err
 		}
 	}

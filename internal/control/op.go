@@ -10,6 +10,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
 )
@@ -45,12 +46,12 @@ func newOp[In, Out any](name string, run func(context.Context, *owner, In, repai
 
 // Run has the volume's owner run the op, and becomes the owner if there is none.
 func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.Progress) (out Out, err error) {
-	for deadline := time.Now().Add(lockPatience); ; {
+	for since := time.Now(); ; {
 		if conn, err := dial(t.Dir); err == nil {
 			if out, err = op.ask(ctx, conn, in, progress); !errors.Is(err, errOwnerLeft) {
 				return out, err
 			}
-			deadline = time.Now().Add(lockPatience)
+			since = time.Now()
 		}
 		o, err := own(ctx, t)
 		if err == nil {
@@ -62,19 +63,22 @@ func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.
 			}
 			continue
 		}
-		if err = awaitLock(ctx, err, deadline); err != nil {
+		if err = awaitLock(ctx, err, since, lockPatience); err != nil {
 			return out, err
 		}
 	}
 }
 
 // awaitLock pauses if an error is that of a held lock, and returns nil if another try is due.
-func awaitLock(ctx context.Context, err error, deadline time.Time) error {
+func awaitLock(ctx context.Context, err error, since time.Time, patience time.Duration) error {
 	if !errors.Is(err, volume.ErrLocked) {
 		return err
 	}
-	if time.Now().After(deadline) {
+	if time.Since(since) > patience {
 		return fmt.Errorf("%w; wait for it to finish", err)
+	}
+	if time.Since(since) > pool.QuietWait {
+		pool.Announce(ctx, "another rcfs process to let go of the volume")
 	}
 	select {
 	case <-ctx.Done():
@@ -98,6 +102,8 @@ func (op Op[In, Out]) ask(ctx context.Context, conn *net.UnixConn, in In, progre
 		switch err := decoder.Decode(&f); {
 		case err != nil || f.Dismissed:
 			return out, left()
+		case f.WaitingFor != "":
+			pool.Announce(ctx, f.WaitingFor)
 		case !f.Last:
 			progress(f.Stage, f.Done, f.Total)
 		case f.Error != "":

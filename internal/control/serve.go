@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/repair"
 )
 
@@ -16,6 +17,7 @@ import (
 type frame struct {
 	Stage       string
 	Done, Total int64
+	WaitingFor  string
 
 	Last      bool
 	Error     string
@@ -75,6 +77,7 @@ func (o *owner) attend(serving context.Context, conn *net.UnixConn) string {
 		_ = send(frame{Last: true, Error: "the rcfs that has the volume open is too old for this command; unmount it first"})
 		return ""
 	}
+	ctx = pool.WithListener(ctx, func(what string) { _ = send(frame{WaitingFor: what}) })
 	watchHangUp := func() {
 		go func() { _, _ = io.Copy(io.Discard, conn); cancel() }()
 	}

@@ -76,7 +76,7 @@ func Sync(ctx context.Context, t Target) error {
 	if err != nil {
 		return err
 	}
-	for deadline := time.Now().Add(lockPatience); ; {
+	for since := time.Now(); ; {
 		if conn, err := dial(t.Dir); err == nil {
 			if _, err = syncOp.ask(ctx, conn, struct{}{}, nil); mounted || !errors.Is(err, errOwnerLeft) {
 				return err
@@ -89,7 +89,7 @@ func Sync(ctx context.Context, t Target) error {
 		if err == nil {
 			return lock.Close() // nothing is pending in a volume that nobody has open
 		}
-		if err := awaitLock(ctx, err, deadline); err != nil {
+		if err := awaitLock(ctx, err, since, lockPatience); err != nil {
 			return err
 		}
 	}

@@ -18,7 +18,7 @@ import (
 // Join makes new peers, with their directories if needed. They become members with the next
 // roster that names them. If one fails none is made; undo takes them all away again.
 func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []*Peer, undo func(), err error) {
-	if err := checkDistinct(locations); err != nil {
+	if err := cmp.Or(checkDistinct(locations), p.checkUnnested(locations)); err != nil {
 		return nil, nil, err
 	}
 	var undos []func()

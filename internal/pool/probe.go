@@ -33,7 +33,10 @@ type sighting struct {
 
 // Probe looks at every member afresh, and returns when all have answered or timed out.
 func (p *Pool) Probe(ctx context.Context) {
-	Each(p.Members(), func(peer *Peer) bool { return peer.probe(ctx) })
+	Each(p.Members(), func(peer *Peer) bool {
+		defer Waiting(ctx, "peer "+peer.String()+" to answer")()
+		return peer.probe(ctx)
+	})
 }
 
 // Revive is [Pool.Probe] for callers that are short of peers or space and are being waited

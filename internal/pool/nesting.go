@@ -1,0 +1,44 @@
+package pool
+
+import (
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/rcfs/rcfs/peers"
+)
+
+// checkUnnested refuses a new peer that lies inside another or around it: whoever empties the
+// outer directory would take both. A new disk at a member's address changes nothing about that.
+func (p *Pool) checkUnnested(joining []peers.Location) error {
+	var others []peers.Location
+	for _, peer := range slices.DeleteFunc(p.Members(), (*Peer).Leaving) {
+		others = append(others, peer.currentSite().location)
+	}
+	for _, a := range joining {
+		if slices.ContainsFunc(others, func(b peers.Location) bool { return sameAddress(a, b) }) {
+			continue
+		}
+		for _, b := range others {
+			if below(a, b) || below(b, a) {
+				return fmt.Errorf("peers %s and %s lie inside one another; give each a directory of its own", b, a)
+			}
+		}
+		others = append(others, a)
+	}
+	return nil
+}
+
+// below goes by the spelling of remote addresses, since SFTP cannot tell where two of them meet.
+func below(inner, outer peers.Location) bool {
+	if inner.Host() == "" || outer.Host() == "" {
+		return inner.Host() == outer.Host() && Inside(inner.Path(), outer.Path())
+	}
+	prefix := outer.String()
+	if !strings.HasSuffix(prefix, "/") && !strings.HasSuffix(prefix, ":") {
+		prefix += "/"
+	}
+	return strings.HasPrefix(inner.String(), prefix) &&
+		path.IsAbs(inner.Path()) == path.IsAbs(outer.Path()) && !strings.HasPrefix(inner.Path()+"/", "../")
+}

@@ -1,0 +1,29 @@
+package pool
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/rcfs/rcfs/peers"
+)
+
+func TestWhichAddressesAreNested(t *testing.T) {
+	for pair, want := range map[string]bool{
+		"/a/b /a": true, "/ab /a": false, "h:/a/b /a": false, "/a/b h:/a": false,
+		"h:a/b h:a": true, "h:ab h:a": false, "g:a/b h:a": false, "h:/a h:/": true,
+		"h:a h:": true, "h:/a h:": false, "h:../a h:": false,
+		"ssh://h/a/b ssh://h/a": true, "ssh://h:2/a/b ssh://h/a": false, "ssh://h/~/a ssh://h/": false,
+	} {
+		var locations []peers.Location
+		for address := range strings.FieldsSeq(pair) {
+			location, err := peers.Parse(address)
+			if err != nil {
+				t.Fatal(err)
+			}
+			locations = append(locations, location)
+		}
+		if got := below(locations[0], locations[1]); got != want {
+			t.Errorf("below(%s) is %v", pair, got)
+		}
+	}
+}

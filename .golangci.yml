@@ -105,10 +105,22 @@ linters:
           allow:
             - github.com/rcfs/rcfs/internal/volume
           deny: *module
+        monitor:
+          list-mode: lax
+          files: ["**/internal/monitor/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/volume
+            - github.com/rcfs/rcfs/internal/pool
+          deny: *module
+        manual:
+          list-mode: lax
+          files: ["**/internal/manual/*.go", "!$test"]
+          deny: *module
         control:
           list-mode: lax
           files: ["**/internal/control/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/monitor
             - github.com/rcfs/rcfs/fs
             - github.com/rcfs/rcfs/repair
             - github.com/rcfs/rcfs/internal/volume
@@ -119,7 +131,9 @@ linters:
           list-mode: lax
           files: ["**/cmd/rcfs/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/manual
             - github.com/rcfs/rcfs/internal/control
+            - github.com/rcfs/rcfs/internal/monitor
             - github.com/rcfs/rcfs/fs
             - github.com/rcfs/rcfs/repair
             - github.com/rcfs/rcfs/internal/volume

@@ -1,12 +1,14 @@
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
+NFPM_VERSION := v2.48.0
+NFPM := bin/nfpm-$(NFPM_VERSION)
 
 # The tests mount small filesystems and start sshd, so they run as root. They are built as you.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)"'
 BINARY := bin/rcfs
 
-.PHONY: build demo test test-race soak fuzz bench lint test-tools
+.PHONY: build demo test test-race soak fuzz bench lint test-tools reference package test-package
 
 build:
 	@scripts/need gcc libc6-dev fuse3
@@ -42,6 +44,21 @@ fuzz:
 bench: build test-tools
 	$(GOTEST) -p 1 -timeout 60m -run '^$$' -bench . ./codec ./peers
 	$(GOTEST) -p 1 -timeout 60m -run '^$$' -bench . -benchtime 1x ./integration_test
+
+reference: build
+	bin/rcfs manual --markdown >docs/reference.md
+
+ARCH ?= $(shell go env GOHOSTARCH)
+package: build $(NFPM)
+	scripts/package $(NFPM) bin/rcfs $(ARCH)
+
+test-package:
+	@scripts/need rsync rpm qemu-user groff-base systemd fish zsh
+	scripts/test-package
+
+$(NFPM):
+	GOBIN=$(CURDIR)/bin go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+	mv bin/nfpm $@
 
 lint: $(LINT)
 	$(LINT) run ./...

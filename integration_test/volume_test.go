@@ -139,6 +139,12 @@ func (v *volume) mount(flags ...string) *volume {
 func (v *volume) mountWatched(flags ...string) *volume {
 	v.t.Helper()
 	v.ok(append([]string{"mount", v.mnt}, flags...)...)
+	return v.adopt()
+}
+
+// adopt takes charge of the process of a mount that has just been made.
+func (v *volume) adopt() *volume {
+	v.t.Helper()
 	if v.pid != 0 {
 		v.reap() // it was unmounted in some other way
 	}

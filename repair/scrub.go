@@ -70,6 +70,7 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 	} else if err != nil {
 		p.problem(ctx, err)
 	}
+	p.noteScrub(ctx, options.kind())
 	return p.finish(ctx)
 }
 

@@ -110,6 +110,9 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval t
 	}
 	p.problem(ctx, p.scrub(ctx, false))
 	r := p.report
+	if r.FragmentsRepaired > 0 || r.HashedBytes+p.verifying.Downloaded() > 0 {
+		p.noteScrub(ctx, "background")
+	}
 	if r.FragmentsRepaired+r.FragmentsMoved+r.RecordsRepaired > 0 {
 		slog.Info("repaired in the background", "fragments", r.FragmentsRepaired, "moved", r.FragmentsMoved,
 			"records", r.RecordsRepaired, "downloaded", p.repairing.Downloaded(), "reed_solomon", r.RepairedSourceBytes)

@@ -6,13 +6,11 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
+	"os/signal"
 	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/rcfs/rcfs/internal/control"
 )
 
 // A background mount is this program run again, with a pipe as its standard error. The parent
@@ -58,9 +56,10 @@ func startDaemon(ctx context.Context) error {
 }
 
 // daemonReady returns the function with which the child lets its parent go.
-func daemonReady(t control.Target) func(warnings []string) {
+func daemonReady(logPath string) func(warnings []string) {
 	return func(warnings []string) {
-		log, err := openLog(filepath.Join(t.Dir, logName))
+		signal.Ignore(syscall.SIGHUP) // at shutdown it follows SIGTERM, and would cut the last commit short
+		log, err := openLog(logPath)
 		if err != nil {
 			warnings = append(warnings, "there is no log: "+err.Error())
 			log, _ = os.OpenFile(os.DevNull, os.O_WRONLY, 0)

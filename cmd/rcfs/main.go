@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -21,7 +20,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
 	app := newApp()
-	os.Exit(exitStatus(app.RunContext(announcingWaits(ctx), flagsFirst(app, os.Args))))
+	os.Exit(exitStatus(app.RunContext(announcingWaits(ctx), flagsFirst(app, fromFstab(app, os.Args)))))
 }
 
 func newApp() *cli.App {
@@ -35,16 +34,14 @@ func newApp() *cli.App {
 		Commands: []*cli.Command{
 			initCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
 			peerCommand(), rebalanceCommand(), gcCommand(), recoverCommand(),
-			planCommand(), simulateCommand(),
+			planCommand(), simulateCommand(), manualCommand(), completionCommand(), completeCommand(),
 		},
 		Action:                    noSuchCommand,
 		OnUsageError:              onUsageError,
 		ExitErrHandler:            func(*cli.Context, error) {},
 		DisableSliceFlagSeparator: true,
 	}
-	if build, ok := debug.ReadBuildInfo(); ok {
-		app.Version = build.Main.Version
-	}
+	app.Version = version()
 	finish(app.Commands)
 	return app
 }

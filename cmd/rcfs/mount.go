@@ -3,6 +3,7 @@ package main
 import (
 	"log/slog"
 	"os"
+	"path/filepath"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/monitor"
 )
 
 // The collector works harder near this size, so that garbage does not double the buffers.
@@ -18,7 +20,9 @@ const softMemoryLimit = 400 << 20
 func mountCommand() *cli.Command {
 	return &cli.Command{
 		Name: "mount", Usage: "mount the volume, and look after it in the background", ArgsUsage: "DIR",
-		Description: "Returns once the mount is usable. It logs to " + logName + " in the state directory.",
+		Description: "Returns once the mount is usable. It logs to " + logName + " in the state directory.\n" +
+			"SIGTERM commits and unmounts. In /etc/fstab, the source is the state directory, the type is fuse.rcfs,\n" +
+			"and these flags are options without their dashes.",
 		Flags: append([]cli.Flag{
 			switchFlag("foreground", "stay in the foreground, and log to standard error"),
 			switchFlag("read-only", "write nothing to any peer: no changes and no repairs"),
@@ -27,15 +31,18 @@ func mountCommand() *cli.Command {
 			durationFlag("scrub-interval", 30*day, "verify everything within each such `TIME`; 0 for never"),
 			switchFlag("no-scrub", "neither verify nor repair in the background"),
 			switchFlag("no-gc", "do not free space in the background"),
+			&cli.StringFlag{Name: "metrics-listen", Usage: "serve Prometheus metrics on `ADDRESS`, such as 127.0.0.1:9727"},
+			&cli.StringFlag{Name: "on-change", Usage: "run `COMMAND` when health changes, with RCFS_STATE and more in its environment"},
 		}, repairFlags()...),
 		Action: onVolume(1, 1, runMount),
 	}
 }
 
 func runMount(c *cli.Context, t control.Target) error {
-	ready := warn
+	ready, log := foregroundReady(c.Context), ""
 	if isDaemon() {
-		ready = daemonReady(t)
+		log = filepath.Join(t.Dir, logName)
+		ready = daemonReady(log)
 		_ = os.Unsetenv(daemonVariable) // an ssh config can run anything, another mount too
 	} else if !c.Bool("foreground") {
 		return startDaemon(c.Context)
@@ -45,6 +52,7 @@ func runMount(c *cli.Context, t control.Target) error {
 		FUSE: strings.FieldsFunc(strings.Join(c.StringSlice("o"), ","), func(r rune) bool { return r == ',' }),
 	}
 	options.Repair.DeadAfter, options.Repair.BytesPerSecond = durationOf(c, "dead-after"), rateOf(c, "bwlimit")
+	options.Log, options.Monitor = log, monitor.Options{Listen: c.String("metrics-listen"), OnChange: c.String("on-change")}
 	t.Options.ReadOnly = c.Bool("read-only") || slices.Contains(options.FUSE, "ro")
 	t.Options.WriteTimeout = durationOf(c, "write-timeout")
 	if os.Getenv("GOMEMLIMIT") == "" {

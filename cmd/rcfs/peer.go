@@ -45,7 +45,7 @@ func runPeerList(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return err
 	}
-	return show(c, list{reply.Peers}, func(p *page, l list) { renderPeers(p, l.Peers) })
+	return show(c, list{reply.Peers}, func(p *page, l list) { renderPeers(p, l.Peers, true) })
 }
 
 // peerRequest takes the first argument for the old peer and the last for the new one.

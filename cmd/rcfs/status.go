@@ -3,15 +3,13 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"os"
 	"strings"
-	"text/tabwriter"
-	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/monitor"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -20,8 +18,11 @@ func statusCommand() *cli.Command {
 		Name: "status", Usage: "show the volume's health, and what to do next", ArgsUsage: "[PATH]",
 		Description: "With a path in the mount, or from the volume's root, it shows that file's fragments and peers.\n" +
 			"It exits with 0 if healthy, 3 if degraded, and 4 if some data cannot be read now.",
-		Flags: []cli.Flag{jsonFlag()},
+		Flags: []cli.Flag{jsonFlag(), switchFlag("prometheus", "print the volume's metrics in Prometheus's text format")},
 		Action: onVolume(0, 1, func(c *cli.Context, t control.Target) error {
+			if c.Bool("json") && c.Bool("prometheus") {
+				return usagef(c, "--json and --prometheus are two formats; give one")
+			}
 			request := control.StatusRequest{Path: volume.Path(c.Args().First())}
 			if dir, within, ok := control.Locate(c.Args().First()); ok && c.NArg() == 1 {
 				if t.Dir, request.Path = dir, within; within == "." {
@@ -31,6 +32,9 @@ func statusCommand() *cli.Command {
 			reply, err := run(c, control.Status, t, request)
 			if err != nil {
 				return err
+			}
+			if c.Bool("prometheus") {
+				return cmp.Or(monitor.WriteMetrics(os.Stdout, t.Dir, reply.Status), verdictOf(reply.State))
 			}
 			return cmp.Or(show(c, reply, renderStatus), verdictOf(reply.State))
 		}),
@@ -54,7 +58,7 @@ func renderStatus(p *page, s control.StatusReply) {
 		p.ending(nil, s.Next)
 		return
 	}
-	p.linef("%s", describeHealth(s.State, s.LossesSurvivable))
+	p.linef("%s", coloured(s.State, describeHealth(s.State, s.LossesSurvivable)))
 	where := "not mounted"
 	if s.MountPoint != "" {
 		where = "mounted on " + printable(s.MountPoint)
@@ -62,9 +66,7 @@ func renderStatus(p *page, s control.StatusReply) {
 	p.linef("code %s, n = %d, k = %d; %s", s.Code, s.N, s.K, where)
 	p.linef("%s of files, %s stored, %s pending, room for %s more",
 		size(s.LogicalBytes), size(s.StoredBytes), size(s.PendingBytes), size(s.FreeBytes))
-	if s.DegradedPacks > 0 {
-		p.linef("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
-	}
+	renderUpkeep(p, s)
 	if s.WriteProblem != "" {
 		p.linef("writes fail: %s", strings.TrimSuffix(oneLine(s.WriteProblem), "; see rcfs status"))
 	}
@@ -72,57 +74,11 @@ func renderStatus(p *page, s control.StatusReply) {
 		p.linef("warning: %s", oneLine(warning))
 	}
 	p.linef("")
-	renderPeers(p, s.Peers)
+	renderPeers(p, s.Peers, false)
 	if s.Next != "" {
 		p.linef("")
 	}
 	p.ending(s.DamagedFiles, s.Next)
-}
-
-func renderPeers(p *page, peers []volume.PeerStatus) {
-	table := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "PEER\tSTATE\tSTORED\tDISK FREE\tVERIFIED\tBY")
-	var notes []string
-	for _, peer := range peers {
-		if peer.State == pool.Wiped {
-			peer.StoredBytes, peer.LastVerified = 0, time.Time{}
-		}
-		name, state, free, verified := printable(peer.Location), string(peer.State), "?", "never"
-		if peer.Leaving {
-			state += ", leaving"
-		}
-		if peer.TotalBytes > 0 {
-			free = size(peer.FreeBytes)
-		}
-		if !peer.LastVerified.IsZero() {
-			verified = humanize.Time(peer.LastVerified)
-		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\n", name, state, size(peer.StoredBytes), free, verified, peer.Verification)
-		for _, note := range peerNotes(peer) {
-			notes = append(notes, name+": "+oneLine(note))
-		}
-	}
-	_ = table.Flush() // a page takes any write
-	for _, note := range notes {
-		p.linef("%s", note)
-	}
-}
-
-func peerNotes(peer volume.PeerStatus) []string {
-	switch {
-	case !peer.AwaySince.IsZero():
-		return []string{fmt.Sprintf("%s (first missed %s)", peer.Problem, humanize.Time(peer.AwaySince))}
-	case peer.Problem != "":
-		return []string{peer.Problem}
-	}
-	notes := peer.Caveats
-	if peer.BadFragments > 0 {
-		notes = append(notes, count(peer.BadFragments, "fragment")+" missing or damaged")
-	}
-	if peer.RecordsBehind > 0 {
-		notes = append(notes, count(peer.RecordsBehind, "record")+" behind")
-	}
-	return notes
 }
 
 func renderFile(p *page, f volume.FileStatus) {

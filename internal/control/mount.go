@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rcfs/rcfs/fs"
+	"github.com/rcfs/rcfs/internal/monitor"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
@@ -26,6 +27,9 @@ type MountOptions struct {
 	NoScrub, NoGC bool
 	ScrubInterval time.Duration
 	Repair        repair.Options
+	Monitor       monitor.Options
+	// Log is the file that the process logs to, if any.
+	Log string
 }
 
 // Mount serves a volume on dir until it is unmounted or ctx ends, and commits before it
@@ -38,7 +42,12 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	if err != nil {
 		return err
 	}
-	o.defaults = options.Repair
+	watcher, err := monitor.New(t.Dir, options.Monitor)
+	if err != nil {
+		return cmp.Or(err, o.close())
+	}
+	defer watcher.Close()
+	o.defaults, o.log, o.metrics = options.Repair, options.Log, watcher.URL()
 	warnings, err := o.attach(t, Resolve(dir), options.FUSE)
 	if err != nil {
 		return cmp.Or(err, o.close())
@@ -55,6 +64,7 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	}
 	ready(append(warnings, o.volume.Warnings()...))
 	slog.Info("mounted", "dir", o.mount.dir)
+	workers.Go(func() { watcher.Run(background, o.volume, o.mount.dir) })
 	select {
 	case <-o.mount.over.Done():
 	case <-ctx.Done():

@@ -16,6 +16,8 @@ type StatusReply struct {
 	volume.Status
 	MountPoint string             `json:"mount_point,omitempty"`
 	MountPID   int                `json:"mount_pid,omitempty"`
+	MountLog   string             `json:"mount_log,omitempty"`
+	MetricsURL string             `json:"metrics_url,omitempty"`
 	File       *volume.FileStatus `json:"file,omitempty"`
 }
 
@@ -44,6 +46,7 @@ var (
 	Status = newOp("status", func(ctx context.Context, o *owner, r StatusRequest, _ repair.Progress) (reply StatusReply, err error) {
 		if o.mount != nil {
 			reply.MountPoint, reply.MountPID = o.mount.dir, os.Getpid()
+			reply.MountLog, reply.MetricsURL = o.log, o.metrics
 		}
 		if reply.Status, err = o.volume.Status(ctx); err == nil && r.Path != "" {
 			reply.File = new(volume.FileStatus)

@@ -44,6 +44,8 @@ type owner struct {
 	// Set before serve.
 	mount    *mount // nil unless this is a mount
 	defaults repair.Options
+	log      string // the mount's file
+	metrics  string // the mount's URL
 
 	listener *net.UnixListener
 	guests   sync.WaitGroup

@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
@@ -32,6 +33,7 @@ type Pool struct {
 	life    context.Context // ends at Close
 	stop    context.CancelFunc
 	changed chan struct{}
+	alerts  atomic.Uint64
 
 	// mu guards the rest, and the mutable fields of every Peer.
 	mu      sync.Mutex
@@ -148,11 +150,15 @@ func (p *Pool) Changed() <-chan struct{} { return p.changed }
 
 // Alert tells whoever watches [Pool.Changed] that something on the peers needs repair.
 func (p *Pool) Alert() {
+	p.alerts.Add(1)
 	select {
 	case p.changed <- struct{}{}:
 	default:
 	}
 }
+
+// Alerts counts the alerts, for those who must not take them from [Pool.Changed].
+func (p *Pool) Alerts() uint64 { return p.alerts.Load() }
 
 // Close ends all connections.
 func (p *Pool) Close() error {

@@ -42,6 +42,8 @@ type Status struct {
 	Warnings List[string] `json:"warnings"`
 	// Next is what to do about any trouble.
 	Next string `json:"next,omitempty"`
+	// LastScrub is zero if there has been none from this state directory.
+	LastScrub LastScrub `json:"last_scrub,omitzero"`
 }
 
 // Status probes and lists the peers, and judges what it finds. It reads no fragment.
@@ -100,7 +102,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	if s.DamagedFiles, err = j.damagedFiles(); err != nil {
 		return s, err
 	}
-	s.Packs, s.DegradedPacks = j.packs, j.degraded
+	s.Packs, s.DegradedPacks, s.LastScrub = j.packs, j.degraded, v.lastScrub()
 	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
 	if s.Next = s.advice(v.Width()); v.Pool.ReadOnly() && strings.Contains(s.Next, "rcfs") {
 		s.Next = "on the machine that writes the volume: " + s.Next

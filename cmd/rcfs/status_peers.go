@@ -1,0 +1,76 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// renderPeers adds how each peer is verified only on request, since a screen has 80 columns.
+func renderPeers(p *page, peers []volume.PeerStatus, withMethod bool) {
+	table := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
+	row := func(cells ...string) {
+		if !withMethod {
+			cells = cells[:len(cells)-1]
+		}
+		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	row("PEER", "STATE", "STORED", "DISK USED", "FREE", "VERIFIED", "BY")
+	var notes []string
+	for _, peer := range peers {
+		if peer.State == pool.Wiped {
+			peer.StoredBytes, peer.LastVerified = 0, time.Time{}
+		}
+		name, state, free, verified := printable(peer.Location), string(peer.State), "?", "never"
+		if peer.Leaving {
+			state += ", leaving"
+		}
+		if peer.TotalBytes > 0 {
+			free = size(peer.FreeBytes)
+		}
+		if !peer.LastVerified.IsZero() {
+			verified = humanize.Time(peer.LastVerified)
+		}
+		row(name, state, size(peer.StoredBytes), usageBar(peer), free, verified, peer.Verification)
+		for _, note := range peerNotes(peer) {
+			notes = append(notes, name+": "+oneLine(note))
+		}
+	}
+	_ = table.Flush() // a page takes any write
+	for _, note := range notes {
+		p.linef("%s", note)
+	}
+}
+
+func peerNotes(peer volume.PeerStatus) []string {
+	switch {
+	case !peer.AwaySince.IsZero():
+		return []string{fmt.Sprintf("%s (first missed %s)", peer.Problem, humanize.Time(peer.AwaySince))}
+	case peer.Problem != "":
+		return []string{peer.Problem}
+	}
+	notes := peer.Caveats
+	if peer.BadFragments > 0 {
+		notes = append(notes, count(peer.BadFragments, "fragment")+" missing or damaged")
+	}
+	if peer.RecordsBehind > 0 {
+		notes = append(notes, count(peer.RecordsBehind, "record")+" behind")
+	}
+	return notes
+}
+
+func usageBar(peer volume.PeerStatus) string {
+	const width = 10
+	if peer.TotalBytes <= 0 {
+		return "?"
+	}
+	free := int(math.Round(width * min(max(float64(peer.FreeBytes)/float64(peer.TotalBytes), 0), 1)))
+	return strings.Repeat("█", width-free) + strings.Repeat("░", free)
+}

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/dustin/go-humanize"
+	"golang.org/x/term"
+
+	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// renderUpkeep says what is at risk, when that was last looked into, and where to read more.
+func renderUpkeep(p *page, s control.StatusReply) {
+	p.linef("at risk: %s", describeRisk(s.Status))
+	p.linef("last scrub: %s", describeScrub(s.LastScrub))
+	if s.MountLog != "" {
+		p.linef("log: %s", printable(s.MountLog))
+	}
+	if s.MetricsURL != "" {
+		p.linef("metrics: %s", s.MetricsURL)
+	}
+}
+
+func describeRisk(s volume.Status) string {
+	switch {
+	case s.WriteProblem != "" && s.PendingBytes > 0:
+		return size(s.PendingBytes) + " that cannot be committed, and is only in memory"
+	case s.DegradedPacks > 0:
+		return fmt.Sprintf("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
+	case s.State != volume.Healthy:
+		return "the newest commits, and what is written next"
+	}
+	return "nothing"
+}
+
+func describeScrub(scrub volume.LastScrub) string {
+	if scrub.Ended.IsZero() {
+		return "none yet"
+	}
+	text := fmt.Sprintf("%s (%s), %s regenerated", humanize.Time(scrub.Ended), scrub.Kind, count(scrub.FragmentsRepaired, "fragment"))
+	if scrub.Problems > 0 {
+		text += ", " + count(scrub.Problems, "problem")
+	}
+	return text
+}
+
+// coloured gives a verdict its colour, if it goes to a terminal that wants one.
+func coloured(state volume.Health, text string) string {
+	if !term.IsTerminal(int(os.Stdout.Fd())) || os.Getenv("NO_COLOR") != "" || os.Getenv("TERM") == "dumb" {
+		return text
+	}
+	const red, green, yellow = 31, 32, 33
+	colours := map[volume.Health]int{volume.Healthy: green, volume.Degraded: yellow, volume.Unavailable: red}
+	return fmt.Sprintf("\x1b[1;%dm%s\x1b[0m", colours[state], text)
+}

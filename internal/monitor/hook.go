@@ -1,0 +1,90 @@
+package monitor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+const hookTimeout = time.Minute
+
+// health is the part of a status whose changes are worth telling.
+type health struct {
+	state        volume.Health
+	losses       int
+	damagedFiles int
+	writesFail   bool
+	peers        string // a line for each that is not online
+}
+
+func healthOf(s volume.Status) health {
+	var lines []string
+	for _, peer := range s.Peers {
+		if peer.State != pool.Online {
+			lines = append(lines, string(peer.State)+" "+peer.Location)
+		}
+	}
+	return health{s.State, s.LossesSurvivable, len(s.DamagedFiles), s.WriteProblem != "", strings.Join(lines, "\n")}
+}
+
+// hook runs the user's command when health changes.
+type hook struct {
+	command, dir, mountPoint string
+
+	told    health // zero at first
+	doubted bool   // the last verdict differed from told
+}
+
+// consider reports false if it wants a second verdict. A peer that is a moment behind the others
+// makes a volume degraded for that moment, so only a change among the peers is told at first sight.
+func (h *hook) consider(ctx context.Context, v verdict) (settled bool) {
+	now := healthOf(v.Status)
+	if h.told == (health{}) && now == (health{state: volume.Healthy, losses: now.losses}) {
+		h.told = now // a mount that starts well is no news
+	}
+	if h.doubted = now != h.told && now.peers == h.told.peers && !h.doubted; h.doubted {
+		return false
+	}
+	if now != h.told {
+		slog.Info("health has changed", "state", now.state, "losses_survivable", now.losses)
+		if err := h.run(ctx, v.Status, now); err != nil {
+			slog.Error("the --on-change command failed", "err", err)
+		}
+		h.told = now
+	}
+	return true
+}
+
+func (h *hook) run(ctx context.Context, s volume.Status, now health) error {
+	// An unmount leaves a message that is on its way a moment to get out.
+	ctx, release := pool.Linger(ctx, 5*time.Second)
+	defer release()
+	ctx, cancel := context.WithTimeout(ctx, hookTimeout)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, "/bin/sh", "-c", h.command)
+	cmd.Stdout, cmd.Stderr = os.Stderr, os.Stderr
+	cmd.Env = append(os.Environ(),
+		"RCFS_VOLUME="+h.dir,
+		"RCFS_MOUNT_POINT="+h.mountPoint,
+		"RCFS_STATE="+string(now.state),
+		"RCFS_PREVIOUS_STATE="+string(h.told.state),
+		fmt.Sprint("RCFS_LOSSES_SURVIVABLE=", now.losses),
+		fmt.Sprint("RCFS_DAMAGED_FILES=", now.damagedFiles),
+		"RCFS_TROUBLED_PEERS="+now.peers,
+		"RCFS_WRITE_PROBLEM="+strings.ReplaceAll(s.WriteProblem, "\x00", ""), // it may quote a host
+		"RCFS_NEXT="+s.Next,
+	)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	err := cmd.Run()
+	return cmp.Or(ctx.Err(), err)
+}

@@ -1,0 +1,101 @@
+// Package monitor tells others of a volume's health: Prometheus by metrics, and a person by a
+// command that runs when it changes.
+//
+// Judging a volume lists every peer, which is too dear to do for each scrape. A [Monitor] judges
+// when there is a reason to, and both the metrics and the command go by its latest verdict.
+package monitor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// Options say who is told. With none, a Monitor does nothing.
+type Options struct {
+	// Listen is the TCP address on which to serve /metrics.
+	Listen string
+	// OnChange is a command for the shell.
+	OnChange string
+}
+
+// Monitor follows the health of one mounted volume.
+type Monitor struct {
+	dir      string
+	onChange string
+	listener net.Listener // nil without metrics
+
+	latest atomic.Pointer[verdict]
+	judged chan struct{} // closed once there is a latest
+}
+
+// New takes the address for metrics, if there is one, for the volume whose state is in dir.
+func New(dir string, options Options) (m *Monitor, err error) {
+	m = &Monitor{dir: dir, onChange: options.OnChange, judged: make(chan struct{})}
+	if options.Listen != "" {
+		if m.listener, err = net.Listen("tcp", options.Listen); err != nil {
+			return nil, fmt.Errorf("metrics: %w; give --metrics-listen a free address such as 127.0.0.1:9727", err)
+		}
+	}
+	return m, nil
+}
+
+// URL returns where the metrics are, or "".
+func (m *Monitor) URL() string {
+	if m.listener == nil {
+		return ""
+	}
+	return "http://" + m.listener.Addr().String() + "/metrics"
+}
+
+// Close gives up the address.
+func (m *Monitor) Close() {
+	if m.listener != nil {
+		_ = m.listener.Close()
+	}
+}
+
+// Run follows a volume until ctx ends. It is called at most once.
+func (m *Monitor) Run(ctx context.Context, v *volume.Volume, mountPoint string) {
+	if m.listener == nil && m.onChange == "" {
+		return
+	}
+	var serving sync.WaitGroup
+	if m.listener != nil {
+		serving.Go(func() { m.serve(ctx) })
+	}
+	hook := hook{command: m.onChange, dir: m.dir, mountPoint: mountPoint}
+	follow(ctx, v, func(now verdict) (settled bool) {
+		if m.latest.Swap(&now) == nil {
+			close(m.judged)
+		}
+		return m.onChange == "" || hook.consider(ctx, now)
+	})
+	serving.Wait()
+}
+
+func (m *Monitor) serve(ctx context.Context) {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case <-m.judged:
+			promhttp.HandlerFor(gatherer(m.dir, *m.latest.Load()), promhttp.HandlerOpts{}).ServeHTTP(w, r)
+		case <-r.Context().Done():
+		}
+	})
+	server := &http.Server{Handler: mux, ReadTimeout: time.Minute, WriteTimeout: time.Minute, IdleTimeout: 5 * time.Minute}
+	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
+	if err := server.Serve(m.listener); !errors.Is(err, http.ErrServerClosed) {
+		slog.Error("metrics are no longer served", "err", err)
+	}
+}

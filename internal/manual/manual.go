@@ -30,10 +30,10 @@ func render(w io.Writer, name string, app *cli.App) error {
 		return err
 	}
 	return t.Execute(w, struct {
-		Usage, Description, Version string
-		Flags                       []flag
-		Commands                    []command
-	}{app.Usage, app.Description, app.Version, describeFlags(app.VisibleFlags(), nil), describeCommands(app, app.Commands, "")})
+		Usage, Description string
+		Flags              []flag
+		Commands           []command
+	}{app.Usage, app.Description, describeFlags(app.VisibleFlags(), nil), describeCommands(app, app.Commands, "")})
 }
 
 var roffRequest = regexp.MustCompile(`(?m)^[.']`)

@@ -66,6 +66,9 @@ func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerS
 		case seen.WriteProblem != nil:
 			s.Problem = "it cannot be written: " + strings.TrimPrefix(seen.WriteProblem.Error(), "peer "+s.Location+": ")
 		}
+		if s.State == pool.Offline { // any figures are those of some other disk
+			s.FreeBytes, s.TotalBytes = 0, 0
+		}
 		if seen.HostHashes {
 			s.Verification = ByHostHash
 		}

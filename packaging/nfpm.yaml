@@ -13,16 +13,14 @@ description: |-
   Any k of the n peers give everything back.
 contents:
   - {src: tree/bin/rcfs, dst: /usr/bin/rcfs}
-  # umount(8) looks in /sbin alone, which on Fedora and its kin is a link to this.
-  - {src: tree/sbin/umount.fuse.rcfs, dst: /usr/sbin/umount.fuse.rcfs, packager: rpm}
-  - {src: tree/sbin/umount.fuse.rcfs, dst: /sbin/umount.fuse.rcfs, packager: deb}
+  - {src: tree/sbin/umount.fuse.rcfs, dst: /usr/sbin/umount.fuse.rcfs}
   - {src: tree/lib/systemd/system/rcfs@.service, dst: /usr/lib/systemd/system/rcfs@.service}
   - {src: tree/share/man/man1/rcfs.1.gz, dst: /usr/share/man/man1/rcfs.1.gz}
   - {src: tree/share/bash-completion/completions/rcfs, dst: /usr/share/bash-completion/completions/rcfs}
   - {src: tree/share/fish/vendor_completions.d/rcfs.fish, dst: /usr/share/fish/vendor_completions.d/rcfs.fish}
   - {src: tree/share/zsh/site-functions/_rcfs, dst: /usr/share/zsh/site-functions/_rcfs, packager: rpm}
   - {src: tree/share/zsh/site-functions/_rcfs, dst: /usr/share/zsh/vendor-completions/_rcfs, packager: deb}
-  - {src: tree/share/doc/rcfs/, dst: /usr/share/doc/rcfs/}
+  - {src: tree/share/doc/rcfs, dst: /usr/share/doc/rcfs, type: tree}
   - {src: tree/share/doc/rcfs/LICENSE, dst: /usr/share/doc/rcfs/copyright, packager: deb}
 overrides:
   deb:

@@ -66,6 +66,7 @@ func renderStatus(p *page, s control.StatusReply) {
 	p.linef("code %s, n = %d, k = %d; %s", s.Code, s.N, s.K, where)
 	p.linef("%s of files, %s stored, %s pending, room for %s more",
 		size(s.LogicalBytes), size(s.StoredBytes), size(s.PendingBytes), size(s.FreeBytes))
+	p.oldCodes(s.OldCodes)
 	renderUpkeep(p, s)
 	if s.WriteProblem != "" {
 		p.linef("writes fail: %s", strings.TrimSuffix(oneLine(s.WriteProblem), "; see rcfs status"))

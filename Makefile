@@ -2,13 +2,15 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 GATEWAY_VERSION := v1.8.0
 GATEWAY := bin/versitygw-$(GATEWAY_VERSION)
+NFPM_VERSION := v2.48.0
+NFPM := bin/nfpm-$(NFPM_VERSION)
 
 # The tests mount small filesystems and start sshd, so they run as root. They are built as you.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)" $(TEST_ENV)'
 BINARY := bin/rcfs
 
-.PHONY: build demo test test-race soak fuzz bench lint test-tools
+.PHONY: build demo test test-race soak fuzz bench lint test-tools reference package test-package
 
 build:
 	@scripts/need gcc libc6-dev fuse3
@@ -66,6 +68,21 @@ ifneq ($(filter links,$(NAMED)),)
 	$(GOTEST) -timeout 60m -run '^$$' -bench . ./peers
 	$(GOTEST) -timeout 60m -run '^$$' -bench . -benchtime 1x ./integration_test
 endif
+
+reference: build
+	bin/rcfs manual --markdown >docs/reference.md
+
+ARCH ?= $(shell go env GOHOSTARCH)
+package: build $(NFPM)
+	scripts/package $(NFPM) bin/rcfs $(ARCH)
+
+test-package:
+	@scripts/need rsync rpm qemu-user groff-base systemd fish zsh
+	scripts/test-package
+
+$(NFPM):
+	GOBIN=$(CURDIR)/bin go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+	mv bin/nfpm $@
 
 lint: $(LINT)
 	$(LINT) run ./...

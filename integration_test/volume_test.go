@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -132,6 +133,7 @@ func (v *volume) ok(args ...string) result {
 func (v *volume) refuses(code int, cause string, args ...string) {
 	v.t.Helper()
 	r := v.exits(code, args...)
+	r.stderr = regexp.MustCompile(`(?m)^rcfs: waiting for .*\n`).ReplaceAllString(r.stderr, "")
 	if r.stdout != "" || strings.Count(r.stderr, "\n") != 1 || !strings.Contains(r.stderr, cause) || !strings.Contains(r.stderr, "; ") {
 		v.t.Errorf("rcfs %q printed %q and %q, want one line about %q with a way out", args, r.stdout, r.stderr, cause)
 	}
@@ -146,6 +148,12 @@ func (v *volume) mount(flags ...string) *volume {
 func (v *volume) mountWatched(flags ...string) *volume {
 	v.t.Helper()
 	v.ok(append([]string{"mount", v.mnt}, flags...)...)
+	return v.adopt()
+}
+
+// adopt takes charge of the process of a mount that has just been made.
+func (v *volume) adopt() *volume {
+	v.t.Helper()
 	if v.pid != 0 {
 		v.reap() // it was unmounted in some other way
 	}

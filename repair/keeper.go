@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -35,9 +36,12 @@ func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error)
 		return nil, err
 	}
 	k.addWaiting(1)
+	over := pool.Waiting(ctx, "another scrub, gc or change of peers to finish")
 	select {
 	case k.turn <- struct{}{}:
+		over()
 	case <-ctx.Done():
+		over()
 		k.addWaiting(-1)
 		return nil, ctx.Err()
 	}

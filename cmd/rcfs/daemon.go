@@ -1,12 +1,12 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
-	"path/filepath"
+	"os/signal"
 	"strings"
 	"syscall"
 
@@ -51,12 +51,15 @@ func startDaemon(ctx context.Context, t control.Target) error {
 	if err != nil {
 		return err
 	}
-	said, _ := io.ReadAll(pipe) // whatever went wrong, the exit status tells
-	if last := len(said) - 1; last >= 0 && said[last] == 0 {
-		_, _ = os.Stderr.Write(said[:last])
-		return nil
+	// Whatever goes wrong with the pipe, the exit status tells.
+	for lines := bufio.NewReader(pipe); err == nil; {
+		var line string
+		line, err = lines.ReadString('\n')
+		line, mounted := strings.CutSuffix(line, "\x00")
+		if _, _ = os.Stderr.WriteString(line); mounted {
+			return nil
+		}
 	}
-	_, _ = os.Stderr.Write(said)
 	if err = cmd.Wait(); cmd.ProcessState.ExitCode() > 0 {
 		return verdict(cmd.ProcessState.ExitCode())
 	}
@@ -64,9 +67,10 @@ func startDaemon(ctx context.Context, t control.Target) error {
 }
 
 // daemonReady returns the function with which the child lets its parent go.
-func daemonReady(t control.Target) func(warnings []string) {
+func daemonReady(logPath string) func(warnings []string) {
 	return func(warnings []string) {
-		log, err := openLog(filepath.Join(t.Dir, logName))
+		signal.Ignore(syscall.SIGHUP) // at shutdown it follows SIGTERM, and would cut the last commit short
+		log, err := openLog(logPath)
 		if err != nil {
 			warnings = append(warnings, "there is no log: "+err.Error())
 			log, _ = os.OpenFile(os.DevNull, os.O_WRONLY, 0)

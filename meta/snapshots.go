@@ -33,8 +33,9 @@ func (s Snapshot) Ino(ino uint64) uint64 { return s.Number<<inoBits | ino }
 // SnapshotOf returns the number of the snapshot that a file is in, or 0.
 func SnapshotOf(ino uint64) uint64 { return ino >> inoBits }
 
-// visible is the condition that the row t is in the tree given by the argument ?1.
-const visible = ` t.born <= ?1 AND (t.died = 0 OR t.died > ?1) `
+// visible is the condition that the row t is in the tree given by the argument ?1. Without the sum,
+// SQLite would compile a query anew for each call, to see whether an index of dead rows applies.
+const visible = ` t.born <= ?1 AND (t.died = 0 OR t.died > ?1 + 0) `
 
 // locate returns the arguments ?1 and ?2 of a query about a file.
 func locate(ino uint64, more ...int64) row {

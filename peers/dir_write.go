@@ -75,7 +75,11 @@ func writeLocal(ctx context.Context, f *os.File, data io.Reader, source *loan, o
 	if err := onDisk(f.Sync); err != nil {
 		return err
 	}
-	return onDisk(f.Close)
+	return onDisk(func() error {
+		// A backup should not push other files out of the page cache, nor be verified from it.
+		_ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED)
+		return f.Close()
+	})
 }
 
 // syncLocalDir makes the entries of dir durable. Some network filesystems have no such call, since

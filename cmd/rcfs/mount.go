@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -15,9 +14,6 @@ import (
 	"github.com/rcfs/rcfs/internal/control"
 	"github.com/rcfs/rcfs/internal/monitor"
 )
-
-// The collector works harder near this size, so that garbage does not double the buffers.
-const softMemoryLimit = 400 << 20
 
 func mountCommand() *cli.Command {
 	return &cli.Command{
@@ -61,9 +57,7 @@ func runMount(c *cli.Context, t control.Target) error {
 	options.Log, options.Monitor = log, monitor.Options{Listen: c.String("metrics-listen"), OnChange: c.String("on-change")}
 	t.Options.ReadOnly = c.Bool("read-only") || slices.Contains(options.FUSE, "ro")
 	t.Options.WriteTimeout = durationOf(c, "write-timeout")
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(softMemoryLimit)
-	}
+	tuneMemory()
 	// Until the mount stands, all there is to say is in its one error or its warnings.
 	return control.Mount(c.Context, t, c.Args().First(), options, func(warnings []string) {
 		ready(warnings)

@@ -10,10 +10,15 @@ import (
 func (db *DB) Inode(ino uint64) (Inode, error) {
 	n, err := one(db, func(rows *sql.Rows, n *Inode) error { return rows.Scan(n.fields()...) },
 		`SELECT `+inodeColumns+` FROM inodes t WHERE`+visible+`AND ino = ?2`, locate(ino)...)
-	if n.Ino = ino; n.Parent != 0 {
-		n.Parent = beside(ino, n.Parent)
-	}
+	n.moveBeside(ino)
 	return n, err
+}
+
+// moveBeside gives an inode the numbers that it has in the tree of another.
+func (n *Inode) moveBeside(other uint64) {
+	if n.Ino = beside(other, n.Ino); n.Parent != 0 {
+		n.Parent = beside(other, n.Parent)
+	}
 }
 
 func (n *Inode) fields() row {
@@ -68,9 +73,20 @@ func scanEntryBeside(ino uint64) scanner[Entry] {
 	}
 }
 
-// Entry looks up a name in a directory.
-func (db *DB) Entry(dir uint64, name string) (Entry, error) {
-	return one(db, scanEntryBeside(dir), selectEntries+`AND dir = ?2 AND name = ?3`, append(locate(dir), []byte(name))...)
+// Child is a name in a directory, with its file.
+type Child struct {
+	Name  string
+	Inode Inode
+}
+
+// Children yields the children of a directory in the order of their names, from a name on.
+func (db *DB) Children(dir uint64, from string) iter.Seq2[Child, error] {
+	return each(db, func(rows *sql.Rows, c *Child) error {
+		err := rows.Scan(append(c.Inode.fields(), &c.Name)...)
+		c.Inode.moveBeside(dir)
+		return err
+	}, `SELECT `+inodeColumns+`, name FROM (SELECT name, ino AS child FROM entries t WHERE`+visible+`AND dir = ?2 AND name >= ?3)
+		CROSS JOIN inodes t ON ino = child WHERE`+visible+`ORDER BY name`, append(locate(dir), []byte(from))...)
 }
 
 // Entries yields the entries of a directory.

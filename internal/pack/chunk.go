@@ -72,7 +72,7 @@ func (c *coded) bytesOf(chunk meta.Chunk, stripes map[int]symbols) []byte {
 }
 
 func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
-	c, err := s.find(chunk.Pack)
+	c, err := s.geometries.get(chunk.Pack, func() (*coded, error) { return s.find(chunk.Pack) })
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +82,13 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 	var mu sync.Mutex
 	stripes := map[int]symbols{}
 	err = cmp.Or(pool.Each(c.stripesOf(chunk), func(i int) error {
-		data, err := s.stripes.get(stripeKey{c.ID, i}, func() (symbols, error) { return s.readStripe(ctx, c, i) })
+		data, err := s.stripes.get(stripeKey{c.ID, i}, func() (symbols, error) {
+			now, err := s.find(c.ID)
+			if err != nil {
+				return nil, err
+			}
+			return s.readStripe(ctx, now, i)
+		})
 		mu.Lock()
 		defer mu.Unlock()
 		stripes[i] = data

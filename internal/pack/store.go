@@ -42,6 +42,7 @@ type Store struct {
 	gears func() *[256]uint64
 	pins  pins
 
+	geometries  *cache[meta.ID, *coded] // their fragments may be out of date
 	layouts     *cache[digest, codedLayout]
 	readPlans   *cache[digest, *codec.Plan]
 	repairPlans *cache[digest, repairPlan]
@@ -63,6 +64,7 @@ func NewStore(p *pool.Pool, db *meta.DB) *Store {
 		pool: p, db: db,
 		gears:       sync.OnceValue(func() *[256]uint64 { return new(p.Keys().Gears()) }),
 		pins:        pins{pinned: counts{}, moving: counts{}, healed: map[meta.ID][]meta.ID{}},
+		geometries:  newCache[meta.ID, *coded](cachedPlans),
 		layouts:     newCache[digest, codedLayout](cachedPlans),
 		readPlans:   newCache[digest, *codec.Plan](cachedPlans),
 		repairPlans: newCache[digest, repairPlan](cachedPlans),

@@ -181,7 +181,11 @@ func Each[T, R any](items []T, do func(T) R) []R {
 	results := make([]R, len(items))
 	var wg sync.WaitGroup
 	for i, item := range items {
-		wg.Go(func() { results[i] = do(item) })
+		if i == len(items)-1 { // waking another thread costs more than many a call
+			results[i] = do(item)
+		} else {
+			wg.Go(func() { results[i] = do(item) })
+		}
 	}
 	wg.Wait()
 	return results

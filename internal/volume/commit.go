@@ -67,9 +67,7 @@ func (v *Volume) Flush() error {
 		slog.Error("cannot commit; the changes stay in memory", "err", err)
 	}
 	if v.failure, v.failedAt = err, time.Now(); err == nil {
-		for ino := range g.inodes {
-			v.inodes.Remove(ino)
-		}
+		v.cache.forget(g)
 		v.closed, v.indexed = nil, g.lastIno
 	}
 	return err

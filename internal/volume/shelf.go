@@ -49,7 +49,7 @@ func (v *Volume) frozenInode(ino uint64) (Inode, error) {
 	if err != nil {
 		return Inode{}, err
 	}
-	n, err := v.indexedInode(ino)
+	n, err := v.cache.inode(ino)
 	if ino == s.Ino(RootIno) {
 		n.Parent = ShelfIno
 	}

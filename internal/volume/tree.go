@@ -1,7 +1,6 @@
 package volume
 
 import (
-	"errors"
 	"iter"
 	"syscall"
 
@@ -36,13 +35,6 @@ func (v *Volume) groups() []*group {
 	return []*group{v.open, v.closed}
 }
 
-func errnoOf(err error) error {
-	if errors.Is(err, meta.ErrNotFound) {
-		return syscall.ENOENT
-	}
-	return err
-}
-
 func (v *Volume) inode(ino uint64) (Inode, error) {
 	if Frozen(ino) {
 		return v.frozenInode(ino)
@@ -54,18 +46,7 @@ func (v *Volume) inode(ino uint64) (Inode, error) {
 			return *n, nil
 		}
 	}
-	return v.indexedInode(ino)
-}
-
-func (v *Volume) indexedInode(ino uint64) (Inode, error) {
-	if n, ok := v.inodes.Get(ino); ok {
-		return n, nil
-	}
-	n, err := v.Index.Inode(ino)
-	if err == nil && len(n.Xattrs) <= cachedXattrs {
-		v.inodes.Add(ino, n)
-	}
-	return n, errnoOf(err)
+	return v.cache.inode(ino)
 }
 
 func (v *Volume) lookup(dir uint64, name string) (Inode, error) {
@@ -91,11 +72,11 @@ func (v *Volume) lookup(dir uint64, name string) (Inode, error) {
 }
 
 func (v *Volume) indexedLookup(dir uint64, name string) (Inode, error) {
-	e, err := v.Index.Entry(dir, name)
+	ino, err := v.cache.lookup(dir, name)
 	if err != nil {
-		return Inode{}, errnoOf(err)
+		return Inode{}, err
 	}
-	return v.inode(e.Ino)
+	return v.inode(ino)
 }
 
 func (v *Volume) entries(dir uint64) iter.Seq2[Entry, error] {

@@ -17,18 +17,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
-)
-
-const (
-	cachedInodes = 1 << 16
-	// Inodes with more bytes of extended attributes are not cached.
-	cachedXattrs = 1 << 10
 )
 
 // Options are the choices of one run.
@@ -79,10 +71,10 @@ type Volume struct {
 	frozen     bool
 	failedAt   time.Time
 	tails      []*tail
-	inodes     *lru.Cache[uint64, meta.Inode] // as in the index
-	orphans    map[uint64]bool                // nameless, but still in use
-	leftovers  []uint64                       // the orphans of an earlier run
-	snapshots  []meta.Snapshot                // by number
+	cache      *treeCache
+	orphans    map[uint64]bool // nameless, but still in use
+	leftovers  []uint64        // the orphans of an earlier run
+	snapshots  []meta.Snapshot // by number
 	inodeCount int64
 	lastIno    uint64
 	lastChunk  uint64
@@ -147,7 +139,7 @@ func (v *Volume) start() error {
 	if v.writer, err = v.Packs.NewWriter(v.life, state.Settings); err != nil {
 		return fmt.Errorf("the volume's code: %w", err)
 	}
-	if v.inodes, err = lru.New[uint64, meta.Inode](cachedInodes); err != nil {
+	if v.cache, err = newTreeCache(v.Index); err != nil {
 		return err
 	}
 	v.workers.Go(v.commitLoop)

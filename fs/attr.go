@@ -9,7 +9,7 @@ import (
 )
 
 // Programs that go by st_blksize make fewer, larger requests.
-const preferredIO = 128 << 10
+const preferredIO = maxRequest
 
 const blockSize = 4096
 

@@ -17,7 +17,7 @@ import (
 const (
 	cacheTime   = time.Hour
 	maxRequest  = 1 << 20
-	preferredIO = 128 << 10
+	preferredIO = maxRequest
 )
 
 type node struct {

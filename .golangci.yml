@@ -47,7 +47,7 @@ linters:
           deny: *module
         seal:
           list-mode: lax
-          files: ["**/internal/seal/*.go", "!$test"]
+          files: ["**/internal/seal/*.go", "**/internal/passphrase/*.go", "!$test"]
           deny: *module
         model:
           list-mode: lax
@@ -105,7 +105,6 @@ linters:
             - github.com/rcfs/rcfs/internal/pool
             - github.com/rcfs/rcfs/meta
             - github.com/rcfs/rcfs/peers
-            - github.com/rcfs/rcfs/codec
           deny: *module
         fs:
           list-mode: lax
@@ -143,7 +142,6 @@ linters:
             - github.com/rcfs/rcfs/internal/manual
             - github.com/rcfs/rcfs/internal/control
             - github.com/rcfs/rcfs/internal/monitor
-            - github.com/rcfs/rcfs/fs
             - github.com/rcfs/rcfs/repair
             - github.com/rcfs/rcfs/internal/volume
             - github.com/rcfs/rcfs/internal/pool

@@ -129,3 +129,12 @@ func (c *Code) FirstRepair() float64 { return float64(c.repairRows) / float64(c.
 // exact reports whether a repair brings back the very rows that were lost, so that all packs keep
 // the initial layout.
 func (c *Code) exact() bool { return c.name != rcName }
+
+// DefaultK returns the k at which a code survives the loss of about a third of n fragments, or for
+// replica of all but one.
+func DefaultK(name string, n int) int {
+	if name == "replica" {
+		return 1
+	}
+	return n - max(1, (n+1)/3)
+}

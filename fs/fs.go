@@ -6,6 +6,8 @@
 // times ahead of its content.
 //
 // A signal to the calling process does not interrupt a request.
+//
+// Mounting takes a volume, which only the rcfs command can open.
 package fs
 
 import (
@@ -101,7 +103,7 @@ func (f *filesystem) OnUnmount() {
 }
 
 func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
-	const freeInodes = 1 << 32 // inodes have no limit
+	const freeInodes = 1 << 32 // of the 2⁴⁰ numbers, as many as any program can count
 	space, err := f.volume.Space()
 	free := uint64(space.Free / blockSize)
 	*out = fuse.StatfsOut{

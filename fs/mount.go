@@ -3,12 +3,12 @@ package fs
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"strings"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
 	"github.com/rcfs/rcfs/internal/volume"
@@ -34,7 +34,6 @@ func Mount(v *volume.Volume, source, dir string, options []string, gone func()) 
 	server, err := fuse.NewServer(newFilesystem(v), fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
 		MaxWrite: maxRequest, MaxBackground: 64, ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
 		EnableAcl: true, ExtraCapabilities: fuse.CAP_DONT_MASK,
-		Logger: slog.NewLogLogger(slog.Default().Handler(), slog.LevelWarn),
 	})
 	if err != nil {
 		return errors.Join(err, Detach(dir))
@@ -86,4 +85,15 @@ func Writeback(dir string) error {
 	}
 	defer func() { _ = root.Close() }()
 	return os.NewSyscallError("syncfs", unix.Syncfs(int(root.Fd())))
+}
+
+// widenReadAhead has the kernel read ahead in requests of the largest size, and not an eighth of
+// that. Only root may.
+func widenReadAhead(dir string) {
+	infos, _ := mountinfo.GetMounts(mountinfo.FSTypeFilter("fuse." + subtype))
+	for _, info := range infos {
+		if info.Mountpoint == dir {
+			_ = os.WriteFile(fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", info.Major, info.Minor), fmt.Append(nil, maxRequest>>10), 0)
+		}
+	}
 }

@@ -2,8 +2,6 @@ package fs
 
 import (
 	"errors"
-	"fmt"
-	"os"
 
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
@@ -22,17 +20,6 @@ func Mounts() ([]Mounted, error) {
 		mounts = append(mounts, Mounted{Source: info.Source, Dir: info.Mountpoint})
 	}
 	return mounts, err
-}
-
-// widenReadAhead has the kernel read ahead in requests of the largest size, and not an eighth of
-// that. Only root may.
-func widenReadAhead(dir string) {
-	infos, _ := mountinfo.GetMounts(mountinfo.FSTypeFilter("fuse." + subtype))
-	for _, info := range infos {
-		if info.Mountpoint == dir {
-			_ = os.WriteFile(fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", info.Major, info.Minor), fmt.Append(nil, maxRequest>>10), 0)
-		}
-	}
 }
 
 // Dead reports whether the process that served the mount is gone.

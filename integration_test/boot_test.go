@@ -41,9 +41,11 @@ func (v *volume) mountByFstab(options string) {
 func TestFstabMountsDegradedAndUmountCommits(t *testing.T) {
 	install(t)
 	h := newHosts(t)
-	v := h.volume(2).withDirs(4).init()
+	v := h.volume(2).withDirs(4).withPassphrase("correct horse").init("--encrypt")
+	passphrase := filepath.Join(v.root, "passphrase")
+	check(t, os.WriteFile(passphrase, []byte("correct horse\n"), 0o600))
 	h.relays[0].Refuse()
-	v.mountByFstab("defaults,nofail,_netdev,x-systemd.mount-timeout=0,allow_other,no-gc,write-timeout=0s,ssh-command=" + h.ssh.Command())
+	v.mountByFstab("password-file=" + passphrase + ",defaults,nofail,_netdev,x-systemd.mount-timeout=0,allow_other,no-gc,write-timeout=0s,ssh-command=" + h.ssh.Command())
 	for _, option := range []string{"allow_other", "nosuid", "nodev"} {
 		contains(t, tool(t, "findmnt", "-no", "OPTIONS", v.mnt), option)
 	}
@@ -60,7 +62,7 @@ func TestFstabMountsDegradedAndUmountCommits(t *testing.T) {
 	tool(t, "umount", v.mnt)
 	v.kill() // as a shutdown may
 
-	v.mountByFstab("ro")
+	v.mountByFstab("ro,password-file=" + passphrase)
 	v.compare(content{"file": 1000})
 	wantErrno(t, writeNoise(v.path("other"), 1), syscall.EROFS)
 	v.kill()

@@ -212,11 +212,16 @@ func TestFullStateDiskLosesNothingThatWasAcknowledged(t *testing.T) {
 
 func TestPendingPackThatIsLostIsNotAcknowledged(t *testing.T) {
 	t.Parallel()
-	v := onSmallDisks(t).mount("--write-timeout", "1s")
-	v.stickBeforeRecord("file")()
-	for peer := range 3 {
-		check(t, os.Remove(v.fragment(peer)))
+	for _, duplicate := range []bool{false, true} {
+		v := onSmallDisks(t).mount("--write-timeout", "1s")
+		if duplicate {
+			v.write(content{"file": mib})
+		}
+		v.stickBeforeRecord("file")()
+		for peer := range 3 {
+			check(t, os.Remove(v.fragment(peer)))
+		}
+		v.refuses(1, "pending data are gone", "sync")
+		v.exits(1, "unmount", "--force")
 	}
-	v.refuses(1, "pending data are gone", "sync")
-	v.exits(1, "unmount", "--force")
 }

@@ -28,7 +28,7 @@ func TestMainJobAndRecoveryOnEveryKindOfPeer(t *testing.T) {
 	h := newHosts(t)
 	v := h.volume(1).withPrefixes(server, 2)
 	h.add(v, "peer3")
-	v.withDirs(2).init().mainJob(tree, 16*mib)
+	v.withDirs(2).withPassphrase("correct horse").init("--encrypt").mainJob(tree, 16*mib)
 
 	other := v.elsewhere()
 	other.recover("degraded", v.peers[4], v.peers[2], v.peers[3], v.peers[1])

@@ -85,7 +85,7 @@ func (db *DB) PackResidues(n int) ([]int, error) {
 
 // Holding sums up the current fragments on one peer.
 type Holding struct {
-	Peer      ID
+	peer      ID
 	Fragments int
 	Bytes     int64
 	// Verified is a time since which every fragment has been verified or written; 0 if the
@@ -96,7 +96,7 @@ type Holding struct {
 // Holdings returns what each peer holds. Peers that hold nothing are left out.
 func (db *DB) Holdings() (map[ID]Holding, error) {
 	list, err := all(db, func(rows *sql.Rows, h *Holding) error {
-		return rows.Scan(&h.Peer, &h.Fragments, &h.Bytes, &h.Verified)
+		return rows.Scan(&h.peer, &h.Fragments, &h.Bytes, &h.Verified)
 	}, `SELECT peer, fragments, bytes, iif(oldest_unverified < oldest_check, 0, coalesce(oldest_check, 0))
 		FROM (SELECT peer, count(*) AS fragments, sum(size) AS bytes,
 				min(verified) FILTER (WHERE verified > 0) AS oldest_check,
@@ -104,7 +104,7 @@ func (db *DB) Holdings() (map[ID]Holding, error) {
 			FROM fragments WHERE peer != 0 GROUP BY peer)`)
 	holdings := make(map[ID]Holding, len(list))
 	for _, h := range list {
-		holdings[h.Peer] = h
+		holdings[h.peer] = h
 	}
 	return holdings, err
 }

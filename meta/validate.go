@@ -40,7 +40,7 @@ func (c *Changes) Validate() error {
 		r.validate(need)
 	}
 	for _, s := range c.Snapshots {
-		need(s.Number > 0 && s.Number <= MaxSnapshot && isName(s.Name), "snapshot")
+		need(s.Number > 0 && s.Number <= MaxSnapshot && IsName(s.Name), "snapshot")
 	}
 	for _, s := range c.Slices {
 		need(isRange(s.Skip, s.Length) && isRange(s.At, s.Length), "slice")
@@ -66,7 +66,7 @@ func (r Rows) validate(need func(ok bool, what string)) {
 		need(n.Ino != 0 && max(n.Ino, n.Parent) <= MaxIno && n.Size >= 0 && max(n.Atime.Nsec, n.Mtime.Nsec, n.Ctime.Nsec) < 1e9, "inode")
 	}
 	for _, e := range r.Entries {
-		need(isName(e.Name) && max(e.Dir, e.Ino) <= MaxIno, "name")
+		need(IsName(e.Name) && max(e.Dir, e.Ino) <= MaxIno, "name")
 	}
 	var last Extent
 	for _, e := range r.Extents {
@@ -76,6 +76,10 @@ func (r Rows) validate(need func(ok bool, what string)) {
 	}
 }
 
-func isName(name string) bool {
-	return name != "" && name != "." && name != ".." && len(name) <= 255 && !strings.ContainsAny(name, "/\x00")
+// MaxName is the longest name, in bytes.
+const MaxName = 255
+
+// IsName reports whether a file or a snapshot can have a name.
+func IsName(name string) bool {
+	return name != "" && name != "." && name != ".." && len(name) <= MaxName && !strings.ContainsAny(name, "/\x00")
 }

@@ -9,8 +9,8 @@ homepage: https://github.com/rcfs/rcfs
 license: Apache-2.0
 description: |-
   backup volume on the disks and hosts you already have
-  rcfs is a FUSE mount that stores files as erasure-coded fragments on its peers.
-  Any k of the n peers give everything back.
+  rcfs is a FUSE mount that stores files as erasure-coded fragments on its peers:
+  directories, SSH hosts and S3 buckets. Any k of the n peers give everything back.
 contents:
   - {src: tree/bin/rcfs, dst: /usr/bin/rcfs}
   - {src: tree/sbin/umount.fuse.rcfs, dst: /usr/sbin/umount.fuse.rcfs}
@@ -25,7 +25,7 @@ contents:
 overrides:
   deb:
     depends: [fuse3, "libc6 (>= ${GLIBC})"]
-    recommends: [openssh-client]
+    recommends: [openssh-client, ca-certificates]
   rpm:
     depends: [fuse3, "glibc >= ${GLIBC}"]
-    recommends: [openssh-clients]
+    recommends: [openssh-clients, ca-certificates]

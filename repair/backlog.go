@@ -63,7 +63,7 @@ func (p *pass) checkFits(b *backlog) error {
 		return fmt.Errorf("%w; see rcfs status, or choose another code or a smaller n", err)
 	}
 	if b.live > capacity {
-		return fmt.Errorf("the peers have room for %s of the %s to be stored in code %s, n = %d, k = %d; delete files and run rcfs gc, add a peer, or choose a code that stores less",
+		return fmt.Errorf("the peers have room for %s of the %s to be stored in code %s, n = %d, k = %d; delete files or snapshots and run rcfs gc, add a peer, or choose a code that stores less",
 			humanize.IBytes(uint64(capacity)), humanize.IBytes(uint64(b.live)), b.target.Code, b.target.N, b.target.K)
 	}
 	return nil

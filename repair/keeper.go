@@ -4,6 +4,8 @@
 // All of that follows one order. A new generation of a fragment is made durable, a commit
 // makes it current, and only then is the old one deleted. So any of it can be interrupted at
 // any point, and running it again takes up what is left.
+//
+// A keeper takes a volume, which only the rcfs command can open.
 package repair
 
 import (

@@ -81,7 +81,7 @@ func (p *pass) repack(ctx context.Context, thorough bool) error {
 		case volume.IsFull(err) && len(some) > 1:
 			limit = 0
 		case volume.IsFull(err):
-			p.freed.Deferred = "a peer has no room even for that; delete more files, or free other space on its disk"
+			p.freed.Deferred = "a peer has no room even for that; delete more files or snapshots, or free other space on its disk"
 			return nil
 		case errors.Is(err, pack.ErrTooFewPeers):
 			p.freed.Deferred = "they would lose redundancy; bring all peers back, or replace the missing ones"

@@ -31,6 +31,8 @@ type Report struct {
 	RescuedBytes int64 `json:"rescued_bytes"`
 	// MovedBytes were uploaded to move good fragments.
 	MovedBytes int64 `json:"moved_bytes"`
+	// Warnings are about a peer that has joined.
+	Warnings volume.List[string] `json:"warnings"`
 	// Problems are what could not be done, and Next what to do about the state.
 	Problems volume.List[string] `json:"problems"`
 	Next     string              `json:"next,omitempty"`

@@ -131,7 +131,7 @@ func (k *Keeper) checkDispensable(leaver *pool.Peer) error {
 	if err != nil {
 		return err
 	}
-	if rest := len(slices.DeleteFunc(v.Pool.Members(), (*pool.Peer).Leaving)) - 1; rest < v.Width() {
+	if rest := len(v.Pool.Staying()) - 1; rest < v.Width() {
 		return fmt.Errorf("without %s there would be %d peers, and the code needs %d; add a peer first, or use rcfs peer replace", leaver, rest, v.Width())
 	} else if rest < codes.Width() {
 		return fmt.Errorf("without %s there would be %d peers, and packs in an old code need %d; run rcfs recode first", leaver, rest, codes.Width())
@@ -172,6 +172,7 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 	if err := k.checkEnoughOnline(); err != nil {
 		return Report{}, err
 	}
+	before := k.volume.Pool.Members()
 	leaver, err := change()
 	if err != nil {
 		return Report{}, err
@@ -184,6 +185,7 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 	p.problem(ctx, k.volume.Flush())
 	p.problem(ctx, p.scrub(ctx, false))
 	report, err := p.finish(ctx)
+	report.Warnings = k.volume.Pool.Cautions(slices.DeleteFunc(k.volume.Pool.Members(), func(peer *pool.Peer) bool { return slices.Contains(before, peer) }))
 	if err == nil && slices.Contains(k.volume.Pool.Members(), leaver) {
 		cause := "no other peer can take them"
 		if dead, _ := k.volume.Index.DeadPacks(); len(dead) > 0 {

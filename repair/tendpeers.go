@@ -13,8 +13,7 @@ import (
 
 // tendPeers gives the peers their markers and commit records.
 func (p *pass) tendPeers(ctx context.Context, asked bool) {
-	members := slices.DeleteFunc(p.Pool.Members(), (*pool.Peer).Leaving)
-	for _, err := range pool.Each(members, func(peer *pool.Peer) error { return p.tendPeer(ctx, peer, asked) }) {
+	for _, err := range pool.Each(p.Pool.Staying(), func(peer *pool.Peer) error { return p.tendPeer(ctx, peer, asked) }) {
 		p.problem(ctx, err)
 	}
 }

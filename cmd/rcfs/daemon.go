@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/pool"
 )
 
 // A background mount is this program run again, with a pipe as its standard error. The parent
@@ -36,7 +36,7 @@ func startDaemon(ctx context.Context, t control.Target) error {
 	cmd := exec.CommandContext(ctx, self, os.Args[1:]...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.Env = append(os.Environ(), daemonVariable+"=1")
-	if volume.Encrypted(t.Dir) {
+	if pool.Encrypted(t.Dir) {
 		secret, err := t.Options.Peers.Passphrase()
 		if err != nil {
 			return err

@@ -40,19 +40,24 @@ func switchFlag(name, usage string) cli.Flag {
 	return &cli.BoolFlag{Name: name, Usage: usage, DisableDefaultText: true}
 }
 
-func bwlimitFlag() cli.Flag {
+// Other commands take what they are not given from the mount.
+const fromMount = "the mount's, or "
+
+// bwlimitFlag takes how the text of its default begins, as do repairFlags.
+func bwlimitFlag(from string) cli.Flag {
 	return &cli.GenericFlag{
-		Name: "bwlimit", Value: new(rate), DefaultText: "the mount's, or 0 for none",
+		Name: "bwlimit", Value: new(rate), DefaultText: from + "0 for none",
 		Usage: "cap the traffic of upkeep at `RATE` in each direction, such as 5MB or 20Mbit, per second",
 	}
 }
 
 // repairFlags are those of every command that moves fragments.
-func repairFlags() []cli.Flag {
-	return []cli.Flag{
-		bwlimitFlag(),
-		durationFlag("dead-after", control.DefaultDeadAfter, "regenerate a peer's fragments elsewhere once it has been away this `TIME`"),
-	}
+func repairFlags(from string) []cli.Flag {
+	deadAfter := new(duration(control.DefaultDeadAfter))
+	return []cli.Flag{bwlimitFlag(from), &cli.GenericFlag{
+		Name: "dead-after", Value: deadAfter, DefaultText: from + deadAfter.String(),
+		Usage: "regenerate a peer's fragments elsewhere once it has been away this `TIME`",
+	}}
 }
 
 // repairOptions leaves what was not given to the mount, if there is one.

@@ -13,7 +13,7 @@ func gcCommand() *cli.Command {
 	return &cli.Command{
 		Name: "gc", Usage: "free the space of deleted and overwritten data, and what crashes left",
 		Description: "A mount does this by itself. Typed, it also repacks packs that are only partly unused.",
-		Flags:       []cli.Flag{switchFlag("dry-run", "change nothing"), bwlimitFlag(), jsonFlag()},
+		Flags:       []cli.Flag{switchFlag("dry-run", "change nothing"), bwlimitFlag(fromMount), jsonFlag()},
 		Action: onVolume(0, 0, func(c *cli.Context, t control.Target) error {
 			freed, err := run(c, control.Collect, t, repairOptions(c))
 			if err != nil {

@@ -29,8 +29,9 @@ func initCommand() *cli.Command {
 	}
 }
 
+// checkCounts refuses a count below 1, in whichever of these flags the command has.
 func checkCounts(c *cli.Context) error {
-	for _, name := range []string{"n", "k"} {
+	for _, name := range []string{"n", "k", "helpers"} {
 		if c.IsSet(name) && c.Int(name) < 1 {
 			return usagef(c, "%s must be at least 1, not %d", name, c.Int(name))
 		}

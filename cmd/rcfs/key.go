@@ -8,6 +8,7 @@ import (
 
 	"github.com/rcfs/rcfs/internal/control"
 	"github.com/rcfs/rcfs/internal/passphrase"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
@@ -51,7 +52,7 @@ func keyCommand() *cli.Command {
 func changeKeys(add, remove bool) func(*cli.Context, control.Target) error {
 	return func(c *cli.Context, t control.Target) (err error) {
 		change := volume.KeyChange{Remove: remove, ID: c.Args().First()}
-		if volume.Encrypted(t.Dir) {
+		if pool.Encrypted(t.Dir) {
 			if change.Passphrase, err = t.Options.Peers.Passphrase(); err == nil && add {
 				change.Add, err = passphrase.Source{
 					File: c.String("new-password-file"), Value: newPassword, New: true, Ways: "--new-password-file or RCFS_NEW_PASSWORD",

@@ -31,7 +31,7 @@ func mountCommand() *cli.Command {
 			switchFlag("no-gc", "do not free space in the background"),
 			&cli.StringFlag{Name: "metrics-listen", Usage: "serve Prometheus metrics on `ADDRESS`, such as 127.0.0.1:9727"},
 			&cli.StringFlag{Name: "on-change", Usage: "run `COMMAND` when health changes, with RCFS_STATE and more in its environment"},
-		}, repairFlags()...),
+		}, repairFlags("")...),
 		Action: onVolume(1, 1, runMount),
 	}
 }

@@ -9,7 +9,7 @@ import (
 )
 
 func peerCommand() *cli.Command {
-	flags := func(more ...cli.Flag) []cli.Flag { return append(append(more, jsonFlag()), repairFlags()...) }
+	flags := func(more ...cli.Flag) []cli.Flag { return append(append(more, jsonFlag()), repairFlags(fromMount)...) }
 	return &cli.Command{
 		Name: "peer", Usage: "list, add, replace, remove or move peers",
 		Description: "A peer is named by its address or its id. All of these work while the volume is mounted.\n" +
@@ -67,6 +67,7 @@ func changePeers(op control.Op[control.PeerRequest, repair.Report]) func(*cli.Co
 		if err != nil {
 			return err
 		}
+		warn(report.Warnings)
 		return show(c, report, renderReport)
 	}
 }

@@ -20,7 +20,7 @@ func recodeCommand() *cli.Command {
 			&cli.StringFlag{Name: "code", Usage: "the erasure `CODE`: rc, rs, ommds, mbr, hybrid or replica", DefaultText: "the present one"},
 			&cli.IntFlag{Name: "n", Usage: "`N` fragments for each pack", DefaultText: "all peers, up to the code's limit"},
 			&cli.IntFlag{Name: "k", Usage: "any `K` fragments are enough", DefaultText: "the same share of n as now"},
-			switchFlag("dry-run", "change nothing"), bwlimitFlag(), jsonFlag(),
+			switchFlag("dry-run", "change nothing"), bwlimitFlag(fromMount), jsonFlag(),
 		},
 		Action: onVolume(0, 0, runRecode),
 	}

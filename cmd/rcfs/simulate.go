@@ -35,13 +35,8 @@ func simulateCommand() *cli.Command {
 }
 
 func runSimulate(c *cli.Context) error {
-	if err := cmp.Or(wantArgs(c, 0, 0), checkPlots(c, "plot")); err != nil {
+	if err := cmp.Or(wantArgs(c, 0, 0), checkPlots(c, "plot"), checkCounts(c)); err != nil {
 		return err
-	}
-	for _, name := range []string{"n", "k", "helpers"} {
-		if c.IsSet(name) && c.Int(name) < 1 {
-			return usagef(c, "%s must be at least 1, not %d", name, c.Int(name))
-		}
 	}
 	simulation, err := churn.New(churn.Scenario{
 		Code: c.String("code"), N: c.Int("n"), K: c.Int("k"), Repairs: c.Int("repairs"), Helpers: c.Int("helpers"),

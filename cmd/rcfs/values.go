@@ -52,9 +52,10 @@ func (r *rate) Set(text string) error {
 	text = strings.TrimSuffix(strings.ToLower(text), "/s")
 	text, bits := strings.CutSuffix(text, "bit")
 	value, err := humanize.ParseBytes(text)
-	// A small bare number was surely meant in a larger unit, as rsync takes it.
-	if tooSmall := value > 0 && value < 8<<10; err != nil || tooSmall || value > 1<<50 {
-		return errors.New("give a rate such as 500KiB, 5MB or 20Mbit, of at least 8KiB")
+	// The parser would take 1,5MB for 15MB. A small bare number was surely meant in a larger unit, as
+	// rsync takes it.
+	if tooSmall := value > 0 && value < 8<<10; err != nil || tooSmall || strings.Contains(text, ",") || value > 1<<50 {
+		return errors.New("give a rate such as 500KiB, 5MB or 20Mbit, of at least 8KiB and without commas")
 	}
 	if bits {
 		value /= 8

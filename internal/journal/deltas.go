@@ -20,7 +20,7 @@ func recount(c *meta.Changes, step func(number, last *uint64)) {
 		for i := range r.Inodes {
 			n := &r.Inodes[i]
 			step(&n.Ino, &last[0])
-			n.Allocated = n.Size - n.Allocated
+			n.Allocated = n.Size - n.Allocated // stored as the size of the holes, which is mostly 0
 		}
 		for i := range r.Entries {
 			step(&r.Entries[i].Dir, &last[1])

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
@@ -41,7 +40,7 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 	})
 	// Any k peers must include one that is whole, for the k of any pack.
 	k := slices.MinFunc(codes, func(a, b meta.CodeUse) int { return a.K - b.K }).K
-	short := len(slices.DeleteFunc(j.pool.Members(), (*pool.Peer).Leaving))
+	short := len(j.pool.Staying())
 	for _, f := range all {
 		if f.whole {
 			short--
@@ -61,8 +60,8 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 			}
 		}
 		for _, o := range f.claims {
-			name, _, temporary := strings.Cut(o.Name, ".tmp-")
-			if _, isClaim := parseClaimName(name); temporary && isClaim {
+			name, ending := pool.Stem(o.Name)
+			if _, isClaim := parseClaimName(name); ending != "" && isClaim {
 				litter[writable[i]] = append(litter[writable[i]], peers.Object{Name: pool.ClaimsDir + "/" + o.Name, Size: o.Size})
 			}
 		}
@@ -81,7 +80,8 @@ type sieve struct {
 }
 
 func (s sieve) drops(name string) bool {
-	name, _, temporary := strings.Cut(name, ".tmp-")
+	name, ending := pool.Stem(name)
+	temporary := ending != ""
 	for _, k := range s.keys {
 		if name == pool.KeyName(k.ID) {
 			return temporary || s.whole && len(k.Wrapped) == 0

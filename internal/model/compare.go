@@ -10,8 +10,8 @@ import (
 
 // The limits of a [Question].
 const (
-	MaxK              = 255
-	MinUnavailability = 1e-30
+	maxK              = 255
+	minUnavailability = 1e-30
 	maxN              = 100_000
 )
 
@@ -28,11 +28,11 @@ type Question struct {
 
 // Check reports whether k, the target and the size are within the model's limits.
 func (q Question) Check() error {
-	if q.K < 1 || q.K > MaxK {
-		return fmt.Errorf("k=%d is out of range; choose k from 1 to %d", q.K, MaxK)
+	if q.K < 1 || q.K > maxK {
+		return fmt.Errorf("k=%d is out of range; choose k from 1 to %d", q.K, maxK)
 	}
-	if ok := q.Target >= MinUnavailability && q.Target < 1; !ok {
-		return fmt.Errorf("an unavailability of %v is out of range; give a share from %v to below 1, such as 1e-6", q.Target, MinUnavailability)
+	if ok := q.Target >= minUnavailability && q.Target < 1; !ok {
+		return fmt.Errorf("an unavailability of %v is out of range; give a share from %v to below 1, such as 1e-6", q.Target, minUnavailability)
 	}
 	if q.Size < 1 {
 		return fmt.Errorf("a size of %d bytes leaves nothing to store; give one such as 500GB", q.Size)

@@ -23,7 +23,7 @@ func compare(t *testing.T, q Question) (Comparison, map[Scheme]Row) {
 }
 
 func TestSustainableRCOnlyTiesWithHybrid(t *testing.T) {
-	e, err := Preset("PlanetLab")
+	e, err := presetNamed("PlanetLab")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -52,7 +52,7 @@ func exactTail(k, n int, millionths int64) float64 {
 func TestUnavailabilityIsAccurateAndNIsLeast(t *testing.T) {
 	for _, millionths := range []int64{100_000, 380_000, 650_000, 970_000, 999_900} {
 		for _, k := range []int{1, 2, 7, 14, 64} {
-			for _, target := range []float64{1e-2, 1e-9, 1e-15, MinUnavailability} {
+			for _, target := range []float64{1e-2, 1e-9, 1e-15, minUnavailability} {
 				q := Question{Environment{float64(millionths) / 1e6, 0.01}, k, target, 1}
 				p, _ := RS.Least(q)
 				want := exactTail(k, p.N, millionths)

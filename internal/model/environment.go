@@ -43,8 +43,8 @@ func PresetNames() []string {
 	return names
 }
 
-// Preset returns the environment that the paper measured for a system.
-func Preset(name string) (Environment, error) {
+// presetNamed returns the environment that the paper measured for a system.
+func presetNamed(name string) (Environment, error) {
 	for _, p := range presets {
 		if strings.EqualFold(p.name, name) {
 			return p.Environment, nil

@@ -41,9 +41,9 @@ func Given(e Environment) (Source, error) {
 	return Source{Kind: KindGiven, Environment: e}, e.checkRanges()
 }
 
-// FromPreset returns a [Preset] as a source.
+// FromPreset returns a preset as a source.
 func FromPreset(name string) (Source, error) {
-	e, err := Preset(name)
+	e, err := presetNamed(name)
 	return Source{Kind: KindPreset, Name: name, Environment: e}, err
 }
 

@@ -72,7 +72,11 @@ func (g gauges) ofVolume(v verdict) {
 	g.set("packs", "All packs.", int64(v.Packs))
 	g.set("degraded_packs", "Packs that are short of fragments.", int64(v.DegradedPacks))
 	g.set("logical_bytes", "The size of the files.", v.LogicalBytes)
-	g.set("stored_bytes", "The size of their fragments.", v.StoredBytes)
+	g.set("deduplicated_bytes", "The distinct content in all packs, with that of snapshots and garbage.", v.DeduplicatedBytes)
+	g.set("compressed_bytes", "That content after compression.", v.CompressedBytes)
+	g.set("stored_bytes", "The size of all fragments.", v.StoredBytes)
+	g.set("snapshots", "All snapshots.", int64(v.Snapshots))
+	g.set("encrypted", "1 if the volume is encrypted.", oneIf(v.Encrypted))
 	g.set("pending_bytes", "Written, and not committed yet.", v.PendingBytes)
 	g.set("free_bytes", "Room for more files, after coding.", v.FreeBytes)
 	if scrub := v.LastScrub; !scrub.Ended.IsZero() {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
-	"strings"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/seal"
@@ -100,7 +99,7 @@ func objectName(f meta.Fragment) string { return dirOf(f.Pack) + "/" + baseName(
 // parseName returns the pack, slot and generation in the name of a fragment, or of the
 // temporary file of one.
 func parseName(name string) (f meta.Fragment, temporary, ok bool) {
-	name, _, temporary = strings.Cut(name, ".tmp-")
+	name, ending := pool.Stem(name)
 	_, err := fmt.Sscanf(name, "%x-%d-%x", &f.Pack, &f.Slot, &f.Generation)
-	return f, temporary, err == nil && f.Slot >= 0 && baseName(f) == name
+	return f, ending != "", err == nil && f.Slot >= 0 && baseName(f) == name
 }

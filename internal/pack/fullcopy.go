@@ -11,12 +11,9 @@ import (
 const copySlot = 0
 
 // copyPeer returns the peer that is meant to hold the full copies, or nil if the code has none.
-// That is the first of the roster, whose seat passes to its replacement.
 func (s *Store) copyPeer(code *codec.Code) *pool.Peer {
 	if code.Fragments() > code.N() {
-		for _, peer := range slices.DeleteFunc(s.pool.Members(), (*pool.Peer).Leaving) {
-			return peer
-		}
+		return s.pool.CopyPeer()
 	}
 	return nil
 }

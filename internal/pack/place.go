@@ -38,7 +38,7 @@ func (w *scheme) accepts(bytes int64) error {
 }
 
 func (w *scheme) errFull() error {
-	return fmt.Errorf("%w: %w; delete files and run rcfs gc, or add a peer", ErrTooFewPeers, peers.ErrFull)
+	return fmt.Errorf("%w: %w; delete files or snapshots and run rcfs gc, or add a peer", ErrTooFewPeers, peers.ErrFull)
 }
 
 func (w *scheme) free() int64 {

@@ -3,6 +3,7 @@ package pack
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -178,25 +179,30 @@ func (w *Writer) Flush(needed map[*Pending]bool, changes *meta.Changes) error {
 		changes.Packs, changes.Chunks = append(changes.Packs, b.made.Packs...), append(changes.Chunks, b.made.Chunks...)
 	}
 	if w.flushed {
-		return w.checkStillStored(changes.Packs, needed)
+		return w.checkStillStored(needed)
 	}
 	return nil
 }
 
-// checkStillStored keeps a commit that was stuck from acknowledging packs that were lost meanwhile.
-func (w *Writer) checkStillStored(packs []meta.Pack, needed map[*Pending]bool) error {
-	var dirs []string
-	for _, p := range packs {
-		dirs = append(dirs, dirOf(p.ID))
+// checkStillStored keeps a commit that was stuck from acknowledging chunks whose packs were lost
+// meanwhile: its own, or those in which it found duplicates.
+func (w *Writer) checkStillStored(needed map[*Pending]bool) error {
+	head, err := w.store.db.Head()
+	if err != nil {
+		return err
 	}
-	slices.Sort(dirs)
-	inv := w.store.list(w.life, meta.Commit{}, slices.Compact(dirs), func(Object) {})
-	lost := map[meta.ID]bool{}
-	for _, p := range packs {
-		lost[p.ID] = len(inv.Good(p)) < p.Settings.K
-	}
+	packs, dirs := map[meta.ID]*coded{}, map[string]bool{}
 	for chunk := range needed {
-		if _, place := chunk.Content(); lost[place.Pack] {
+		if _, place := chunk.Content(); packs[place.Pack] == nil {
+			if packs[place.Pack], err = w.store.find(place.Pack); err != nil {
+				return err
+			}
+			dirs[dirOf(place.Pack)] = true
+		}
+	}
+	inv := w.store.list(w.life, head, slices.Collect(maps.Keys(dirs)), func(Object) {})
+	for _, c := range packs {
+		if len(inv.Good(c.Pack)) < c.Settings.K {
 			return fmt.Errorf("%w: some that took pending data are gone; bring them back", ErrTooFewPeers)
 		}
 	}

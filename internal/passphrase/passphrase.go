@@ -17,7 +17,7 @@ import (
 
 const maxLength = 4096
 
-// Source says where a passphrase comes from: the first of these that is set, or else the terminal.
+// Source says where a passphrase comes from: the file or the command, else the value, else the terminal.
 type Source struct {
 	File, Command, Value string
 	// New has it typed twice.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/rcfs/rcfs/peers"
 )
@@ -53,7 +52,7 @@ func (p *Peer) KeepBallast(ctx context.Context) error {
 			continue
 		}
 		for _, o := range objects {
-			if strings.HasPrefix(o.Name, ballastName(u)+".tmp-") {
+			if stem, ending := Stem(o.Name); stem == ballastName(u) && ending != "" {
 				_ = p.Delete(ctx, o.Name) // the put reports any trouble
 			}
 		}

@@ -14,8 +14,8 @@ func (p *Pool) signs(dir, name string) bool {
 	return p.keys != nil && (dir == LogDir || dir == ClaimsDir) && name != "" && !strings.HasPrefix(name, keyPrefix)
 }
 
-// stemOf cuts off the ending that an unfinished upload has.
-func stemOf(name string) (stem, ending string) {
+// Stem cuts off the ending that the name of an unfinished upload has.
+func Stem(name string) (stem, ending string) {
 	stem, _, _ = strings.Cut(name, ".tmp-")
 	return stem, name[len(stem):]
 }
@@ -23,7 +23,7 @@ func stemOf(name string) (stem, ending string) {
 // path returns where a peer keeps an object or a directory.
 func (p *Peer) path(name string) string {
 	if dir, base, _ := strings.Cut(name, "/"); p.pool.signs(dir, base) {
-		stem, ending := stemOf(name)
+		stem, ending := Stem(name)
 		name = stem + p.pool.keys.Signature(stem) + ending
 	}
 	return p.ID.String() + "/" + name
@@ -33,7 +33,7 @@ func (p *Peer) path(name string) string {
 func (p *Pool) authentic(dir string, objects []peers.Object) []peers.Object {
 	for i, o := range objects {
 		if p.signs(dir, o.Name) {
-			signed, ending := stemOf(o.Name)
+			signed, ending := Stem(o.Name)
 			stem := signed[:max(0, strings.LastIndexByte(signed, '-'))]
 			if objects[i].Name = ""; signed == stem+p.keys.Signature(dir+"/"+stem) {
 				objects[i].Name = stem + ending

@@ -13,7 +13,7 @@ import (
 // outer directory would take both. A new disk at a member's address changes nothing about that.
 func (p *Pool) checkUnnested(joining []peers.Location) error {
 	var others []peers.Location
-	for _, peer := range slices.DeleteFunc(p.Members(), (*Peer).Leaving) {
+	for _, peer := range p.Staying() {
 		others = append(others, peer.currentSite().location)
 	}
 	for _, a := range joining {
@@ -35,10 +35,14 @@ func below(inner, outer peers.Location) bool {
 	if inner.Host() == "" || outer.Host() == "" {
 		return inner.Host() == outer.Host() && Inside(inner.Path(), outer.Path())
 	}
-	prefix := outer.String()
+	within, prefix := inner.String(), outer.String()
+	if strings.HasPrefix(prefix, "s3://") { // its options follow a question mark
+		within, _, _ = strings.Cut(within, "?")
+		prefix, _, _ = strings.Cut(prefix, "?")
+	}
 	if !strings.HasSuffix(prefix, "/") && !strings.HasSuffix(prefix, ":") {
 		prefix += "/"
 	}
-	return strings.HasPrefix(inner.String(), prefix) &&
+	return inner.Host() == outer.Host() && strings.HasPrefix(within, prefix) &&
 		path.IsAbs(inner.Path()) == path.IsAbs(outer.Path()) && !strings.HasPrefix(inner.Path()+"/", "../")
 }

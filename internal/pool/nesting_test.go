@@ -13,6 +13,8 @@ func TestWhichAddressesAreNested(t *testing.T) {
 		"h:a/b h:a": true, "h:ab h:a": false, "g:a/b h:a": false, "h:/a h:/": true,
 		"h:a h:": true, "h:/a h:": false, "h:../a h:": false,
 		"ssh://h/a/b ssh://h/a": true, "ssh://h:2/a/b ssh://h/a": false, "ssh://h/~/a ssh://h/": false,
+		"s3://bbb/a/b s3://bbb/a": true, "s3://bbb/a s3://bbb": true, "s3://ccc/a/b s3://bbb/a": false,
+		"s3://bbb/a/b?endpoint=http://h s3://bbb/a?endpoint=http://h": true, "s3://bbb/a/b?endpoint=http://g s3://bbb/a?endpoint=http://h": false,
 	} {
 		var locations []peers.Location
 		for address := range strings.FieldsSeq(pair) {

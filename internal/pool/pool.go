@@ -132,6 +132,18 @@ func (p *Pool) Members() []*Peer {
 	return slices.Clone(p.members)
 }
 
+// Staying returns the members that are not leaving, in the order of the roster.
+func (p *Pool) Staying() []*Peer { return slices.DeleteFunc(p.Members(), (*Peer).Leaving) }
+
+// CopyPeer returns the peer for the full copies, in a code that keeps any. That is the first that
+// stays, whose seat passes to its replacement.
+func (p *Pool) CopyPeer() *Peer {
+	for _, peer := range p.Staying() {
+		return peer
+	}
+	return nil
+}
+
 // Online returns the members that can be read now.
 func (p *Pool) Online() []*Peer {
 	return slices.DeleteFunc(p.Members(), func(peer *Peer) bool { return !peer.Online() })

@@ -161,17 +161,4 @@ func (u *uptime) forget(before float64) {
 	u.Nodes = slices.DeleteFunc(u.Nodes, func(node trace.Node) bool { return len(node.Up) == 0 })
 }
 
-func (u *uptime) save(dir string) {
-	path := filepath.Join(dir, uptimeFile)
-	data, err := json.Marshal(u)
-	if err == nil {
-		err = os.WriteFile(path+".new", data, 0o600)
-	}
-	if err == nil {
-		err = os.Rename(path+".new", path)
-	}
-	if err != nil {
-		_ = os.Remove(path + ".new")
-		slog.Warn("cannot save the record of uptime", "err", err)
-	}
-}
+func (u *uptime) save(dir string) { SaveNote(filepath.Join(dir, uptimeFile), u) }

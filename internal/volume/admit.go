@@ -98,7 +98,7 @@ func (v *Volume) admit(e effect) error {
 		failure, failedAt, crowded := v.failure, v.failedAt, v.open.changes >= 2*groupChanges
 		v.mu.RUnlock()
 		switch {
-		case e == grows && v.Full():
+		case e == grows && v.full():
 			return v.makeRoom(1)
 		case failure == nil && !crowded, e == frees && IsFull(failure) && !crowded:
 			return nil
@@ -109,8 +109,8 @@ func (v *Volume) admit(e effect) error {
 	})
 }
 
-// Full reports whether the peers seem to have no room for more files.
-func (v *Volume) Full() bool { return IsFull(v.writer.Accepts(1)) }
+// full reports whether the peers seem to have no room for more files.
+func (v *Volume) full() bool { return IsFull(v.writer.Accepts(1)) }
 
 // admitData waits until the peers can take more file content.
 func (v *Volume) admitData(bytes int64) error {
@@ -136,4 +136,45 @@ func (v *Volume) makeRoom(bytes int64) error {
 		}
 	}
 	return v.writer.Accepts(bytes)
+}
+
+// change runs an edit of an inode, and of others in its tree, once it is admitted.
+func (v *Volume) change(e effect, ino uint64, edit func() error) error {
+	if Frozen(ino) {
+		return syscall.EROFS
+	}
+	if err := v.admit(e); err != nil {
+		return err
+	}
+	return v.apply(edit)
+}
+
+// apply runs an edit that has been admitted. An edit reads and checks all it needs before it
+// changes anything, so one that fails leaves no trace.
+func (v *Volume) apply(edit func() error) error {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.frozen {
+		return syscall.EROFS
+	}
+	v.lastChange.Store(time.Now().UnixNano())
+	return edit()
+}
+
+// Freeze refuses all further changes, so that the next commit holds every one that was taken.
+func (v *Volume) Freeze() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.frozen = true
+}
+
+// CheckWritable returns an error if the volume was opened read-only.
+func (v *Volume) CheckWritable() error {
+	switch {
+	case v.Pool.ReadOnly():
+		return errors.New("the volume was recovered read-only here; to write to it, run rcfs recover again without --read-only")
+	case v.options.ReadOnly:
+		return errors.New("the volume is mounted read-only; unmount it first")
+	}
+	return nil
 }

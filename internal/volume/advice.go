@@ -25,7 +25,7 @@ func (s Status) advice(width int) string {
 	case s.State == Unavailable && away != nil:
 		return "bring " + away.Location + " and any other missing peers back, then run rcfs status"
 	case s.State == Unavailable:
-		return "rcfs scrub; if files stay damaged, delete them, and then copy them in again"
+		return "rcfs scrub; if files stay damaged, copy them in again with cp, or delete them and the snapshots that have them"
 	case unwritable != nil:
 		return "make " + unwritable.Location + " writable and run rcfs scrub, or run: rcfs peer replace " + pool.Quote(unwritable.Location) + " NEW"
 	case mendable != nil:
@@ -35,7 +35,7 @@ func (s Status) advice(width int) string {
 	case away != nil:
 		return "bring " + away.Location + " back, or run: rcfs peer replace " + pool.Quote(away.Location) + " NEW"
 	case find(func(p PeerStatus) bool { return p.State == pool.Full }) != nil:
-		return "delete files and run rcfs gc, or add a peer and run rcfs rebalance"
+		return "delete files or snapshots and run rcfs gc, or add a peer and run rcfs rebalance"
 	case leaving != nil && len(staying) < width:
 		return "rcfs peer replace " + pool.Quote(leaving.Location) + " NEW"
 	case leaving != nil:

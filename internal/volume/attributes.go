@@ -12,7 +12,7 @@ type Attributes struct {
 
 // SetAttributes changes attributes, and returns the result.
 func (v *Volume) SetAttributes(ino uint64, a Attributes) (n Inode, err error) {
-	if a.Size != nil && (*a.Size < 0 || *a.Size > MaxFileSize) {
+	if a.Size != nil && (*a.Size < 0 || *a.Size > maxFileSize) {
 		return n, syscall.EFBIG
 	}
 	e := alters

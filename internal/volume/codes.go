@@ -60,17 +60,13 @@ func fullCopies(code string) int {
 }
 
 func (codes Codes) keepCopies() bool {
-	return slices.ContainsFunc(codes, func(c CodeInUse) bool { return c.Code == hybrid })
+	return slices.ContainsFunc(codes, func(c CodeInUse) bool { return fullCopies(c.Code) > 0 })
 }
 
 // CopyPeer returns the peer that holds full copies, or nil if no code has any.
 func (codes Codes) CopyPeer(p *pool.Pool) *pool.Peer {
-	if staying := stayingPeers(p); codes.keepCopies() && len(staying) > 0 {
-		return staying[0]
+	if codes.keepCopies() {
+		return p.CopyPeer()
 	}
 	return nil
-}
-
-func stayingPeers(p *pool.Pool) []*pool.Peer {
-	return slices.DeleteFunc(p.Members(), (*pool.Peer).Leaving)
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"syscall"
 
 	"github.com/rcfs/rcfs/codec"
@@ -31,7 +30,7 @@ func NewSpec(code string, n, k int, addresses []string) (Spec, error) {
 		return spec, err
 	}
 	if len(addresses) < 2 {
-		return spec, errors.New("a volume needs at least 2 peers; give directories or host:path addresses")
+		return spec, errors.New("a volume needs at least 2 peers; give directories, host:path or s3://bucket/prefix addresses")
 	}
 	if spec.code, err = chooseCode(code, n, k, len(addresses)); err != nil {
 		return spec, err
@@ -127,10 +126,6 @@ func populate(ctx context.Context, dir string, spec Spec, options pool.Options) 
 		undo()
 		return Creation{}, err
 	}
-	c.Warnings = append(c.Warnings, p.SharedFates()...)
-	if !spec.Encrypt && slices.ContainsFunc(spec.locations, func(l peers.Location) bool { return l.Host() != "" }) {
-		c.Warnings = append(c.Warnings, "the volume is not encrypted, so remote peers can read its names and much of its content; "+
-			"to prevent that, make it with --encrypt")
-	}
+	c.Warnings = append(c.Warnings, p.Cautions(joined)...)
 	return c, x.install()
 }

@@ -3,7 +3,6 @@ package volume
 import (
 	"cmp"
 	"errors"
-	"math"
 
 	"github.com/rcfs/rcfs/codec"
 )
@@ -18,18 +17,16 @@ func chooseCode(name string, n, k, peers int) (*codec.Code, error) {
 			return nil, errors.New("code hybrid needs at least 3 peers, the first for the full copy; give more, or use --code replica")
 		}
 	}
-	for width := cmp.Or(n, min(peers, codec.MaxN(name))); ; width-- {
-		code, err := codec.New(name, width, cmp.Or(k, defaultK(name, width)))
-		// Some n below its limit are too much for ommds at the default k.
-		if err == nil || n != 0 || k != 0 || width <= 2 {
+	return Wish{Code: name, N: n, K: k}.widest(peers, func(n int) int { return codec.DefaultK(name, n) })
+}
+
+// widest fills in a wish that names its code: with the greatest n up to most, and the k for that.
+func (wish Wish) widest(most int, kFor func(n int) int) (*codec.Code, error) {
+	for n := cmp.Or(wish.N, max(2, min(most, codec.MaxN(wish.Code)))); ; n-- {
+		code, err := codec.New(wish.Code, n, cmp.Or(wish.K, kFor(n)))
+		// Some n below its limit are too much for ommds at that k.
+		if err == nil || wish.N != 0 || wish.K != 0 || n <= 2 {
 			return code, err
 		}
 	}
-}
-
-func defaultK(name string, n int) int {
-	if name == "replica" {
-		return 1
-	}
-	return n - max(1, int(math.Round(float64(n)/3)))
 }

@@ -18,7 +18,7 @@ func (v *Volume) eachSpan(ino uint64, start, end int64, visit func(span) bool) e
 			}
 		}
 		if start = stop; len(found) < fewSpans {
-			stretch = min(2*stretch, MaxFileSize)
+			stretch = min(2*stretch, maxFileSize)
 		}
 	}
 	return nil
@@ -93,7 +93,7 @@ type Allocation struct {
 
 // Allocate does what fallocate(2) does.
 func (v *Volume) Allocate(ino uint64, a Allocation) error {
-	if a.Offset < 0 || a.Length < 1 || a.Offset > MaxFileSize-a.Length {
+	if a.Offset < 0 || a.Length < 1 || a.Offset > maxFileSize-a.Length {
 		return syscall.EFBIG
 	}
 	e, end := alters, a.Offset+a.Length

@@ -36,9 +36,6 @@ type Keyring struct {
 	Warnings List[string] `json:"warnings"`
 }
 
-// Encrypted reports whether the volume whose state is in dir needs a passphrase.
-func Encrypted(dir string) bool { return pool.Encrypted(dir) }
-
 func newKey(p *pool.Pool, passphrase string) meta.Key {
 	id := meta.NewID()
 	return meta.Key{ID: id, Time: time.Now().Unix(), Wrapped: p.Keys().Wrap(passphrase, uint64(p.Volume()), uint64(id))}

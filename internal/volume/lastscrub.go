@@ -2,10 +2,11 @@ package volume
 
 import (
 	"encoding/json"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
 )
 
 const lastScrubFile = "scrub.json"
@@ -19,19 +20,9 @@ type LastScrub struct {
 	Problems          int    `json:"problems"`
 }
 
-// NoteScrub keeps a scrub for [Status]. Nothing else depends on it, so it need not be durable.
+// NoteScrub keeps a scrub for [Status].
 func (v *Volume) NoteScrub(scrub LastScrub) {
-	path := filepath.Join(v.dir, lastScrubFile)
-	data, err := json.Marshal(scrub)
-	if err == nil {
-		err = os.WriteFile(path+draftSuffix, data, 0o600)
-	}
-	if err == nil {
-		err = os.Rename(path+draftSuffix, path)
-	}
-	if err != nil {
-		slog.Warn("cannot note the scrub", "err", err)
-	}
+	pool.SaveNote(filepath.Join(v.dir, lastScrubFile), scrub)
 }
 
 // lastScrub returns the zero value if none is known.

@@ -9,54 +9,6 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// What a directory gives as its size.
-const directorySize = 4096
-
-// Now returns the current time.
-func Now() Time {
-	t := time.Now()
-	return Time{Sec: t.Unix(), Nsec: uint32(t.Nanosecond())}
-}
-
-// AccessTime returns the current time in whole seconds. Nanoseconds that nobody asked for would be
-// a tenth of a file's record.
-func AccessTime() Time { return Time{Sec: time.Now().Unix()} }
-
-func newInode(ino uint64, mode, uid, gid uint32) Inode {
-	now := Now()
-	return Inode{Ino: ino, Mode: mode, Nlink: 1, UID: uid, GID: gid, Atime: AccessTime(), Mtime: now, Ctime: now}
-}
-
-// change runs an edit of an inode, and of others in its tree, once it is admitted.
-func (v *Volume) change(e effect, ino uint64, edit func() error) error {
-	if Frozen(ino) {
-		return syscall.EROFS
-	}
-	if err := v.admit(e); err != nil {
-		return err
-	}
-	return v.apply(edit)
-}
-
-// apply runs an edit that has been admitted. An edit reads and checks all it needs before it
-// changes anything, so one that fails leaves no trace.
-func (v *Volume) apply(edit func() error) error {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.frozen {
-		return syscall.EROFS
-	}
-	v.lastChange.Store(time.Now().UnixNano())
-	return edit()
-}
-
-// Freeze refuses all further changes, so that the next commit holds every one that was taken.
-func (v *Volume) Freeze() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.frozen = true
-}
-
 // directory returns a directory that can take entries.
 func (v *Volume) directory(ino uint64) (Inode, error) {
 	n, err := v.inode(ino)

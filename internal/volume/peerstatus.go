@@ -13,8 +13,8 @@ import (
 
 // The ways in which a full scrub verifies a peer.
 const (
-	ByDownload = "download"
-	ByHostHash = "host-hash" // and a downloaded sample
+	byDownload = "download"
+	byHostHash = "host-hash" // and a downloaded sample
 )
 
 // PeerStatus is the state of one peer.
@@ -55,7 +55,7 @@ func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerS
 		s := PeerStatus{
 			Location: seen.Location.String(), State: seen.State, ID: peer.ID, Leaving: peer.Leaving(),
 			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: standing.Behind,
-			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, Verification: ByDownload, Caveats: seen.Info.Caveats,
+			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, Verification: byDownload, Caveats: seen.Info.Caveats,
 			refillable: seen.Remakable || seen.State == pool.Wiped, ahead: standing.Ahead,
 		}
 		switch {
@@ -70,7 +70,7 @@ func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerS
 			s.FreeBytes, s.TotalBytes = 0, 0
 		}
 		if seen.HostHashes {
-			s.Verification = ByHostHash
+			s.Verification = byHostHash
 		}
 		if held.Verified > 0 {
 			s.LastVerified = time.Unix(held.Verified, 0)

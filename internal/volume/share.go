@@ -42,7 +42,7 @@ func (s source) packID() meta.ID {
 // Share gives a range of one file the content of a range of another, without copying it. It
 // returns how many bytes that was, which may be fewer. EXDEV means that they have to be copied.
 func (v *Volume) Share(from uint64, start int64, to uint64, offset, length int64) (shared int64, err error) {
-	if offset < 0 || offset >= MaxFileSize {
+	if offset < 0 || offset >= maxFileSize {
 		return 0, syscall.EFBIG
 	}
 	err = v.change(grows, to, func() error {
@@ -51,7 +51,7 @@ func (v *Volume) Share(from uint64, start int64, to uint64, offset, length int64
 			return err
 		}
 		var found spans
-		err = v.eachSpan(from, start, start+min(length, original.Size-start, MaxFileSize-offset), func(s span) bool {
+		err = v.eachSpan(from, start, start+min(length, original.Size-start, maxFileSize-offset), func(s span) bool {
 			found = append(found, s)
 			return len(found) < maxShared
 		})

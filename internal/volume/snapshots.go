@@ -3,10 +3,8 @@ package volume
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/rcfs/rcfs/meta"
@@ -36,7 +34,7 @@ func (v *Volume) Snapshots() (list List[Snapshot]) {
 
 // CheckSnapshotName refuses what cannot be the name of a directory.
 func CheckSnapshotName(name string) error {
-	if name == "" || name == "." || name == ".." || len(name) > MaxName || strings.ContainsAny(name, "/\x00") {
+	if !meta.IsName(name) {
 		return fmt.Errorf("%q cannot name a snapshot; give a name of up to %d bytes with no slash, other than a dot or two", name, MaxName)
 	}
 	return nil
@@ -109,15 +107,4 @@ func (v *Volume) setSnapshots(snapshots []meta.Snapshot) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.snapshots = snapshots
-}
-
-// CheckWritable returns an error if the volume was opened read-only.
-func (v *Volume) CheckWritable() error {
-	switch {
-	case v.Pool.ReadOnly():
-		return errors.New("the volume was recovered read-only here; to write to it, run rcfs recover again without --read-only")
-	case v.options.ReadOnly:
-		return errors.New("the volume is mounted read-only; unmount it first")
-	}
-	return nil
 }

@@ -11,7 +11,7 @@ import (
 const RootIno = 1
 
 // MaxName is the longest name, in bytes.
-const MaxName = 255
+const MaxName = meta.MaxName
 
 // The types of the tree.
 type (

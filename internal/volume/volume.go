@@ -171,7 +171,7 @@ func (v *Volume) CopyPeer() *pool.Peer { return v.writer.CopyPeer() }
 func (v *Volume) PackSize() int64 { return v.writer.PackSize() }
 
 // Short reports whether the peers are full, or a commit waits for space.
-func (v *Volume) Short() bool { return v.Full() || IsFull(v.stuck()) }
+func (v *Volume) Short() bool { return v.full() || IsFull(v.stuck()) }
 
 // ReadOnly reports whether the volume was opened read-only.
 func (v *Volume) ReadOnly() bool { return v.options.ReadOnly }

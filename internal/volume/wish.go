@@ -31,7 +31,7 @@ func (v *Volume) Grant(wish Wish) (*codec.Code, error) {
 	if wish == (Wish{}) || agrees && len(codes) > 1 {
 		return v.writer.Code(), nil
 	}
-	code, err := wish.complete(now, len(stayingPeers(v.Pool)))
+	code, err := wish.complete(now, len(v.Pool.Staying()))
 	if err != nil {
 		return nil, WishError{err}
 	}
@@ -40,20 +40,16 @@ func (v *Volume) Grant(wish Wish) (*codec.Code, error) {
 
 // complete keeps the name of the code, uses all the peers, and keeps k's share of n.
 func (wish Wish) complete(now meta.Settings, peers int) (*codec.Code, error) {
-	name := cmp.Or(wish.Code, now.Code)
-	most := peers - fullCopies(name)
-	for n := cmp.Or(wish.N, max(2, min(most, codec.MaxN(name)))); ; n-- {
-		k := defaultK(name, n)
-		if name != "replica" && now.Code != "replica" {
-			k = max(1, min(n-1, int(math.Round(float64(n*now.K)/float64(now.N)))))
+	wish.Code = cmp.Or(wish.Code, now.Code)
+	code, err := wish.widest(peers-fullCopies(wish.Code), func(n int) int {
+		if wish.Code == "replica" || now.Code == "replica" {
+			return codec.DefaultK(wish.Code, n)
 		}
-		code, err := codec.New(name, n, cmp.Or(wish.K, k))
-		if err == nil && n > most {
-			return nil, fmt.Errorf("code %s with n = %d needs %d peers, and the volume has %d; choose a smaller n, or run rcfs peer add", name, n, code.Fragments(), peers)
-		}
-		// Some n below its limit are too much for ommds at that k.
-		if err == nil || wish.N != 0 || wish.K != 0 || n <= 2 {
-			return code, err
-		}
+		return max(1, min(n-1, int(math.Round(float64(n*now.K)/float64(now.N)))))
+	})
+	if err == nil && code.Fragments() > peers {
+		return nil, fmt.Errorf("code %s with n = %d needs %d peers, and the volume has %d; choose a smaller n, or run rcfs peer add",
+			wish.Code, code.N(), code.Fragments(), peers)
 	}
+	return code, err
 }

@@ -3,8 +3,8 @@ package volume
 import "syscall"
 
 const (
-	// MaxFileSize is the largest size of a file.
-	MaxFileSize = 1 << 60
+	// maxFileSize is the largest size of a file.
+	maxFileSize = 1 << 60
 	// A write that leaves a shorter gap at the end of a file fills it, as on a disk. So the zeros
 	// that rsync --sparse skips do not cut a file's chunks short.
 	minHole = 4096
@@ -25,7 +25,7 @@ func (v *Volume) regularFile(ino uint64) (Inode, error) {
 
 // Write puts a copy of data into a file. It waits while the peers are behind.
 func (v *Volume) Write(ino uint64, offset int64, data []byte) error {
-	if offset < 0 || offset > MaxFileSize-int64(len(data)) {
+	if offset < 0 || offset > maxFileSize-int64(len(data)) {
 		return syscall.EFBIG
 	}
 	if Frozen(ino) {

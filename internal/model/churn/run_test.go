@@ -102,7 +102,7 @@ func TestAWrongByteIsNoticed(t *testing.T) {
 }
 
 func TestARunCanBeInterrupted(t *testing.T) {
-	simulation, err := New(Scenario{Code: "rc", Repairs: MaxRepairs})
+	simulation, err := New(Scenario{Code: "rc", Repairs: maxRepairs})
 	must(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()

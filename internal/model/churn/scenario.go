@@ -13,7 +13,7 @@ import (
 
 // The limits of a [Scenario].
 const (
-	MaxRepairs = 10_000
+	maxRepairs = 10_000
 	// Every set of k fragments is decoded. These bound their number, and their symbols in all.
 	maxSets, maxSymbols = 25_000, 7_000_000
 )
@@ -38,14 +38,14 @@ type Simulation struct {
 // New checks a scenario and fills in its defaults: n=6 and k=4, or in that ratio to the one that is
 // given, with all survivors as helpers, or k for the published rule.
 func New(s Scenario) (*Simulation, error) {
-	if s.Repairs < 1 || s.Repairs > MaxRepairs {
-		return nil, fmt.Errorf("%d repairs are out of range; choose from 1 to %d", s.Repairs, MaxRepairs)
+	if s.Repairs < 1 || s.Repairs > maxRepairs {
+		return nil, fmt.Errorf("%d repairs are out of range; choose from 1 to %d", s.Repairs, maxRepairs)
 	}
 	if s.Code == "replica" {
-		s.N, s.K = cmp.Or(s.N, 3), cmp.Or(s.K, 1)
+		s.N = cmp.Or(s.N, 3)
 	}
 	s.N = cmp.Or(s.N, defaultN(s.Code, cmp.Or(s.K, 4)))
-	s.K = cmp.Or(s.K, s.N-max(1, int(math.Round(float64(s.N)/3))))
+	s.K = cmp.Or(s.K, codec.DefaultK(s.Code, s.N))
 	code, err := codec.New(s.Code, s.N, s.K)
 	if err != nil {
 		return nil, err

@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
+
+	"gonum.org/v1/gonum/stat/combin"
 )
 
 func near(t *testing.T, what any, got, want float64) {
@@ -51,7 +53,7 @@ func TestTheorem1HoldsForOneNewcomerOnly(t *testing.T) {
 				sent[helper] = alpha / float64(k)
 			}
 			g.Repair(0, sent)
-			_, flow := g.Weakest(k)
+			_, flow := g.weakest(k)
 			near(t, k, flow, scale)
 		}
 	}
@@ -61,11 +63,11 @@ func TestTwoNewcomersGive38Of43(t *testing.T) {
 	const x, y = 7, 8
 	g := New(9, 7)
 	g.Repair(x, from(1, 0, 1, 2, 3, 4, 5, 6))
-	_, flow := g.Weakest(7)
+	_, flow := g.weakest(7)
 	near(t, "after one repair", flow, 43)
 	g.Repair(y, from(1, x, 0, 1, 2, 3, 4, 5))
 	near(t, "X, Y and five shared helpers", g.MaxFlow([]int{x, y, 0, 1, 2, 3, 4}), 38)
-	set, flow := g.Weakest(7)
+	set, flow := g.weakest(7)
 	near(t, "the weakest set", flow, 38)
 	near(t, set, g.MaxFlow(set), 38)
 }
@@ -103,7 +105,7 @@ func TestNoRunOfRepairsFallsBelowTheBound(t *testing.T) {
 			order := random.Perm(s.N)
 			g.Repair(order[0], from(s.CutSetBound()/float64(s.Helpers), order[1:1+s.Helpers]...))
 		}
-		if set, flow := g.Weakest(s.K); flow < s.Pack-1e-9 {
+		if set, flow := g.weakest(s.K); flow < s.Pack-1e-9 {
 			t.Errorf("%+v: fragments %v get %v", s, set, flow)
 		}
 	}
@@ -140,4 +142,16 @@ func TestMaxFlowIsTheLeastCutOfUnevenRepairs(t *testing.T) {
 		set := random.Perm(3)[:2]
 		near(t, g.edges, g.MaxFlow(set), leastCut(g, set))
 	}
+}
+
+// weakest returns the k current fragments with the least flow, and that flow. The repairs so far
+// can have been sound only if it is at least the size of the pack. It tries every set.
+func (g *Graph) weakest(k int) (fragments []int, flow float64) {
+	flow = math.Inf(1)
+	for _, set := range combin.Combinations(len(g.outputs), k) {
+		if f := g.MaxFlow(set); f < flow {
+			fragments, flow = set, f
+		}
+	}
+	return fragments, flow
 }

@@ -14,7 +14,6 @@ import (
 
 	"gonum.org/v1/gonum/graph/network"
 	"gonum.org/v1/gonum/graph/simple"
-	"gonum.org/v1/gonum/stat/combin"
 )
 
 const (
@@ -73,16 +72,4 @@ func (g *Graph) MaxFlow(fragments []int) float64 {
 		whole.SetWeightedEdge(simple.WeightedEdge{F: g.outputs[f], T: reader, W: math.Inf(1)})
 	}
 	return network.MaxFlowDinic(whole, source, reader, 0)
-}
-
-// Weakest returns the k current fragments with the least flow, and that flow. The repairs so far
-// can have been sound only if it is at least the size of the pack. It tries every set.
-func (g *Graph) Weakest(k int) (fragments []int, flow float64) {
-	flow = math.Inf(1)
-	for _, set := range combin.Combinations(len(g.outputs), k) {
-		if f := g.MaxFlow(set); f < flow {
-			fragments, flow = set, f
-		}
-	}
-	return fragments, flow
 }

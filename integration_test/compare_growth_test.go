@@ -85,7 +85,7 @@ func (tr *trial) growTo(s rcfsStore, first, end int, at growthMeasures) (peak fl
 	perFile := func(m score.Measure, files int, work func()) { tr.record(m, tr.seconds(m, work)*1e6/float64(files)) }
 	perFile(at.write, end-first, func() { v.writeSmallFiles(first, end) })
 	peak = v.peakMiB()
-	v.unmount()
+	tr.time(at.unmount, v.unmount)
 	s.evict()
 	tr.time(at.statusUnmounted, func() { v.status("healthy") })
 	s.evict()

@@ -33,12 +33,13 @@ var (
 	fewFiles, manyFiles = growthAt("100,000 files"), growthAt("a million files")
 )
 
-type growthMeasures struct{ write, list, mount, status, statusUnmounted score.Measure }
+type growthMeasures struct{ write, list, unmount, mount, status, statusUnmounted score.Measure }
 
 func growthAt(size string) growthMeasures {
 	return growthMeasures{
 		write:           measured("write per file at "+size, score.Microseconds),
 		list:            measured("list per file at "+size, score.Microseconds),
+		unmount:         measured("unmount at "+size, score.Seconds),
 		mount:           measured("mount at "+size, score.Seconds),
 		status:          measured("status at "+size, score.Seconds),
 		statusUnmounted: measured("status, not mounted, at "+size, score.Seconds),

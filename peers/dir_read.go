@@ -28,6 +28,7 @@ func (s *dirStore) Read(ctx context.Context, name string, spans []Span) (err err
 			return diskError(err)
 		}
 		defer discard(f)
+		readAhead(f, filled)
 		for i, span := range filled {
 			n, err := readLocal(ctx, w, f, span, &buffers)
 			if err != nil {
@@ -41,6 +42,19 @@ func (s *dirStore) Read(ctx context.Context, name string, spans []Span) (err err
 		copy(spans, filled)
 	}
 	return err
+}
+
+// readAhead has the disk start on some spans, and now and then on what follows one. The kernel's own
+// read-ahead would fetch whole fragments, of which a read needs about half.
+func readAhead(f *os.File, spans []Span) {
+	const step = 256 << 10
+	fd := int(f.Fd())
+	_ = unix.Fadvise(fd, 0, 0, unix.FADV_RANDOM)
+	for _, span := range spans {
+		if length := int64(len(span.Data)); span.Offset%step+length >= step {
+			_ = unix.Fadvise(fd, span.Offset, length+2*step, unix.FADV_WILLNEED)
+		}
+	}
 }
 
 // readLocal fills span and returns how much of it exists.

@@ -69,4 +69,3 @@ func checkFixture(t *testing.T, root, name string) {
 	v.compare(onePack)
 	v.unmount()
 }
-

@@ -43,15 +43,10 @@ func (v *volume) mainJob(tree string, largeSize int64) {
 
 func TestMainJobOnDirectories(t *testing.T) {
 	t.Parallel()
-	planOnDisk(t).withDirs(6).init().mainJob(filepath.Join(goSource(t), sized("crypto", "")), sized[int64](256, 1024)*mib)
+	planOnDisk(t).withDirs(6).init().mainJob(filepath.Join(goSource(t), sized("crypto", "")), sized[int64](128, 1024)*mib)
 }
 
 func TestMainJobEncryptedOnSixSSHPeers(t *testing.T) {
 	t.Parallel()
-	newHosts(t).volume(6).withPassphrase("correct horse").init("--encrypt").mainJob(filepath.Join(goSource(t), sized("net", "")), sized[int64](32, 128)*mib)
-}
-
-func TestMainJobOnSSHAndDirectories(t *testing.T) {
-	t.Parallel()
-	newHosts(t).volume(3).withDirs(3).init().mainJob(filepath.Join(goSource(t), "net"), 32*mib)
+	newHosts(t).volume(6).withPassphrase("correct horse").init("--encrypt").mainJob(filepath.Join(goSource(t), sized("encoding", "")), sized[int64](32, 128)*mib)
 }

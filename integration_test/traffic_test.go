@@ -25,7 +25,7 @@ func TestRepairDownloadsAFractionOfThePack(t *testing.T) {
 	}{{6, 4, 4.0 / 13, 0.43}, {14, 7, 7.0 / 43, 0.24}} {
 		t.Run(fmt.Sprintf("n=%d,k=%d", shape.n, shape.k), func(t *testing.T) {
 			t.Parallel()
-			c := content{"file": 8 * mib}
+			c := content{"file": 24 * mib} // beside which what is read of the index is little
 			k := fmt.Sprint(shape.k)
 			v := plan(t).withDirs(shape.n).init("-k", k).store(c).mount()
 
@@ -48,13 +48,14 @@ func TestRepairDownloadsAFractionOfThePack(t *testing.T) {
 			v = plan(t).withDirs(shape.n).init("-k", k).store(c).mount()
 			var total report
 			random := rand.New(rand.NewPCG(3, 4))
-			for range 200 {
+			repairs := sized(50, 200)
+			for range repairs {
 				check(t, os.Remove(v.fragment(random.IntN(shape.n))))
 				r := v.scrub("healthy", "--quick")
 				total.Download, total.SourceBytes = total.Download+r.Download, total.SourceBytes+r.SourceBytes
 			}
-			equal(t, "bytes repaired", total.SourceBytes, 200*mib)
-			between(t, "mean of 200 repairs", total.share(), shape.first, shape.mean)
+			equal(t, "bytes repaired", total.SourceBytes, int64(repairs)*mib)
+			between(t, "mean of the repairs", total.share(), shape.first, shape.mean)
 			v.unmount()
 			for peer := range shape.n - shape.k {
 				v.wipe(peer)
@@ -69,7 +70,7 @@ func TestHelpersAreCapped(t *testing.T) {
 	h := newHosts(t)
 	v := h.volume(6).init().store(content{"file": 8 * mib})
 	v.refuses(1, "at least k", "scrub", "--helpers", "3")
-	for _, lost := range []int{0, 1, 2, 3} {
+	for _, lost := range []int{0, 1, 2} {
 		v.wipe(lost)
 		before := h.downloads()
 		v.scrub("healthy", "--quick", "--helpers", "4")

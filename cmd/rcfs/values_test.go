@@ -28,7 +28,7 @@ func TestRates(t *testing.T) {
 			t.Errorf("%q gives %d, %v; want %d", text, got, err, want)
 		}
 	}
-	for _, text := range []string{"", "500", "-5MB", "fast", "9EB"} {
+	for _, text := range []string{"", "500", "-5MB", "fast", "9EB", "1,5MB"} {
 		if new(rate).Set(text) == nil {
 			t.Errorf("%q was accepted", text)
 		}

@@ -77,6 +77,10 @@ func TestMetricsAndHookFollowHealth(t *testing.T) {
 		}
 	}
 
+	eventually(t, "status tells of the hook's failure", func() bool {
+		return strings.Contains(v.run("status").stdout, "--on-change command failed: exit status 1")
+	})
+
 	v.scrub("healthy")
 	eventually(t, "the hook hears of the repair", func() bool { return strings.HasSuffix(lines(2), "degraded>healthy 2 ;\n") })
 	between(t, "the time of the last scrub", scrape()["rcfs_last_scrub_timestamp_seconds"], 1e9, 1e10)

@@ -185,7 +185,7 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 	p.problem(ctx, k.volume.Flush())
 	p.problem(ctx, p.scrub(ctx, false))
 	report, err := p.finish(ctx)
-	report.Warnings = k.volume.Pool.Cautions(slices.DeleteFunc(k.volume.Pool.Members(), func(peer *pool.Peer) bool { return slices.Contains(before, peer) }))
+	report.Warnings = k.volume.Pool.Cautions(ctx, slices.DeleteFunc(k.volume.Pool.Members(), func(peer *pool.Peer) bool { return slices.Contains(before, peer) }))
 	if err == nil && slices.Contains(k.volume.Pool.Members(), leaver) {
 		cause := "no other peer can take them"
 		if dead, _ := k.volume.Index.DeadPacks(); len(dead) > 0 {

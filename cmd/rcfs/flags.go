@@ -1,10 +1,6 @@
 package main
 
 import (
-	"errors"
-	"os"
-	"path/filepath"
-	"sync"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -18,7 +14,7 @@ const defaultWriteTimeout = 30 * time.Second
 func commonFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{
-			Name: "volume", EnvVars: []string{"RCFS_VOLUME"}, Usage: "the volume's local state is in `DIR`",
+			Name: "volume", EnvVars: []string{"RCFS_VOLUME"}, Usage: "the volume's state directory, or its mount point, is `DIR`",
 			DefaultText: "$XDG_STATE_HOME/rcfs/default",
 		},
 		&cli.StringFlag{
@@ -70,39 +66,4 @@ func repairOptions(c *cli.Context) repair.Options {
 		options.DeadAfter = durationOf(c, "dead-after")
 	}
 	return options
-}
-
-// targetOf returns the volume that the flags name.
-func targetOf(c *cli.Context) (control.Target, error) {
-	dir := c.String("volume")
-	if dir == "" {
-		state := os.Getenv("XDG_STATE_HOME")
-		if !filepath.IsAbs(state) {
-			home, err := os.UserHomeDir()
-			if err != nil {
-				return control.Target{}, errors.New("there is no home directory for the volume's state; name one with --volume")
-			}
-			state = filepath.Join(home, ".local", "state")
-		}
-		dir = filepath.Join(state, "rcfs", "default")
-	}
-	t := control.Target{Dir: control.Resolve(dir)}
-	t.Options.WriteTimeout = defaultWriteTimeout
-	t.Options.Peers.SSHCommand, t.Options.Peers.Timeout = c.String("ssh-command"), durationOf(c, "peer-timeout")
-	t.Options.Peers.Passphrase = sync.OnceValues(func() (string, error) { return passphraseOf(c).Read(c.Context) })
-	return t, nil
-}
-
-// onVolume returns an action that checks the number of arguments, and finds the volume.
-func onVolume(least, most int, action func(*cli.Context, control.Target) error) cli.ActionFunc {
-	return func(c *cli.Context) error {
-		if err := wantArgs(c, least, most); err != nil {
-			return err
-		}
-		t, err := targetOf(c)
-		if err != nil {
-			return err
-		}
-		return action(c, t)
-	}
 }

@@ -13,10 +13,12 @@ func initCommand() *cli.Command {
 	return &cli.Command{
 		Name: "init", Usage: "make a volume on some peers", ArgsUsage: "PEER...",
 		Description: "A PEER is a directory, [user@]host:path, ssh://[user@]host[:port]/path or\n" +
-			"s3://bucket/prefix[?endpoint=URL&profile=NAME]. Its directory is made if needed, but no bucket.\n" +
+			"s3://bucket/prefix[?endpoint=URL&profile=NAME]. Its directory is made if needed.\n" +
+			"A bucket must exist, and is Amazon's unless an endpoint is given; quote an address that has ? or &.\n" +
 			"S3 keys come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or from the profile.\n" +
 			"Each pack of data is coded into n fragments on n peers, and any k give it back.\n" +
-			"The code hybrid also keeps a full copy on the first peer, so it needs n+1 peers.",
+			"The code hybrid also keeps a full copy on the first peer, so it needs n+1 peers.\n" +
+			"To give up a volume and its files, unmount it, and delete its state directory and its peers' contents.",
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "code", Value: "rc", Usage: "the erasure `CODE`: rc, rs, ommds, mbr, hybrid or replica"},
 			&cli.IntFlag{Name: "n", Usage: "`N` fragments for each pack", DefaultText: "the peers given, up to the code's limit"},
@@ -64,7 +66,10 @@ func runInit(c *cli.Context, t control.Target) error {
 	}
 	warn(made.Warnings)
 	return show(c, made, func(p *page, made volume.Creation) {
-		p.linef("Made a volume on %s: code %s, n = %d, k = %d.", count(len(made.Peers), "peer"), made.Code, made.N, made.K)
+		p.linef("Made a volume with code %s, n = %d, k = %d, on %s:", made.Code, made.N, made.K, count(len(made.Peers), "peer"))
+		for _, peer := range made.Peers {
+			p.linef("  %s", printable(peer))
+		}
 		p.linef("It survives the loss of any %s, and stores %.2f× the size of your files.",
 			count(made.LossesSurvivable, "peer"), made.StorageFactor)
 		switch made.Code {
@@ -77,9 +82,11 @@ func runInit(c *cli.Context, t control.Target) error {
 		default:
 			p.linef("With all other peers in reach, a repair downloads %.0f%% of what Reed-Solomon would.", 100*made.FirstRepair)
 		}
-		p.linef("If this machine is lost, rcfs recover and any %s bring everything back.", count(made.K, "peer"))
+		p.linef("If this machine is lost, rcfs recover brings everything back from any %s.", count(made.K, "peer"))
 		if made.Encrypted {
 			p.linef("It is encrypted. Keep the passphrase somewhere else too: without it, nothing can be recovered.")
+		} else {
+			p.linef("It is not encrypted.")
 		}
 		p.ending(nil, "rcfs mount DIR")
 	})

@@ -40,7 +40,7 @@ func keyCommand() *cli.Command {
 		Subcommands: []*cli.Command{
 			{Name: "list", Usage: "show the ids of the passphrases", Flags: []cli.Flag{jsonFlag()}, Action: onVolume(0, 0, changeKeys(false, false))},
 			{Name: "add", Usage: "add a passphrase", Flags: adding(), Action: onVolume(0, 0, changeKeys(true, false))},
-			{Name: "passwd", Usage: "replace the passphrase that is given", Flags: adding(), Action: onVolume(0, 0, changeKeys(true, true))},
+			{Name: "passwd", Aliases: []string{"change"}, Usage: "replace the passphrase that is given", Flags: adding(), Action: onVolume(0, 0, changeKeys(true, true))},
 			{
 				Name: "remove", ArgsUsage: "[ID]", Usage: "remove the passphrase with an id, or else the one that is given",
 				Flags: []cli.Flag{jsonFlag()}, Action: onVolume(0, 1, changeKeys(false, true)),
@@ -68,6 +68,14 @@ func changeKeys(add, remove bool) func(*cli.Context, control.Target) error {
 		}
 		warn(ring.Warnings)
 		return show(c, ring, func(p *page, ring volume.Keyring) {
+			switch {
+			case add && remove:
+				p.linef("Changed the passphrase.")
+			case add:
+				p.linef("Added the passphrase.")
+			case remove:
+				p.linef("Removed the passphrase.")
+			}
 			p.linef("%-16s  ADDED", "ID")
 			for _, k := range ring.Keys {
 				mark := ""

@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/urfave/cli/v2"
+	"github.com/xrash/smetrics"
 )
 
 func main() {
@@ -27,8 +28,8 @@ func newApp() *cli.App {
 	app := &cli.App{
 		Name:  "rcfs",
 		Usage: "a backup volume on the disks, SSH hosts and S3 buckets you already have",
-		Description: "Make a volume with init, mount it, and cp or rsync into it. Any k of its n peers give\n" +
-			"everything back, and scrub regenerates what a lost peer held.\n\n" +
+		Description: "Make a volume with init, mount it, and cp or rsync into it, or out of it to restore.\n" +
+			"Any k of its n peers give everything back, and scrub regenerates what a lost peer held.\n\n" +
 			"Exit status: 0 done or healthy, 1 failed, 2 wrong usage, 3 degraded, 4 some data cannot be read.",
 		Flags: commonFlags(),
 		Commands: []*cli.Command{
@@ -62,6 +63,11 @@ func finish(commands []*cli.Command) {
 func noSuchCommand(c *cli.Context) error {
 	if c.NArg() == 0 {
 		return usagef(c, "a command is needed")
+	}
+	for _, command := range c.Command.VisibleCommands() {
+		if smetrics.WagnerFischer(c.Args().First(), command.Name, 1, 1, 1) <= len(command.Name)/3 {
+			return usagef(c, "there is no command %q, but there is %s", c.Args().First(), command.Name)
+		}
 	}
 	return usagef(c, "there is no command %q", c.Args().First())
 }

@@ -20,7 +20,9 @@ func mountCommand() *cli.Command {
 		Name: "mount", Usage: "mount the volume, and look after it in the background", ArgsUsage: "DIR",
 		Description: "Returns once the mount is usable. It logs to " + logName + " in the state directory.\n" +
 			"SIGTERM commits and unmounts. In /etc/fstab, the source is the state directory, the type is fuse.rcfs,\n" +
-			"and these flags are options without their dashes.",
+			"and these flags are options without their dashes.\n" +
+			"--on-change sets RCFS_STATE, RCFS_PREVIOUS_STATE, RCFS_LOSSES_SURVIVABLE, RCFS_DAMAGED_FILES,\n" +
+			"RCFS_TROUBLED_PEERS, RCFS_WRITE_PROBLEM, RCFS_NEXT, RCFS_VOLUME and RCFS_MOUNT_POINT.",
 		Flags: append([]cli.Flag{
 			switchFlag("foreground", "stay in the foreground, and log to standard error"),
 			switchFlag("read-only", "write nothing to any peer: no changes and no repairs"),
@@ -29,8 +31,8 @@ func mountCommand() *cli.Command {
 			durationFlag("scrub-interval", 30*day, "verify everything within each such `TIME`; 0 for never"),
 			switchFlag("no-scrub", "neither verify nor repair in the background"),
 			switchFlag("no-gc", "do not free space in the background"),
-			&cli.StringFlag{Name: "metrics-listen", Usage: "serve Prometheus metrics on `ADDRESS`, such as 127.0.0.1:9727"},
-			&cli.StringFlag{Name: "on-change", Usage: "run `COMMAND` when health changes, with RCFS_STATE and more in its environment"},
+			&cli.StringFlag{Name: "metrics-listen", Usage: "serve Prometheus metrics on `HOST:PORT`, such as 127.0.0.1:9727"},
+			&cli.StringFlag{Name: "on-change", Usage: "run a shell `COMMAND` when health changes"},
 		}, repairFlags("")...),
 		Action: onVolume(1, 1, runMount),
 	}

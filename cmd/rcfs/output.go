@@ -13,11 +13,15 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
 // page is the text form of a result.
-type page struct{ strings.Builder }
+type page struct {
+	strings.Builder
+	volume string // what the next command needs as --volume
+}
 
 func (p *page) linef(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
 
@@ -29,7 +33,7 @@ func show[T any](c *cli.Context, result T, render func(*page, T)) error {
 		encoder.SetEscapeHTML(false)
 		return encoder.Encode(result)
 	}
-	var p page
+	p := page{volume: namedVolume(c)}
 	render(&p, result)
 	_, err := os.Stdout.WriteString(p.String())
 	return err
@@ -79,5 +83,8 @@ func (p *page) ending(damaged []volume.Path, next string) {
 	}
 	if next != "" {
 		p.linef("Next: %s", printable(next))
+	}
+	if next != "" && p.volume != "" {
+		p.linef("Give each command --volume %s, or set RCFS_VOLUME.", printable(pool.Quote(p.volume)))
 	}
 }

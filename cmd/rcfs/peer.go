@@ -1,6 +1,8 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
@@ -18,16 +20,16 @@ func peerCommand() *cli.Command {
 			{Name: "list", Usage: "show the peers", Flags: []cli.Flag{jsonFlag()}, Action: onVolume(0, 0, runPeerList)},
 			{
 				Name: "add", ArgsUsage: "PEER", Usage: "add an empty peer, or keep one that is leaving",
-				Flags: flags(), Action: onVolume(1, 1, changePeers(control.AddPeer)),
+				Flags: flags(), Action: onVolume(1, 1, changePeers(control.AddPeer, "Added")),
 			},
 			{
 				Name: "replace", ArgsUsage: "OLD NEW", Usage: "adopt a new disk in place of a peer, and fill it; NEW may equal OLD",
 				Flags:  flags(switchFlag("others-lost", "also give up, for good, every other peer that is offline")),
-				Action: onVolume(2, 2, changePeers(control.ReplacePeer)),
+				Action: onVolume(2, 2, changePeers(control.ReplacePeer, "Replaced")),
 			},
 			{
 				Name: "remove", ArgsUsage: "PEER", Usage: "move a peer's fragments to the others, then erase it",
-				Flags: flags(), Action: onVolume(1, 1, changePeers(control.RemovePeer)),
+				Flags: flags(), Action: onVolume(1, 1, changePeers(control.RemovePeer, "Removed")),
 			},
 			{
 				Name: "move", ArgsUsage: "OLD NEW", Usage: "change the address of a peer whose files are now somewhere else",
@@ -57,7 +59,7 @@ func peerRequest(c *cli.Context, t control.Target) (r control.PeerRequest, err e
 	return r, err
 }
 
-func changePeers(op control.Op[control.PeerRequest, repair.Report]) func(*cli.Context, control.Target) error {
+func changePeers(op control.Op[control.PeerRequest, repair.Report], did string) func(*cli.Context, control.Target) error {
 	return func(c *cli.Context, t control.Target) error {
 		request, err := peerRequest(c, t)
 		if err != nil {
@@ -68,7 +70,10 @@ func changePeers(op control.Op[control.PeerRequest, repair.Report]) func(*cli.Co
 			return err
 		}
 		warn(report.Warnings)
-		return show(c, report, renderReport)
+		return show(c, report, func(p *page, report repair.Report) {
+			p.linef("%s %s.", did, printable(strings.Join(c.Args().Slice(), " with ")))
+			renderReport(p, report)
+		})
 	}
 }
 

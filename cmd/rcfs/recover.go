@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/urfave/cli/v2"
@@ -40,7 +41,8 @@ func runRecover(c *cli.Context, t control.Target) error {
 	}
 	reply.Warnings = append(warnings, reply.Warnings...)
 	err = show(c, reply, func(p *page, reply control.StatusReply) {
-		p.linef("Recovered the volume into %s. Mount it with: rcfs mount DIR\n", printable(t.Dir))
+		p.linef("Recovered the volume into %s. To get at the files, mount it.\n", printable(t.Dir))
+		reply.Next = cmp.Or(reply.Next, "rcfs mount DIR")
 		renderStatus(p, reply)
 	})
 	if err == nil && reply.State == volume.Unavailable {

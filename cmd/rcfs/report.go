@@ -27,7 +27,7 @@ func renderReport(p *page, r repair.Report) {
 		p.linef("Moved %s, %s.", count(r.FragmentsMoved, "fragment"), size(r.MovedBytes))
 	}
 	if r.RecordsRepaired > 0 {
-		p.linef("Restored %s.", count(r.RecordsRepaired, "record"))
+		p.linef("Restored %s of the file index.", count(r.RecordsRepaired, "record"))
 	}
 	if r.Requests > 0 && r.FragmentsRepaired > 0 {
 		p.linef("Made %s to S3 peers, %d of them for repairs.", count(int(r.Requests), "request"), r.RepairRequests)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"math"
+	"path"
 	"strings"
 	"time"
 
@@ -17,7 +18,8 @@ func snapshotCommand() *cli.Command {
 	}
 	return &cli.Command{
 		Name: "snapshot", Usage: "create, list, delete or prune snapshots",
-		Description: "A snapshot is read-only under .snapshots/NAME in the root of the mount, which does not list it.",
+		Description: "A snapshot is read-only under .snapshots/NAME in the root of the mount, which does not list it.\n" +
+			"To restore a file, copy it from there.",
 		Subcommands: []*cli.Command{
 			{
 				Name: "create", ArgsUsage: "[NAME]", Usage: "sync, and keep the files as they are now; the default name is the time",
@@ -68,8 +70,9 @@ func runSnapshotCreate(c *cli.Context, t control.Target) (err error) {
 	if err != nil {
 		return err
 	}
+	warnIfUnmounted(t)
 	return show(c, made, func(p *page, made volume.Snapshot) {
-		p.linef("Made the snapshot .snapshots/%s", printable(string(made.Name)))
+		p.linef("Made the snapshot %s", printable(path.Join(control.MountPoint(t), ".snapshots", string(made.Name))))
 	})
 }
 
@@ -92,7 +95,11 @@ func runSnapshotList(c *cli.Context, t control.Target) error {
 func runSnapshotDelete(c *cli.Context, t control.Target) error {
 	var wanted control.Snapshots
 	for _, name := range c.Args().Slice() {
-		wanted.Snapshots = append(wanted.Snapshots, volume.Snapshot{Name: volume.Path(strings.TrimSuffix(name, "/"))})
+		name = strings.TrimSuffix(name, "/")
+		if path.Base(path.Dir(name)) == ".snapshots" {
+			name = path.Base(name)
+		}
+		wanted.Snapshots = append(wanted.Snapshots, volume.Snapshot{Name: volume.Path(name)})
 	}
 	deleted, err := run(c, control.DeleteSnapshots, t, wanted)
 	if err != nil {

@@ -28,6 +28,9 @@ func statusCommand() *cli.Command {
 				if t.Dir, request.Path = dir, within; within == "." {
 					request.Path = ""
 				}
+				if err := c.Set("volume", dir); err != nil { // for the next command to type
+					return err
+				}
 			}
 			reply, err := run(c, control.Status, t, request)
 			if err != nil {
@@ -58,7 +61,11 @@ func renderStatus(p *page, s control.StatusReply) {
 		p.ending(nil, s.Next)
 		return
 	}
-	p.linef("%s", coloured(s.State, describeHealth(s.State, s.LossesSurvivable)))
+	if verdict := describeHealth(s.State, s.LossesSurvivable); s.State == volume.Healthy && s.WriteProblem != "" {
+		p.linef("%s", coloured(volume.Degraded, verdict+", but cannot be written"))
+	} else {
+		p.linef("%s", coloured(s.State, verdict))
+	}
 	where := "not mounted"
 	if s.MountPoint != "" {
 		where = "mounted on " + printable(s.MountPoint)

@@ -13,16 +13,16 @@ import (
 	"github.com/rcfs/rcfs/internal/volume"
 )
 
-// renderPeers adds how each peer is verified only on request, since a screen has 80 columns.
-func renderPeers(p *page, peers []volume.PeerStatus, withMethod bool) {
+// renderPeers adds how each peer is verified, and its id, only on request: a screen has 80 columns.
+func renderPeers(p *page, peers []volume.PeerStatus, wide bool) {
 	table := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
 	row := func(cells ...string) {
-		if !withMethod {
-			cells = cells[:len(cells)-1]
+		if !wide {
+			cells = cells[:len(cells)-2]
 		}
 		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
-	row("PEER", "STATE", "STORED", "DISK USED", "FREE", "VERIFIED", "BY")
+	row("PEER", "STATE", "STORED", "DISK USED", "FREE", "VERIFIED", "METHOD", "ID")
 	var notes []string
 	for _, peer := range peers {
 		if peer.State == pool.Wiped {
@@ -38,7 +38,7 @@ func renderPeers(p *page, peers []volume.PeerStatus, withMethod bool) {
 		if !peer.LastVerified.IsZero() {
 			verified = humanize.Time(peer.LastVerified)
 		}
-		row(name, state, size(peer.StoredBytes), usageBar(peer), free, verified, peer.Verification)
+		row(name, state, size(peer.StoredBytes), usageBar(peer), free, verified, peer.Verification, peer.ID.String())
 		for _, note := range peerNotes(peer) {
 			notes = append(notes, name+": "+oneLine(note))
 		}
@@ -52,7 +52,7 @@ func renderPeers(p *page, peers []volume.PeerStatus, withMethod bool) {
 func peerNotes(peer volume.PeerStatus) []string {
 	switch {
 	case !peer.AwaySince.IsZero():
-		return []string{fmt.Sprintf("%s (first missed %s)", peer.Problem, humanize.Time(peer.AwaySince))}
+		return []string{fmt.Sprintf("%s (away since %s)", peer.Problem, peer.AwaySince.Local().Format(time.DateTime))}
 	case peer.Problem != "":
 		return []string{peer.Problem}
 	}
@@ -61,7 +61,7 @@ func peerNotes(peer volume.PeerStatus) []string {
 		notes = append(notes, count(peer.BadFragments, "fragment")+" missing or damaged")
 	}
 	if peer.RecordsBehind > 0 {
-		notes = append(notes, count(peer.RecordsBehind, "record")+" behind")
+		notes = append(notes, count(peer.RecordsBehind, "record")+" of the file index behind")
 	}
 	return notes
 }

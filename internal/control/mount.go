@@ -47,7 +47,7 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 		return cmp.Or(err, o.close())
 	}
 	defer watcher.Close()
-	o.defaults, o.log, o.metrics = options.Repair, options.Log, watcher.URL()
+	o.defaults, o.log, o.monitor = options.Repair, options.Log, watcher
 	warnings, err := o.attach(t, Resolve(dir), options.FUSE)
 	if err != nil {
 		return cmp.Or(err, o.close())

@@ -44,13 +44,14 @@ func (o *owner) complete(options repair.Options) repair.Options {
 // The ops.
 var (
 	Status = newOp("status", func(ctx context.Context, o *owner, r StatusRequest, _ repair.Progress) (reply StatusReply, err error) {
-		if o.mount != nil {
-			reply.MountPoint, reply.MountPID = o.mount.dir, os.Getpid()
-			reply.MountLog, reply.MetricsURL = o.log, o.metrics
-		}
 		if reply.Status, err = o.volume.Status(ctx); err == nil && r.Path != "" {
 			reply.File = new(volume.FileStatus)
 			*reply.File, err = o.volume.FileStatus(ctx, r.Path)
+		}
+		if o.mount != nil {
+			reply.MountPoint, reply.MountPID = o.mount.dir, os.Getpid()
+			reply.MountLog, reply.MetricsURL = o.log, o.monitor.URL()
+			reply.Warnings = append(reply.Warnings, o.monitor.Warnings()...)
 		}
 		return reply, err
 	})

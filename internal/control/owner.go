@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/monitor"
 	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
 )
@@ -44,8 +45,8 @@ type owner struct {
 	// Set before serve.
 	mount    *mount // nil unless this is a mount
 	defaults repair.Options
-	log      string // the mount's file
-	metrics  string // the mount's URL
+	log      string           // the mount's file
+	monitor  *monitor.Monitor // nil unless this is a mount
 
 	listener *net.UnixListener
 	guests   sync.WaitGroup

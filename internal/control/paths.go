@@ -33,6 +33,12 @@ func mountOf(t Target) (fs.Mounted, bool) {
 	return findMount(func(m fs.Mounted) bool { return m.Source == t.Dir })
 }
 
+// MountPoint returns where a volume is mounted, or "".
+func MountPoint(t Target) string {
+	m, _ := mountOf(t)
+	return m.Dir
+}
+
 // Locate returns the state directory of the volume whose mount holds a path, and the path
 // within it: "." for the mount point.
 func Locate(path string) (dir string, within volume.Path, ok bool) {

@@ -11,7 +11,7 @@ import (
 
 const unmountName = "unmount"
 
-var errNotMounted = errors.New("the volume is not mounted; give the mount point, or --volume")
+var errNotMounted = errors.New("the volume is not mounted; for another one, give its mount point, which findmnt -t fuse.rcfs lists")
 
 // unmountOp, like syncOp, is never run again in another process.
 var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force bool, _ repair.Progress) (lost string, err error) {
@@ -23,7 +23,7 @@ var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force boo
 			return "", fmt.Errorf("the volume is also mounted on %s, as by a bind mount; unmount that first", m.Dir)
 		}
 		if err := o.volume.Sync(ctx); err != nil {
-			return "", fmt.Errorf("still mounted, since changes would be lost: %w; --force drops them", err)
+			return "", fmt.Errorf("still mounted, since changes would be lost; --force drops them, and they cannot be committed now: %w", err)
 		}
 	}
 	o.mount.forced.Store(force)

@@ -169,7 +169,7 @@ func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (log peerLo
 	both.Go(func() (err error) { log.records, err = listLog(ctx, peer); return err })
 	err = both.Wait()
 	if j.hasNews(log.records) {
-		return log, j.stop(fmt.Errorf("peer %s holds commits that this client has not seen", peer))
+		return log, j.stop(fmt.Errorf("another machine writes to the volume, for peer %s holds commits that this one has not seen", peer))
 	}
 	return log, err
 }

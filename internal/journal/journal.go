@@ -78,7 +78,7 @@ func (j *Journal) Stopped() error {
 }
 
 func (j *Journal) stop(cause error) error {
-	err := fmt.Errorf("%w: %w; mount the volume anew, which takes rcfs unmount --force", ErrStopped, cause)
+	err := fmt.Errorf("%w: %w; run rcfs unmount --force, mount again, and repeat your last copy", ErrStopped, cause)
 	j.stopped.Store(&err)
 	j.held.Store(nil)
 	return err

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -42,6 +43,8 @@ type hook struct {
 
 	told    health // zero at first
 	doubted bool   // the last verdict differed from told
+
+	failure atomic.Pointer[error] // of the last run
 }
 
 // consider reports false if it wants a second verdict. A peer that is a moment behind the others
@@ -56,7 +59,8 @@ func (h *hook) consider(ctx context.Context, v verdict) (settled bool) {
 	}
 	if now != h.told {
 		slog.Info("health has changed", "state", now.state, "losses_survivable", now.losses)
-		if err := h.run(ctx, v.Status, now); err != nil {
+		err := h.run(ctx, v.Status, now)
+		if h.failure.Store(&err); err != nil {
 			slog.Error("the --on-change command failed", "err", err)
 		}
 		h.told = now

@@ -73,11 +73,11 @@ func (g gauges) ofVolume(v verdict) {
 	g.set("degraded_packs", "Packs that are short of fragments.", int64(v.DegradedPacks))
 	g.set("logical_bytes", "The size of the files.", v.LogicalBytes)
 	g.set("deduplicated_bytes", "The distinct content in all packs, with that of snapshots and garbage.", v.DeduplicatedBytes)
-	g.set("compressed_bytes", "That content after compression.", v.CompressedBytes)
+	g.set("compressed_bytes", "The distinct content in all packs, after compression.", v.CompressedBytes)
 	g.set("stored_bytes", "The size of all fragments.", v.StoredBytes)
 	g.set("snapshots", "All snapshots.", int64(v.Snapshots))
 	g.set("encrypted", "1 if the volume is encrypted.", oneIf(v.Encrypted))
-	g.set("pending_bytes", "Written, and not committed yet.", v.PendingBytes)
+	g.set("pending_bytes", "Bytes that are written, and not committed yet.", v.PendingBytes)
 	g.set("free_bytes", "Room for more files, after coding.", v.FreeBytes)
 	if scrub := v.LastScrub; !scrub.Ended.IsZero() {
 		g.set("last_scrub_timestamp_seconds", "When the last scrub ended.", scrub.Ended.Unix())
@@ -93,7 +93,7 @@ func (g gauges) ofPeer(p volume.PeerStatus) {
 		g.with("state", string(state)).set("peer_state", "1 for the state that the peer is in.", oneIf(p.State == state))
 	}
 	g.set("peer_stored_bytes", "The size of the fragments that the peer should hold.", p.StoredBytes)
-	g.set("peer_bad_fragments", "Those that are missing or damaged.", int64(p.BadFragments))
+	g.set("peer_bad_fragments", "Fragments of the peer that are missing or damaged.", int64(p.BadFragments))
 	if p.TotalBytes > 0 {
 		g.set("peer_disk_free_bytes", "The free space of the peer's disk.", p.FreeBytes)
 		g.set("peer_disk_size_bytes", "The size of the peer's disk.", p.TotalBytes)

@@ -32,7 +32,7 @@ type Options struct {
 // Monitor follows the health of one mounted volume.
 type Monitor struct {
 	dir      string
-	onChange string
+	hook     hook
 	listener net.Listener // nil without metrics
 
 	latest atomic.Pointer[verdict]
@@ -41,10 +41,10 @@ type Monitor struct {
 
 // New takes the address for metrics, if there is one, for the volume whose state is in dir.
 func New(dir string, options Options) (m *Monitor, err error) {
-	m = &Monitor{dir: dir, onChange: options.OnChange, judged: make(chan struct{})}
+	m = &Monitor{dir: dir, hook: hook{command: options.OnChange, dir: dir}, judged: make(chan struct{})}
 	if options.Listen != "" {
 		if m.listener, err = net.Listen("tcp", options.Listen); err != nil {
-			return nil, fmt.Errorf("metrics: %w; give --metrics-listen a free address such as 127.0.0.1:9727", err)
+			return nil, fmt.Errorf("metrics: %w; give --metrics-listen a free HOST:PORT such as 127.0.0.1:9727", err)
 		}
 	}
 	return m, nil
@@ -58,6 +58,14 @@ func (m *Monitor) URL() string {
 	return "http://" + m.listener.Addr().String() + "/metrics"
 }
 
+// Warnings tells of a command that failed when it last ran, since nobody was then told.
+func (m *Monitor) Warnings() []string {
+	if err := m.hook.failure.Load(); err != nil && *err != nil {
+		return []string{fmt.Sprintf("the --on-change command failed: %v; the mount's log has its output", *err)}
+	}
+	return nil
+}
+
 // Close gives up the address.
 func (m *Monitor) Close() {
 	if m.listener != nil {
@@ -67,19 +75,19 @@ func (m *Monitor) Close() {
 
 // Run follows a volume until ctx ends. It is called at most once.
 func (m *Monitor) Run(ctx context.Context, v *volume.Volume, mountPoint string) {
-	if m.listener == nil && m.onChange == "" {
+	if m.listener == nil && m.hook.command == "" {
 		return
 	}
 	var serving sync.WaitGroup
 	if m.listener != nil {
 		serving.Go(func() { m.serve(ctx) })
 	}
-	hook := hook{command: m.onChange, dir: m.dir, mountPoint: mountPoint}
+	m.hook.mountPoint = mountPoint
 	follow(ctx, v, func(now verdict) (settled bool) {
 		if m.latest.Swap(&now) == nil {
 			close(m.judged)
 		}
-		return m.onChange == "" || hook.consider(ctx, now)
+		return m.hook.command == "" || m.hook.consider(ctx, now)
 	})
 	serving.Wait()
 }

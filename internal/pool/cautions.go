@@ -1,14 +1,17 @@
 package pool
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/rcfs/rcfs/peers"
 )
 
 // Cautions returns what the user should know about members that have just joined.
-func (p *Pool) Cautions(joined []*Peer) []string {
-	cautions := p.sharedFates(joined)
+func (p *Pool) Cautions(ctx context.Context, joined []*Peer) []string {
+	cautions := p.sharedFates(joined, systemDisk(ctx))
 	if p.keys == nil && slices.ContainsFunc(joined, func(peer *Peer) bool { return peer.Status().Location.Host() != "" }) {
 		cautions = append(cautions, "the volume is not encrypted, so remote peers can read its names and much of its content; "+
 			"only a volume made with init --encrypt prevents that")
@@ -16,31 +19,46 @@ func (p *Pool) Cautions(joined []*Peer) []string {
 	return cautions
 }
 
-// sharedFates returns a sentence for each group of members that one failure would take, if one of
-// them has just joined.
-func (p *Pool) sharedFates(joined []*Peer) []string {
-	var fates []string
-	groups := map[string][]string{}
+// fate is what some peers are lost with.
+type fate struct{ kind, name string }
+
+// systemDisk is where a peer ends up whose path is mistyped, or whose disk is not mounted.
+func systemDisk(ctx context.Context) fate {
+	root, _ := peers.Parse("/")
+	store, err := peers.Open(root, peers.Options{})
+	if err != nil {
+		return fate{}
+	}
+	defer func() { _ = store.Close() }()
+	info, _ := store.Stat(ctx) // no peer has the fate of a disk without a name
+	return fate{"disk", info.Filesystem}
+}
+
+// sharedFates returns a sentence for each failure that would take a member that has just joined,
+// together with another member or with this machine's system.
+func (p *Pool) sharedFates(joined []*Peer, system fate) (sentences []string) {
+	var fates []fate
+	groups := map[fate][]string{}
 	for _, peer := range p.Writable() {
 		s := peer.Status()
-		fate := "host " + s.Location.Host()
-		if s.Location.Host() == "" {
-			if s.Info.Filesystem == "" {
-				continue
-			}
-			fate = "disk " + s.Info.Filesystem
+		f := fate{"host", s.Location.Host()}
+		if f.name == "" {
+			f = fate{"disk", s.Info.Filesystem}
 		}
-		if groups[fate] = append(groups[fate], s.Location.String()); len(groups[fate]) == 2 {
-			fates = append(fates, fate)
+		if f.name != "" && slices.Contains(joined, peer) && !slices.Contains(fates, f) {
+			fates = append(fates, f)
+		}
+		groups[f] = append(groups[f], s.Location.String())
+	}
+	for _, f := range fates {
+		switch names := groups[f]; {
+		case len(names) > 1 && f == system:
+			sentences = append(sentences, fmt.Sprintf("%s share a disk, the system's: if it fails, %d peers are lost at once", strings.Join(names, ", "), len(names)))
+		case len(names) > 1:
+			sentences = append(sentences, fmt.Sprintf("%s share a %s: if it fails, %d peers are lost at once", strings.Join(names, ", "), f.kind, len(names)))
+		case f == system:
+			sentences = append(sentences, names[0]+" is on the system's disk; if you meant another disk, the path is mistyped or that disk is not mounted")
 		}
 	}
-	fates = slices.DeleteFunc(fates, func(fate string) bool {
-		return !slices.ContainsFunc(joined, func(peer *Peer) bool { return slices.Contains(groups[fate], peer.String()) })
-	})
-	for i, fate := range fates {
-		kind, _, _ := strings.Cut(fate, " ")
-		fates[i] = fmt.Sprintf("%s share a %s: if it fails, %d peers are lost at once",
-			strings.Join(groups[fate], ", "), kind, len(groups[fate]))
-	}
-	return fates
+	return sentences
 }

@@ -146,7 +146,7 @@ func (p *Peer) look(ctx context.Context, at *site) sighting {
 	case m.Volume != p.pool.Volume():
 		s.err = errors.New("it holds another volume")
 	case m.Peer != p.ID:
-		s.other, s.err = m.Peer, errors.New("it holds another peer of this volume")
+		s.other, s.err = m.Peer, errors.New("it holds a former peer of this volume, or a copy of another; put the right disk there, or replace the peer with one at another address")
 	default:
 		s.state = Online
 		p.noteLatency(time.Since(start))

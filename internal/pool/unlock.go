@@ -19,7 +19,7 @@ import (
 const MaxKeys = 16
 
 // ErrWrongPassphrase means that no key of the volume is wrapped with the passphrase.
-var ErrWrongPassphrase = errors.New("the passphrase is wrong; give one of this volume's")
+var ErrWrongPassphrase = errors.New("the passphrase is wrong; try again with one that was given to rcfs init or rcfs key")
 
 const keyPrefix = "key-"
 

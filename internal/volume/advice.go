@@ -21,6 +21,7 @@ func (s Status) advice(width int) string {
 	unwritable := find(func(p PeerStatus) bool { return p.readable() && p.Problem != "" && !p.Leaving })
 	leaving := find(func(p PeerStatus) bool { return p.Leaving })
 	staying := slices.DeleteFunc(slices.Clone(s.Peers), func(p PeerStatus) bool { return p.Leaving })
+	present := slices.DeleteFunc(slices.Clone(staying), func(p PeerStatus) bool { return p.State != pool.Online })
 	switch {
 	case s.State == Unavailable && away != nil:
 		return "bring " + away.Location + " and any other missing peers back, then run rcfs status"
@@ -30,10 +31,10 @@ func (s Status) advice(width int) string {
 		return "make " + unwritable.Location + " writable and run rcfs scrub, or run: rcfs peer replace " + pool.Quote(unwritable.Location) + " NEW"
 	case mendable != nil:
 		return "rcfs scrub"
-	case away != nil && s.State == Healthy:
-		return "bring " + away.Location + " back, or run: rcfs peer remove " + pool.Quote(away.Location)
+	case away != nil && len(present) >= width:
+		return "bring " + away.Location + " back, or if it is lost: rcfs peer remove " + pool.Quote(away.Location)
 	case away != nil:
-		return "bring " + away.Location + " back, or run: rcfs peer replace " + pool.Quote(away.Location) + " NEW"
+		return "bring " + away.Location + " back, or if it is lost: rcfs peer replace " + pool.Quote(away.Location) + " NEW"
 	case find(func(p PeerStatus) bool { return p.State == pool.Full }) != nil:
 		return "delete files or snapshots and run rcfs gc, or add a peer and run rcfs rebalance"
 	case leaving != nil && len(staying) < width:

@@ -126,6 +126,6 @@ func populate(ctx context.Context, dir string, spec Spec, options pool.Options) 
 		undo()
 		return Creation{}, err
 	}
-	c.Warnings = append(c.Warnings, p.Cautions(joined)...)
+	c.Warnings = append(c.Warnings, p.Cautions(ctx, joined)...)
 	return c, x.install()
 }

@@ -1,9 +1,11 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/rcfs/rcfs/internal/pack"
@@ -72,7 +74,14 @@ func (j *judge) damagedFiles() (List[Path], error) {
 			files = append(files, Path(p))
 		}
 	}
-	slices.Sort(files)
+	// Snapshots come last: one file in many of them would crowd out the files in use.
+	rank := func(p Path) int {
+		if strings.HasPrefix(string(p), shelfName+"/") {
+			return 1
+		}
+		return 0
+	}
+	slices.SortFunc(files, func(a, b Path) int { return cmp.Or(rank(a)-rank(b), cmp.Compare(a, b)) })
 	return files, nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
@@ -85,7 +86,14 @@ func (x *index) complete(ctx context.Context, p *pool.Pool, given []*pool.Peer, 
 	}
 	usable := len(slices.DeleteFunc(slices.Clone(given), func(peer *pool.Peer) bool { return !peer.Online() }))
 	if k := codes.LeastK(); usable < k && !hasCopyPeer(codes, roster, given) {
-		err := fmt.Errorf("only %d of the peers given can be used, and this volume needs %d; give more of its %d", usable, codes.GreatestK(), len(roster))
+		var others []string
+		for _, m := range roster {
+			if !slices.ContainsFunc(given, func(peer *pool.Peer) bool { return peer.Online() && peer.ID == m.ID }) {
+				others = append(others, m.Location)
+			}
+		}
+		err := fmt.Errorf("only %d of the peers given can be used, and this volume needs %d; add some of the others, which were at %s",
+			usable, codes.GreatestK(), strings.Join(others, ", "))
 		return errors.Join(append(useless, err)...)
 	}
 	if !p.TrustRecorded(ctx, roster) {

@@ -35,7 +35,7 @@ func (v *Volume) Snapshots() (list List[Snapshot]) {
 // CheckSnapshotName refuses what cannot be the name of a directory.
 func CheckSnapshotName(name string) error {
 	if !meta.IsName(name) {
-		return fmt.Errorf("%q cannot name a snapshot; give a name of up to %d bytes with no slash, other than a dot or two", name, MaxName)
+		return fmt.Errorf("%q cannot name a snapshot; give a name that a directory can have: not . or .., up to %d bytes, and no slash", name, MaxName)
 	}
 	return nil
 }

@@ -49,3 +49,20 @@ func TestMistakesAreNamed(t *testing.T) {
 	warned := strings.Contains(v.ok("peer", "replace", v.peers[0], bare).stderr, "is on the system's disk")
 	equal(t, "a warning about the system's disk", warned, root.Fsid == temporary.Fsid)
 }
+
+func TestMovedPeersAreAskedForBeforeFilesAreGivenUp(t *testing.T) {
+	t.Parallel()
+	v := plan(t).withDirs(5).init("-k", "2", "-n", "3").store(onePack)
+	var moved []int
+	for peer := range v.dirs {
+		if len(v.fragments(peer)) > 0 {
+			moved = append(moved, peer)
+		}
+	}
+	v.hide(moved...)
+	contains(t, v.exits(4, "scrub").stdout, "rcfs peer move "+v.peers[moved[0]]+" THERE")
+	for _, peer := range moved {
+		v.ok("peer", "move", v.peers[peer], v.dirs[peer]+".away")
+	}
+	v.readsBack(onePack)
+}

@@ -19,7 +19,7 @@ func commonFlags() []cli.Flag {
 		},
 		&cli.StringFlag{
 			Name: "ssh-command", EnvVars: []string{"RCFS_SSH_COMMAND"}, Usage: "reach SSH peers with `COMMAND`",
-			DefaultText: "the one given to init, or ssh",
+			DefaultText: "the one given to init or recover, or ssh",
 		},
 		durationFlag("peer-timeout", 15*time.Second, "take a peer for offline after this `TIME` of silence", "RCFS_PEER_TIMEOUT"),
 		&cli.StringFlag{Name: "password-file", EnvVars: []string{"RCFS_PASSWORD_FILE"}, Usage: "read the passphrase from `FILE`"},

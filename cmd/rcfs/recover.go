@@ -14,7 +14,8 @@ func recoverCommand() *cli.Command {
 	return &cli.Command{
 		Name: "recover", Usage: "rebuild the local state from any k or more peers", ArgsUsage: "PEER...",
 		Description: "Give the peers in any order, wherever they are now. It reads no file data, and writes nothing\n" +
-			"to them. It ends with the volume's status, and exits with 4 if some files cannot be read yet.",
+			"to them. It ends with the volume's status, and exits with 4 if some files cannot be read yet.\n" +
+			"The peers do not know the --ssh-command of the lost machine; give it again if one is needed.",
 		Flags: []cli.Flag{
 			switchFlag("read-only", "never write to the peers from this state directory"),
 			switchFlag("accept-older", "do without the commits that these peers cannot give"),

@@ -30,7 +30,7 @@ func describeRisk(s volume.Status) string {
 	case s.DegradedPacks > 0:
 		return fmt.Sprintf("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
 	case s.State != volume.Healthy:
-		return "the newest commits, and what is written next"
+		return "the latest changes, which not all peers have, and what is written next"
 	}
 	return "nothing"
 }

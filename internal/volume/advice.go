@@ -6,6 +6,8 @@ import (
 	"github.com/rcfs/rcfs/internal/pool"
 )
 
+const salvage = "rcfs scrub; if files stay damaged, copy them in again with cp, or delete them and the snapshots that have them"
+
 // advice returns the next thing to do, or nothing. The widest pack takes width peers.
 func (s Status) advice(width int) string {
 	find := func(is func(PeerStatus) bool) *PeerStatus {
@@ -19,14 +21,17 @@ func (s Status) advice(width int) string {
 		return !p.Leaving && (p.refillable || p.State == pool.Online && p.BadFragments+p.RecordsBehind > 0)
 	})
 	unwritable := find(func(p PeerStatus) bool { return p.readable() && p.Problem != "" && !p.Leaving })
+	emptied := find(func(p PeerStatus) bool { return p.Fragments > 0 && p.BadFragments == p.Fragments })
 	leaving := find(func(p PeerStatus) bool { return p.Leaving })
 	staying := slices.DeleteFunc(slices.Clone(s.Peers), func(p PeerStatus) bool { return p.Leaving })
 	present := slices.DeleteFunc(slices.Clone(staying), func(p PeerStatus) bool { return p.State != pool.Online })
 	switch {
 	case s.State == Unavailable && away != nil:
 		return "bring " + away.Location + " and any other missing peers back, then run rcfs status"
+	case s.State == Unavailable && emptied != nil:
+		return "if the files of " + emptied.Location + " are somewhere else, run: rcfs peer move " + pool.Quote(emptied.Location) + " THERE; otherwise " + salvage
 	case s.State == Unavailable:
-		return "rcfs scrub; if files stay damaged, copy them in again with cp, or delete them and the snapshots that have them"
+		return salvage
 	case unwritable != nil:
 		return "make " + unwritable.Location + " writable and run rcfs scrub, or run: rcfs peer replace " + pool.Quote(unwritable.Location) + " NEW"
 	case mendable != nil:

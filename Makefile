@@ -10,6 +10,9 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)" $(TEST_ENV)'
 BINARY := bin/rcfs
 
+# Tools run for seconds, so optimising them would cost more time than it saves.
+INSTALL_TOOL = GOBIN=$(CURDIR)/bin go install -gcflags='github.com/...=-N -l -dwarf=false' -ldflags='-s -w'
+
 .PHONY: build demo test test-race soak fuzz bench lint test-tools reference package test-package
 
 build:
@@ -81,19 +84,19 @@ test-package:
 	scripts/test-package
 
 $(NFPM):
-	GOBIN=$(CURDIR)/bin go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+	$(INSTALL_TOOL) github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 	mv bin/nfpm $@
 
 lint: $(LINT)
 	$(LINT) run ./...
 
 $(LINT):
-	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	$(INSTALL_TOOL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
 # The S3 server of the tests, which look for it as bin/versitygw.
 $(GATEWAY):
-	GOBIN=$(CURDIR)/bin go install github.com/versity/versitygw/cmd/versitygw@$(GATEWAY_VERSION)
+	$(INSTALL_TOOL) github.com/versity/versitygw/cmd/versitygw@$(GATEWAY_VERSION)
 	mv bin/versitygw $@
 	ln -s $(@F) bin/versitygw
 

@@ -54,31 +54,6 @@ func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, er
 	return s, nil
 }
 
-// Verify checks the content of a peer's log, and returns what is damaged.
-func (j *Journal) Verify(ctx context.Context, peer *pool.Peer) (map[Object]bool, error) {
-	objects, err := j.needed()
-	if err != nil {
-		return nil, err
-	}
-	intact := make([]bool, len(objects))
-	var group errgroup.Group
-	group.SetLimit(parallelRecords)
-	for i, o := range objects {
-		group.Go(func() error {
-			intact[i] = peer.HostHashIs(ctx, o.path(), o.hash[:]) || download(ctx, peer, o) != nil
-			return ctx.Err()
-		})
-	}
-	err = group.Wait()
-	damaged := map[Object]bool{}
-	for i, o := range objects {
-		if !intact[i] {
-			damaged[o] = true
-		}
-	}
-	return damaged, err
-}
-
 // Mend gives a peer the records and parts that it lacks or that are damaged, and then this
 // writer's claim, so that it counts in quorums again. It returns the number of objects copied.
 func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[Object]bool) (int, error) {

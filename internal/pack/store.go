@@ -36,6 +36,8 @@ type digest = [sha256.Size]byte
 type Store struct {
 	// Compress says whether new chunks are compressed. It is set before the first is written.
 	Compress bool
+	// AllowDegraded lets a new pack do without the fragments of full peers. It is set likewise.
+	AllowDegraded bool
 
 	pool  *pool.Pool
 	db    *meta.DB

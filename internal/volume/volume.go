@@ -30,6 +30,8 @@ type Options struct {
 	ReadOnly bool
 	// WriteTimeout is how long writers wait for enough peers before they get an error.
 	WriteTimeout time.Duration
+	// AllowDegraded lets new data have fewer fragments when a peer is full.
+	AllowDegraded bool
 	// RebuildIndex has the index rebuilt from the peers, after it was found damaged.
 	RebuildIndex bool
 	// Serve must be set if files are to be read: it makes sure that the index is sound.
@@ -129,7 +131,7 @@ func (v *Volume) start() error {
 		return err
 	}
 	v.lastIno, v.lastChunk, v.indexed = state.LastIno, state.LastChunk, state.LastIno
-	v.inodeCount, v.Packs.Compress = state.Inodes, state.Compress
+	v.inodeCount, v.Packs.Compress, v.Packs.AllowDegraded = state.Inodes, state.Compress, v.options.AllowDegraded
 	if v.snapshots, err = v.Index.Snapshots(); err != nil {
 		return err
 	}

@@ -28,6 +28,9 @@ func (s *dirStore) Read(ctx context.Context, name string, spans []Span) (err err
 			return diskError(err)
 		}
 		defer discard(f)
+		if isUncached(ctx) {
+			dropCached(f)
+		}
 		readAhead(f, filled)
 		for i, span := range filled {
 			n, err := readLocal(ctx, w, f, span, &buffers)

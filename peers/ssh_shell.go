@@ -111,8 +111,10 @@ func (sh *shell) hash(ctx context.Context, p string) ([32]byte, error) {
 			return ctx.Err()
 		}
 		// Given the object as its input, sha256sum has no name to escape or to take for an option.
+		// GNU dd first drops it from the page cache, so that the disk is read; another dd just fails.
 		answer, err = sh.ask(fmt.Sprintf(
-			`p=%s; if [ -f "$p" ]; then a=$(sha256sum 2>/dev/null <"$p") || a=; elif [ -e "$p" ]; then a=; else a=unseen; fi`,
+			`p=%s; if [ -f "$p" ]; then dd iflag=nocache count=0 >/dev/null 2>&1 <"$p"; a=$(sha256sum 2>/dev/null <"$p") || a=; `+
+				`elif [ -e "$p" ]; then a=; else a=unseen; fi`,
 			shellQuote(p)))
 		return err
 	})

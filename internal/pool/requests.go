@@ -131,13 +131,30 @@ func (p *Peer) HostHashIs(ctx context.Context, name string, want []byte) bool {
 // TryHostHash finds out whether the host can hash objects, by having it hash the marker. That
 // also shows that its shell sees the same files as its SFTP server.
 func (p *Peer) TryHostHash(ctx context.Context) bool {
+	works := p.hashesMarker(ctx)
+	p.noteHostHashes(ctx, works)
+	return works
+}
+
+// VerifyMarker probes the peer with the marker that is on its disk, not a cached one. If that is
+// intact, it also does the work of [Peer.TryHostHash].
+func (p *Peer) VerifyMarker(ctx context.Context) {
+	works := p.hashesMarker(ctx)
+	if p.probe(peers.Uncached(ctx)) && !p.Status().BadMarker {
+		p.noteHostHashes(ctx, works)
+	}
+}
+
+func (p *Peer) hashesMarker(ctx context.Context) bool {
 	sum, err := p.currentSite().store.Hash(ctx, markerName)
-	works := err == nil && sum == sha256.Sum256(p.marker().encode())
+	return err == nil && sum == sha256.Sum256(p.marker().encode())
+}
+
+func (p *Peer) noteHostHashes(ctx context.Context, works bool) {
 	if ctx.Err() == nil {
 		p.pool.mu.Lock()
 		defer p.pool.mu.Unlock()
 		p.entry.HostHashes = works
 		p.pool.book.note()
 	}
-	return works
 }

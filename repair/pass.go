@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/volume"
@@ -24,6 +26,8 @@ type pass struct {
 	// due says whether to verify what was last known to be good at a Unix time, and depth how.
 	due   func(lastGood int64) bool
 	depth pack.Depth
+	// stint limits the time for packs that are only to be verified; 0 for no limit.
+	stint time.Duration
 	// leaver is the peer whose fragments get a place first, if there are too few for all.
 	leaver meta.ID
 
@@ -31,6 +35,11 @@ type pass struct {
 	other                        pool.Meter // listings, probes and deletions; not limited
 	batch                        batch
 	indexChecked                 bool
+	began                        time.Time
+	cutShort                     bool         // by the end of the stint
+	away                         []*pool.Peer // when the peers were listed
+	auditing                     *semaphore.Weighted
+	findings                     findings
 
 	mu       sync.Mutex
 	report   Report
@@ -42,7 +51,7 @@ func (k *Keeper) newPass(options Options, progress Progress) *pass {
 	p := &pass{
 		Volume: k.volume, options: options, progress: progress,
 		pause: func(context.Context) {}, due: never,
-		refusing: map[meta.ID]bool{},
+		refusing: map[meta.ID]bool{}, began: time.Now(), auditing: semaphore.NewWeighted(auditMemory),
 	}
 	limit := pool.NewLimit(options.BytesPerSecond)
 	p.verifying.Limit, p.repairing.Limit, p.moving.Limit = limit, limit, limit
@@ -127,6 +136,9 @@ func (p *pass) finish(ctx context.Context) (Report, error) {
 	status, err := p.Status(ctx)
 	r := p.report
 	r.State, r.DamagedFiles, r.Next = status.State, status.DamagedFiles, status.Next
+	if p.findings.unsaved && r.State == volume.Healthy { // the status does not know them
+		r.State = volume.Degraded
+	}
 	r.VerifiedBytes, r.MovedBytes = p.verifying.Downloaded(), p.moving.Uploaded()
 	r.RepairDownloadBytes, r.RepairUploadBytes = p.repairing.Downloaded(), p.repairing.Uploaded()
 	r.RepairRequests = p.repairing.Requests()

@@ -12,10 +12,6 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// The share of a fragment that is downloaded although its host has hashed it: a host's own
-// hash finds rot, but not a lie.
-const defaultSample = 0.02
-
 // Options are the limits of any job.
 type Options struct {
 	// BytesPerSecond caps the traffic in each direction; 0 for no cap.
@@ -63,20 +59,37 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 		// Files that were written before the scrub began are part of it.
 		p.problem(ctx, k.volume.Flush())
 	}
-	p.depth = pack.Depth{Hash: true, Whole: !options.Sampled, Sample: defaultSample}
-	if options.Sampled {
-		p.depth.Sample = options.Sample
-	}
 	if !options.Quick {
-		p.due = func(int64) bool { return true }
+		p.due, p.depth = func(int64) bool { return true }, fullDepth
+	}
+	if options.Sampled {
+		p.depth = pack.Depth{Sample: options.Sample}
 	}
 	if err := p.scrub(ctx, true); errors.Is(err, meta.ErrDamaged) {
 		return Report{}, err // no verdict can rest on that index
 	} else if err != nil {
 		p.problem(ctx, err)
 	}
+	if !options.Quick {
+		p.noteReturned(ctx)
+	}
 	p.noteScrub(ctx, options.kind())
 	return p.finish(ctx)
+}
+
+// noteReturned keeps a peer that was away for the scrub, and is back for its verdict, from passing
+// for verified.
+func (p *pass) noteReturned(ctx context.Context) {
+	if len(p.away) == 0 {
+		return
+	}
+	p.Pool.Probe(ctx)
+	for _, peer := range p.away {
+		if peer.Online() {
+			p.noteUnverified(ctx, peer, fmt.Errorf("peer %s came back too late to be verified", peer))
+		}
+	}
+	p.saveFindings(ctx)
 }
 
 // scrub brings the peers up to date, and then the packs. Only a scrub that somebody asked for
@@ -88,8 +101,12 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 			return err
 		}
 	}
+	if err := p.Index.ForgetUnaudited(); err != nil {
+		return err
+	}
 	p.tendPeers(ctx, asked)
-	inv, err := p.Packs.Inventory(ctx)
+	defer p.saveFindings(ctx)
+	inv, err := p.inventory(ctx)
 	if err != nil {
 		return err
 	}
@@ -100,17 +117,22 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 	// A repair can come upon more damage, and a move makes way for the next of its pack.
 	for round := 0; round <= p.Width(); round++ {
 		before := p.report
-		tasks, err := p.survey(inv)
+		repairs, checks, err := p.survey(inv)
 		if err != nil {
 			return err
 		}
-		if err := p.run(ctx, stage, tasks); err != nil || p.options.DryRun {
+		if p.stint > 0 {
+			err = cmp.Or(p.run(ctx, stage, repairs), p.runForStint(ctx, stage, checks))
+		} else {
+			err = p.run(ctx, stage, slices.Concat(repairs, checks))
+		}
+		if err != nil || p.options.DryRun {
 			return err
 		}
 		if p.report.FragmentsRepaired+p.report.FragmentsMoved == before.FragmentsRepaired+before.FragmentsMoved {
 			break
 		}
-		p.due = never
+		p.due, p.findings.retry = never, nil
 	}
 	if err := p.dismissDrained(ctx); err != nil || !p.Journal.CheckpointDue() || !asked && !p.Journal.Own() {
 		return err
@@ -118,37 +140,18 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 	return p.checkpoint(ctx)
 }
 
-func lastKnownGood(f meta.Fragment) int64 { return max(f.Written, f.Verified) }
-
-// survey returns the packs that need work, those closest to loss first.
-func (p *pass) survey(inv *pack.Inventory) ([]task, error) {
-	type ranked struct {
-		task
-		margin int
+// inventory lists the peers, and notes those that fail.
+func (p *pass) inventory(ctx context.Context) (*pack.Inventory, error) {
+	inv, err := p.Packs.Inventory(ctx)
+	if err != nil {
+		return nil, err
 	}
-	var found []ranked
-	work := func(ctx context.Context, current meta.Pack) error { return p.tend(ctx, inv, current) }
-	for current, err := range p.Index.Packs() {
-		if err != nil {
-			return nil, err
-		}
-		var traffic int64
-		for _, f := range current.Fragments {
-			if p.needsPlace(inv, f) && (p.options.DryRun || p.mayPlace(current, f)) || p.needsMove(inv, f) {
-				traffic += 2 * max(f.Size, 1+current.Size/int64(current.Settings.K))
-			}
-			if inv.Condition(f) == pack.Good && p.due(lastKnownGood(f)) {
-				traffic += f.Size
-			}
-		}
-		if traffic > 0 {
-			found = append(found, ranked{task{current.ID, traffic, work}, len(inv.Good(current)) - current.Settings.K})
+	for _, peer := range p.Pool.Staying() {
+		if err := inv.Problems[peer.ID]; err != nil {
+			p.noteUnverified(ctx, peer, err)
+		} else if !inv.Listed(peer.ID) {
+			p.away = append(p.away, peer)
 		}
 	}
-	slices.SortStableFunc(found, func(a, b ranked) int { return cmp.Compare(a.margin, b.margin) })
-	tasks := make([]task, len(found))
-	for i, r := range found {
-		tasks[i] = r.task
-	}
-	return tasks, nil
+	return inv, nil
 }

@@ -50,6 +50,9 @@ func (p *pass) tend(ctx context.Context, inv *pack.Inventory, current meta.Pack)
 		p.update(func(r *Report) { r.FragmentsToRepair += len(lost) })
 		return nil
 	}
+	if p.findings.mismatched(current.ID) { // a repair would only mix what is wrong into more fragments
+		return p.rescue(p.repairing.Attach(ctx), current.ID)
+	}
 	// Each failure rules out a peer, so this ends.
 	for targets := p.targets(current, lost); len(targets) > 0; targets = p.targets(current, lost) {
 		switch err := p.regenerate(ctx, inv, current, targets); {
@@ -68,30 +71,6 @@ func (p *pass) tend(ctx context.Context, inv *pack.Inventory, current meta.Pack)
 		}
 	}
 	return nil
-}
-
-// verify returns the pack with what was found. A pack that looks lost has all its fragments
-// read, in case the damage on record has healed, as that of a loose cable does.
-func (p *pass) verify(ctx context.Context, inv *pack.Inventory, current meta.Pack) (meta.Pack, error) {
-	desperate := len(inv.Good(current)) < current.Settings.K &&
-		slices.ContainsFunc(current.Fragments, func(f meta.Fragment) bool { return inv.Condition(f) == pack.Damaged })
-	for _, err := range pool.Each(current.Fragments, func(f meta.Fragment) error {
-		depth := p.depth
-		switch condition := inv.Condition(f); {
-		case desperate && (condition == pack.Good || condition == pack.Damaged):
-			depth = pack.Depth{Whole: true}
-		case condition != pack.Good || !p.due(lastKnownGood(f)):
-			return nil
-		}
-		hashed, err := p.Packs.Verify(p.verifying.Attach(ctx), current, f.Slot, depth)
-		if hashed {
-			p.update(func(r *Report) { r.HashedBytes += f.Size })
-		}
-		return err
-	}) {
-		p.problem(ctx, err)
-	}
-	return p.Index.Pack(current.ID)
 }
 
 func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta.Pack, targets map[int]*pool.Peer) error {

@@ -1,12 +1,10 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
-	"sync/atomic"
 	"time"
-
-	"github.com/rcfs/rcfs/internal/pack"
 )
 
 const (
@@ -15,7 +13,7 @@ const (
 	// With no news it still lists the peers this often.
 	surveyInterval = 15 * time.Minute
 	// A pass verifies for this long, so that new losses do not wait behind days of that.
-	stint = 5 * time.Minute
+	backgroundStint = 5 * time.Minute
 	// It lets foreground work pass until that has rested this long, but does a pack at least
 	// every maxYield, so that a busy volume is still repaired.
 	restTime = 250 * time.Millisecond
@@ -27,6 +25,7 @@ const (
 // Watch looks after the volume until ctx ends. It repairs what reads and probes find, and
 // verifies every fragment at least once in each interval; never, if that is 0.
 func (k *Keeper) Watch(ctx context.Context, options Options, interval time.Duration) {
+	k.volume.NoteScrubInterval(interval)
 	tick := time.NewTicker(restTime)
 	defer tick.Stop()
 	next, retry := time.Now().Add(settleTime), minRetry
@@ -45,7 +44,7 @@ func (k *Keeper) Watch(ctx context.Context, options Options, interval time.Durat
 			continue
 		}
 		began := time.Now()
-		switch report, finished := k.backgroundPass(ctx, options, interval); {
+		switch report, finished := k.backgroundPass(ctx, options, interval, backgroundStint); {
 		case !finished:
 			next = time.Now().Add(settleTime)
 		case len(report.Problems) > 0:
@@ -80,7 +79,7 @@ func (k *Keeper) nextSurvey(began time.Time, options Options, interval time.Dura
 }
 
 // backgroundPass reports whether it ran to its end.
-func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval time.Duration) (Report, bool) {
+func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval, stint time.Duration) (Report, bool) {
 	ctx, end, ok := k.beginInBackground(ctx)
 	if !ok {
 		return Report{}, false
@@ -90,23 +89,11 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval t
 		return Report{}, true
 	}
 	p := k.newPass(options, func(string, int64, int64) {})
+	p.depth, p.stint, p.pause = fullDepth, stint, p.yield
 	// What was last good three quarters of an interval ago is due, which leaves a quarter to get
-	// through it. Those times are stored, so the place survives a restart.
-	began := time.Now()
-	var cutShort atomic.Bool
-	p.depth = pack.Depth{Hash: true, Whole: true, Sample: defaultSample}
+	// through it.
 	p.due = func(lastGood int64) bool {
-		stale := interval > 0 && began.Sub(time.Unix(lastGood, 0)) >= interval/4*3
-		if stale && time.Since(began) > stint {
-			cutShort.Store(true)
-			return false
-		}
-		return stale
-	}
-	p.pause = func(ctx context.Context) {
-		if !cutShort.Load() {
-			p.yield(ctx)
-		}
+		return interval > 0 && p.began.Sub(time.Unix(lastGood, 0)) >= interval/4*3
 	}
 	p.problem(ctx, p.scrub(ctx, false))
 	r := p.report
@@ -120,7 +107,20 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval t
 	for _, problem := range r.Problems {
 		slog.Warn("background scrub", "problem", problem)
 	}
-	return r, ctx.Err() == nil && !cutShort.Load()
+	return r, ctx.Err() == nil && !p.cutShort
+}
+
+// runForStint does the first few tasks in any case, and more until the stint is over. That lasts
+// at least as long as the pass took to get here, so that a slow survey does not take all the time.
+func (p *pass) runForStint(ctx context.Context, stage string, tasks []task) (err error) {
+	end := time.Now().Add(max(p.stint, time.Since(p.began)))
+	for len(tasks) > 0 && ctx.Err() == nil && !p.cutShort {
+		few := min(len(tasks), parallelPacks)
+		err = cmp.Or(err, p.run(ctx, stage, tasks[:few]))
+		tasks = tasks[few:]
+		p.cutShort = len(tasks) > 0 && time.Now().After(end)
+	}
+	return cmp.Or(err, ctx.Err())
 }
 
 func (p *pass) yield(ctx context.Context) {

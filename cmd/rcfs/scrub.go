@@ -12,8 +12,8 @@ import (
 func scrubCommand() *cli.Command {
 	return &cli.Command{
 		Name: "scrub", Usage: "verify every block, and regenerate what is missing or damaged",
-		Description: "A host with sha256sum hashes its own fragments, and only 2% of them is downloaded.\n" +
-			"The exit status is that of status, for the state that the scrub leaves.",
+		Description: "A host with sha256sum hashes its own fragments, and only 2% of them is downloaded, except once after a repair.\n" +
+			"The exit status is that of status, for the state that the scrub leaves; or 1 if that is healthy, but there were problems.",
 		Flags: append([]cli.Flag{
 			switchFlag("quick", "check only that fragments are there, at their sizes"),
 			&cli.GenericFlag{
@@ -43,5 +43,5 @@ func runScrub(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(show(c, report, renderReport), verdictOf(report.State))
+	return cmp.Or(show(c, report, renderReport), verdictOf(report.State), verdictOfProblems(report.Problems))
 }

@@ -63,6 +63,15 @@ func peerNotes(peer volume.PeerStatus) []string {
 	if peer.RecordsBehind > 0 {
 		notes = append(notes, count(peer.RecordsBehind, "record")+" of the file index behind")
 	}
+	if peer.RecordsDamaged > 0 {
+		notes = append(notes, count(peer.RecordsDamaged, "record")+" of the file index or the keys damaged")
+	}
+	if peer.MarkerDamaged {
+		notes = append(notes, "its marker is missing or damaged")
+	}
+	if peer.Unverified != "" {
+		notes = append(notes, "not verified: "+peer.Unverified)
+	}
 	return notes
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/dustin/go-humanize"
 	"golang.org/x/term"
@@ -29,6 +30,10 @@ func describeRisk(s volume.Status) string {
 		return size(s.PendingBytes) + " that cannot be committed, and is only in memory"
 	case s.DegradedPacks > 0:
 		return fmt.Sprintf("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
+	case slices.ContainsFunc(s.Peers, func(p volume.PeerStatus) bool { return p.RecordsDamaged > 0 || p.MarkerDamaged }):
+		return "recovery on another machine, which needs what is damaged on the peers"
+	case slices.ContainsFunc(s.Peers, func(p volume.PeerStatus) bool { return p.Unverified != "" }):
+		return "what the last scrub could not verify"
 	case s.State != volume.Healthy:
 		return "the latest changes, which not all peers have, and what is written next"
 	}

@@ -71,6 +71,7 @@ func (g gauges) ofVolume(v verdict) {
 	g.set("damaged_files", "Files that cannot be read in full.", int64(len(v.DamagedFiles)))
 	g.set("packs", "All packs.", int64(v.Packs))
 	g.set("degraded_packs", "Packs that are short of fragments.", int64(v.DegradedPacks))
+	g.set("overdue_fragments", "Fragments that have not been verified within the scrub interval.", int64(v.OverdueFragments))
 	g.set("logical_bytes", "The size of the files.", v.LogicalBytes)
 	g.set("deduplicated_bytes", "The distinct content in all packs, with that of snapshots and garbage.", v.DeduplicatedBytes)
 	g.set("compressed_bytes", "The distinct content in all packs, after compression.", v.CompressedBytes)
@@ -94,6 +95,7 @@ func (g gauges) ofPeer(p volume.PeerStatus) {
 	}
 	g.set("peer_stored_bytes", "The size of the fragments that the peer should hold.", p.StoredBytes)
 	g.set("peer_bad_fragments", "Fragments of the peer that are missing or damaged.", int64(p.BadFragments))
+	g.set("peer_damaged_records", "Records, checkpoint parts and keys of the peer that are damaged.", int64(p.RecordsDamaged))
 	if p.TotalBytes > 0 {
 		g.set("peer_disk_free_bytes", "The free space of the peer's disk.", p.FreeBytes)
 		g.set("peer_disk_size_bytes", "The size of the peer's disk.", p.TotalBytes)

@@ -73,19 +73,25 @@ func (s *Store) fetch(ctx context.Context, c *coded, f meta.Fragment, blocks []i
 	err := s.readBlocks(ctx, c, f, blocks, func(block int, data []byte) {
 		if data != nil {
 			good[block] = data
-		} else if !slices.Contains(f.BadBlocks, block) {
+		} else {
 			bad = append(bad, block)
 		}
 	})
-	if len(bad) > 0 {
-		slog.Warn("a fragment is damaged", "fragment", baseName(f), "peer", s.pool.Peer(f.Peer).String())
-		if err := s.db.NoteBadBlocks(f, bad); err != nil {
-			slog.Warn("cannot note the damage", "err", err)
-		}
-		s.pool.Alert()
-	}
+	s.noteDamage(f, bad)
 	if errors.Is(err, fs.ErrNotExist) {
 		s.noteUnopened(f)
 	}
 	return good, err
+}
+
+// noteDamage tells the index and the scrubber of bad blocks, unless they are known.
+func (s *Store) noteDamage(f meta.Fragment, bad []int) {
+	if !slices.ContainsFunc(bad, func(block int) bool { return !slices.Contains(f.BadBlocks, block) }) {
+		return
+	}
+	slog.Warn("a fragment is damaged", "fragment", baseName(f), "peer", s.pool.Peer(f.Peer).String())
+	if err := s.db.NoteBadBlocks(f, bad); err != nil {
+		slog.Warn("cannot note the damage", "err", err)
+	}
+	s.pool.Alert()
 }

@@ -58,7 +58,14 @@ func (c *coded) stripesOf(chunk meta.Chunk) (stripes []int) {
 
 // bytesOf returns a copy of a chunk as it is stored, or nil if one of its stripes is missing.
 func (c *coded) bytesOf(chunk meta.Chunk, stripes map[int]symbols) []byte {
-	var parts [][]byte
+	if parts := c.partsOf(chunk, stripes); parts != nil {
+		return bytes.Join(parts, nil)
+	}
+	return nil
+}
+
+// partsOf returns the places of a chunk in its stripes, or nil if one of those is missing.
+func (c *coded) partsOf(chunk meta.Chunk, stripes map[int]symbols) (parts [][]byte) {
 	perStripe := int64(c.code.Symbols())
 	for i := chunk.Offset / c.BlockSize; i*c.BlockSize < chunk.Offset+chunk.Length; i++ {
 		stripe := stripes[int(i/perStripe)]
@@ -68,7 +75,7 @@ func (c *coded) bytesOf(chunk meta.Chunk, stripes map[int]symbols) []byte {
 		start := chunk.Offset - i*c.BlockSize
 		parts = append(parts, stripe[i%perStripe][max(start, 0):min(start+chunk.Length, c.BlockSize)])
 	}
-	return bytes.Join(parts, nil)
+	return parts
 }
 
 func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
@@ -79,6 +86,27 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 	if err := c.checkHolds(chunk); err != nil {
 		return nil, err
 	}
+	content, wrong, err := s.decodeChunk(ctx, c, chunk)
+	if !wrong {
+		return content, err
+	}
+	c.searching.Lock()
+	defer c.searching.Unlock()
+	// The reader before this one may have noted the wrong blocks.
+	if content, wrong, err = s.decodeChunk(ctx, c, chunk); !wrong {
+		return content, err
+	}
+	if now, findErr := s.find(c.ID); findErr == nil {
+		if stored := s.newDecoder(now).readAround(ctx, chunk); stored != nil {
+			return s.unpack(chunk, stored)
+		}
+	}
+	return nil, err
+}
+
+// decodeChunk reads a chunk from the best blocks. It is wrong if they have good tags, and yet do
+// not give its hash.
+func (s *Store) decodeChunk(ctx context.Context, c *coded, chunk meta.Chunk) (content []byte, wrong bool, err error) {
 	var mu sync.Mutex
 	stripes := map[int]symbols{}
 	err = cmp.Or(pool.Each(c.stripesOf(chunk), func(i int) error {
@@ -87,7 +115,7 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 			if err != nil {
 				return nil, err
 			}
-			return s.readStripe(ctx, now, i)
+			return s.readStripe(ctx, now, i, tryBadBlocks)
 		})
 		mu.Lock()
 		defer mu.Unlock()
@@ -95,13 +123,12 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 		return err
 	})...)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	content, err := s.unpack(chunk, c.bytesOf(chunk, stripes))
-	if err != nil {
+	if content, err = s.unpack(chunk, c.bytesOf(chunk, stripes)); err != nil {
 		for i := range stripes {
 			s.stripes.entries.Remove(stripeKey{c.ID, i})
 		}
 	}
-	return content, err
+	return content, err != nil, err
 }

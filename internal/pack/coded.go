@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"sync"
 
 	"github.com/rcfs/rcfs/codec"
 	"github.com/rcfs/rcfs/internal/seal"
@@ -43,6 +44,8 @@ type coded struct {
 	volume    meta.ID
 	layoutKey digest // equal for packs with the same layout
 	stripes   int
+	// searching is held by a reader that tries other fragments, which takes much memory.
+	searching sync.Mutex
 }
 
 func ceilDiv(a, b int64) int64 { return (a + b - 1) / b }

@@ -60,6 +60,9 @@ func (g *gathering) tiers() [][]codec.Row {
 			case g.asked[row]:
 				rank = rankUnderWay
 			case slices.Contains(f.BadBlocks, g.block(row.Index, g.stripe)):
+				if g.policy == avoidBadBlocks {
+					continue
+				}
 				rank = max(rank, rankDoubtful)
 			}
 			tiers[rank] = append(tiers[rank], row)

@@ -91,7 +91,9 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 		var blocks []int
 		for _, row := range groups[index] {
 			for stripe := range c.stripes {
-				blocks = append(blocks, c.block(row.Index, stripe))
+				if block := c.block(row.Index, stripe); !slices.Contains(c.Fragments[index].BadBlocks, block) {
+					blocks = append(blocks, block)
+				}
 			}
 		}
 		good, _ := s.fetch(ctx, c, c.Fragments[index], blocks) // what is not good is got around
@@ -133,5 +135,5 @@ func (s *Store) rereadStripe(ctx context.Context, id meta.ID, stripe int) (symbo
 	if err != nil {
 		return nil, err
 	}
-	return s.readStripe(ctx, c, stripe)
+	return s.readStripe(ctx, c, stripe, avoidBadBlocks)
 }

@@ -3,6 +3,7 @@ package pack
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -25,7 +26,7 @@ func (s *Store) salvage(ctx context.Context, c *coded, chunks []meta.Chunk) (map
 	group.SetLimit(8)
 	for i := range stripes {
 		group.Go(func() (err error) {
-			if content[i], err = s.readStripe(ctx, c, i); errors.Is(err, ErrUnreadable) {
+			if content[i], err = s.readStripe(ctx, c, i, tryBadBlocks); errors.Is(err, ErrUnreadable) {
 				return nil
 			}
 			return err
@@ -35,5 +36,38 @@ func (s *Store) salvage(ctx context.Context, c *coded, chunks []meta.Chunk) (map
 	for i := range stripes {
 		stripes[i] = content[i]
 	}
-	return stripes, err
+	if err != nil {
+		return nil, err
+	}
+	s.correct(ctx, c, chunks, stripes)
+	return stripes, ctx.Err()
+}
+
+// correct overwrites the chunks that do not match their hashes, where other fragments give them right.
+func (s *Store) correct(ctx context.Context, c *coded, chunks []meta.Chunk, stripes map[int]symbols) {
+	wrong := make([]bool, len(chunks))
+	var group errgroup.Group
+	group.SetLimit(workers)
+	for i, chunk := range chunks {
+		group.Go(func() error {
+			if stored := c.bytesOf(chunk, stripes); stored != nil {
+				_, err := s.unpack(chunk, stored)
+				wrong[i] = err != nil
+			}
+			return nil
+		})
+	}
+	_ = group.Wait() // none fails
+	if !slices.Contains(wrong, true) {
+		return
+	}
+	d := s.newDecoder(c)
+	for i, chunk := range chunks {
+		if wrong[i] {
+			stored := d.readAround(ctx, chunk)
+			for _, part := range c.partsOf(chunk, stripes) {
+				stored = stored[copy(part, stored):]
+			}
+		}
+	}
 }

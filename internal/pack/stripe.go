@@ -19,9 +19,18 @@ const stallCheck = 100 * time.Millisecond
 // symbols is the content of a stripe, block by block.
 type symbols = [][]byte
 
+// badBlockPolicy says whether to try, as a last resort, the blocks that are noted as bad. One may
+// have healed, but it may also have a good tag and wrong content, which only a chunk's hash shows.
+type badBlockPolicy bool
+
+const (
+	tryBadBlocks   badBlockPolicy = true
+	avoidBadBlocks badBlockPolicy = false
+)
+
 // readStripe decodes a stripe from whichever good blocks it can get.
-func (s *Store) readStripe(ctx context.Context, c *coded, stripe int) (symbols, error) {
-	data, err := s.gather(ctx, c, stripe)
+func (s *Store) readStripe(ctx context.Context, c *coded, stripe int, policy badBlockPolicy) (symbols, error) {
+	data, err := s.gather(ctx, c, stripe, policy)
 	if !errors.Is(err, codec.ErrUndecodable) {
 		return data, err
 	}
@@ -30,9 +39,9 @@ func (s *Store) readStripe(ctx context.Context, c *coded, stripe int) (symbols, 
 	if c, err = s.find(c.ID); err != nil {
 		return nil, err
 	}
-	if data, err = s.gather(ctx, c, stripe); errors.Is(err, codec.ErrUndecodable) {
+	if data, err = s.gather(ctx, c, stripe, policy); errors.Is(err, codec.ErrUndecodable) {
 		if spared := s.withSpares(ctx, c); spared != nil {
-			data, err = s.gather(ctx, spared, stripe)
+			data, err = s.gather(ctx, spared, stripe, policy)
 		}
 	}
 	if errors.Is(err, codec.ErrUndecodable) {
@@ -46,6 +55,7 @@ type gathering struct {
 	*coded
 	store   *Store
 	stripe  int
+	policy  badBlockPolicy
 	blocks  map[codec.Row][]byte // nil for a row that failed
 	asked   map[codec.Row]bool
 	replies chan reply
@@ -58,8 +68,8 @@ type reply struct {
 
 // gather asks for just enough rows. When one fails or its peer stalls, it plans again with
 // what it has; a stalled request is left to finish or time out by itself.
-func (s *Store) gather(ctx context.Context, c *coded, stripe int) (symbols, error) {
-	g := &gathering{coded: c, store: s, stripe: stripe, blocks: map[codec.Row][]byte{}, asked: map[codec.Row]bool{}}
+func (s *Store) gather(ctx context.Context, c *coded, stripe int, policy badBlockPolicy) (symbols, error) {
+	g := &gathering{coded: c, store: s, stripe: stripe, policy: policy, blocks: map[codec.Row][]byte{}, asked: map[codec.Row]bool{}}
 	g.replies = make(chan reply, len(c.Fragments)*c.code.Symbols())
 	tick := time.NewTicker(stallCheck)
 	defer tick.Stop()

@@ -11,54 +11,61 @@ import (
 	"time"
 
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
 )
 
-// Depth says how far to verify a fragment.
+// Depth says how far to verify a fragment. A host that can hash all of it always does.
 type Depth struct {
 	// Sample is the share of the blocks to download, from 0 to 1.
 	Sample float64
-	// Hash has the host hash the whole fragment, where it can.
-	Hash bool
 	// Whole downloads every block unless the host's hash has vouched for it.
 	Whole bool
 }
 
-// Verify checks a fragment, and notes the result in the index. It reports whether the host
-// hashed it. At any sign of damage it downloads all of it, to know which blocks are still good.
+// Verify checks that a fragment is on its disk as it was stored, and notes the result in the index.
+// It reports whether the host's hash vouched for it. At any sign of damage it downloads all of it,
+// to know which blocks are still good. It is no substitute for [Store.Audit].
 func (s *Store) Verify(ctx context.Context, p meta.Pack, slot int, depth Depth) (hashed bool, err error) {
 	c, err := s.open(p)
 	if err != nil {
 		return false, err
 	}
 	f, peer := p.Fragments[slot], s.pool.Peer(p.Fragments[slot].Peer)
-	if !peer.Online() {
-		return false, nil
+	note := func(bad []int) error {
+		if Unaudited(p, f) {
+			return s.db.NoteVerified(f, 0, bad)
+		}
+		return s.db.NoteVerified(f, time.Now().Unix(), bad)
 	}
-	every := []int{headerBlock}
-	for block := range c.blocks(f) {
-		every = append(every, block)
-	}
-	suspect := len(f.BadBlocks) > 0 || depth.Sample >= 1
-	if !suspect && depth.Hash && peer.Status().HostHashes {
-		hashed = peer.HostHashIs(ctx, objectName(f), f.SHA256)
-		suspect = !hashed
-	}
+	ctx = peers.Uncached(ctx)
+	every, discard := c.everyBlock(f), func(int, []byte) {}
+	hashed = peer.HostHashIs(ctx, objectName(f), f.SHA256)
+	suspect := depth.Sample >= 1 || !hashed && peer.Status().HostHashes
 	if !suspect && (hashed || !depth.Whole) {
-		bad, err := s.badBlocks(ctx, c, f, sample(every[1:], depth.Sample))
+		bad, err := s.badBlocks(ctx, c, f, sample(every[1:], depth.Sample), discard)
 		switch {
 		case err != nil:
 			return hashed, err
 		case len(bad) == 0 && hashed:
-			return true, s.db.NoteVerified(f, time.Now().Unix(), nil)
+			return true, note(nil)
 		case len(bad) == 0:
 			return false, nil
 		}
 	}
-	bad, err := s.badBlocks(ctx, c, f, every)
+	bad, err := s.badBlocks(ctx, c, f, every, discard)
 	if err != nil {
 		return false, err
 	}
-	return false, s.db.NoteVerified(f, time.Now().Unix(), bad)
+	return false, note(bad)
+}
+
+// everyBlock returns the numbers of a fragment's blocks, the header first.
+func (c *coded) everyBlock(f meta.Fragment) []int {
+	every := []int{headerBlock}
+	for block := range c.blocks(f) {
+		every = append(every, block)
+	}
+	return every
 }
 
 // sample picks a share of the blocks at random, and at least one unless the share is 0.
@@ -70,10 +77,13 @@ func sample(blocks []int, share float64) []int {
 	return blocks
 }
 
-func (s *Store) badBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks []int) (bad []int, err error) {
+// badBlocks reads some blocks of a fragment, and passes those that are not bad to good.
+func (s *Store) badBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks []int, good func(block int, data []byte)) (bad []int, err error) {
 	err = s.readBlocks(ctx, c, f, blocks, func(block int, data []byte) {
 		if data == nil || block == headerBlock && !bytes.Equal(data, c.headerOf(f)) {
 			bad = append(bad, block)
+		} else {
+			good(block, data)
 		}
 	})
 	if errors.Is(err, fs.ErrNotExist) {
@@ -81,3 +91,6 @@ func (s *Store) badBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks
 	}
 	return bad, err
 }
+
+// Condemn has a fragment count as damaged, though none of its blocks is known to be.
+func (s *Store) Condemn(f meta.Fragment) error { return s.db.NoteBadBlocks(f, []int{headerBlock}) }

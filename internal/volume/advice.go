@@ -18,7 +18,7 @@ func (s Status) advice(width int) string {
 	}
 	away := find(func(p PeerStatus) bool { return !p.readable() && !p.Leaving })
 	mendable := find(func(p PeerStatus) bool {
-		return !p.Leaving && (p.refillable || p.State == pool.Online && p.BadFragments+p.RecordsBehind > 0)
+		return !p.Leaving && (p.refillable || p.State == pool.Online && (p.BadFragments > 0 || p.needsScrub()))
 	})
 	unwritable := find(func(p PeerStatus) bool { return p.readable() && p.Problem != "" && !p.Leaving })
 	emptied := find(func(p PeerStatus) bool { return p.Fragments > 0 && p.BadFragments == p.Fragments })
@@ -46,7 +46,7 @@ func (s Status) advice(width int) string {
 		return "rcfs peer replace " + pool.Quote(leaving.Location) + " NEW"
 	case leaving != nil:
 		return "rcfs peer remove " + pool.Quote(leaving.Location)
-	case s.State == Degraded && s.WriteProblem == "":
+	case s.State == Degraded && s.WriteProblem == "", s.OverdueFragments > 0:
 		return "rcfs scrub"
 	case len(s.OldCodes) > 0:
 		return "rcfs recode"

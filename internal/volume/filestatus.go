@@ -37,6 +37,10 @@ func (v *Volume) FileStatus(ctx context.Context, path Path) (FileStatus, error) 
 	if err != nil {
 		return FileStatus{}, err
 	}
+	found, err := v.Findings()
+	if err != nil {
+		return FileStatus{}, err
+	}
 	inv, err := v.Packs.Inventory(ctx)
 	if err != nil {
 		return FileStatus{}, err
@@ -51,7 +55,7 @@ func (v *Volume) FileStatus(ctx context.Context, path Path) (FileStatus, error) 
 			return s, err
 		}
 	}
-	j := v.newJudge(inv, v.Width()-v.Settings().K)
+	j := v.newJudge(inv, found, v.Width()-v.Settings().K)
 	for _, id := range ids {
 		p, err := v.Index.Pack(id)
 		if err == nil {

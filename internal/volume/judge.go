@@ -16,19 +16,24 @@ import (
 type judge struct {
 	volume          *Volume
 	inventory       *pack.Inventory
+	mismatches      map[meta.ID][]meta.Range
 	margin          int // the fewest good fragments above k
 	packs, degraded int
 	damaged         map[uint64]bool // inodes
 }
 
-func (v *Volume) newJudge(inv *pack.Inventory, margin int) *judge {
-	return &judge{volume: v, inventory: inv, margin: margin, damaged: map[uint64]bool{}}
+func (v *Volume) newJudge(inv *pack.Inventory, found Findings, margin int) *judge {
+	return &judge{volume: v, inventory: inv, mismatches: found.Mismatches, margin: margin, damaged: map[uint64]bool{}}
 }
 
 // add reports whether the pack counts.
 func (j *judge) add(p meta.Pack) (bool, error) {
 	j.packs++
 	good := len(j.inventory.Good(p))
+	mismatches, mismatched := j.mismatches[p.ID]
+	if mismatched { // none of its fragments can be trusted
+		good = 0
+	}
 	if good < p.Settings.K {
 		// What no file needs cannot be lost.
 		files, err := j.volume.Index.FilesIn(p.ID, 0, p.Size)
@@ -41,7 +46,7 @@ func (j *judge) add(p meta.Pack) (bool, error) {
 	}
 	j.margin = min(j.margin, max(0, good-p.Settings.K))
 	ranges, err := j.volume.Packs.Unreadable(j.inventory, p)
-	for _, r := range ranges {
+	for _, r := range slices.Concat(ranges, mismatches) {
 		files, err := j.volume.Index.FilesIn(p.ID, r.Start, r.End)
 		if err != nil {
 			return false, err

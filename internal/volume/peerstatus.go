@@ -31,6 +31,11 @@ type PeerStatus struct {
 	// BadFragments are missing or damaged.
 	BadFragments  int `json:"bad_fragments"`
 	RecordsBehind int `json:"records_behind"`
+	// RecordsDamaged counts the records, checkpoint parts and keys that a scrub found damaged.
+	RecordsDamaged int  `json:"records_damaged"`
+	MarkerDamaged  bool `json:"marker_damaged"`
+	// Unverified is why a scrub could not verify all of it.
+	Unverified string `json:"unverified,omitempty"`
 	// FreeBytes and TotalBytes are those of its disk, and 0 if unknown.
 	FreeBytes    int64        `json:"free_bytes"`
 	TotalBytes   int64        `json:"total_bytes"`
@@ -43,7 +48,12 @@ type PeerStatus struct {
 
 func (p PeerStatus) readable() bool { return p.State == pool.Online || p.State == pool.Full }
 
-func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerStatus, error) {
+// needsScrub reports whether anything but its fragments is missing, damaged or in doubt.
+func (p PeerStatus) needsScrub() bool {
+	return !p.Leaving && (p.RecordsBehind+p.RecordsDamaged > 0 || p.MarkerDamaged || p.Unverified != "")
+}
+
+func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory, found Findings, log journal.Damage) ([]PeerStatus, error) {
 	holdings, err := v.Index.Holdings()
 	return pool.Each(v.Pool.Members(), func(peer *pool.Peer) PeerStatus {
 		var standing journal.Standing
@@ -56,6 +66,7 @@ func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerS
 			Location: seen.Location.String(), State: seen.State, ID: peer.ID, Leaving: peer.Leaving(),
 			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: standing.Behind,
 			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, Verification: byDownload, Caveats: seen.Info.Caveats,
+			RecordsDamaged: log.Needed[peer.ID], MarkerDamaged: seen.BadMarker, Unverified: found.Unverified[peer.ID],
 			refillable: seen.Remakable || seen.State == pool.Wiped, ahead: standing.Ahead,
 		}
 		switch {
@@ -72,7 +83,7 @@ func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory) ([]PeerS
 		if seen.HostHashes {
 			s.Verification = byHostHash
 		}
-		if held.Verified > 0 {
+		if Credible(held.Verified) > 0 {
 			s.LastVerified = time.Unix(held.Verified, 0)
 		}
 		return s

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/meta"
@@ -42,11 +43,13 @@ type Status struct {
 	DegradedPacks     int          `json:"degraded_packs"`
 	DamagedFiles      List[Path]   `json:"damaged_files"`
 	Peers             []PeerStatus `json:"peers"`
+	// OverdueFragments have not been verified within the scrub interval.
+	OverdueFragments int `json:"overdue_fragments"`
 	// OldCodes are those of the packs that a recode has yet to rewrite.
 	OldCodes List[CodeInUse] `json:"old_codes"`
 	// WriteProblem is why writes fail now.
 	WriteProblem string `json:"write_problem,omitempty"`
-	// Warnings are doubts about the files being the newest, and what was done to the index.
+	// Warnings are doubts about the files being the newest or safe, and what was done to the index.
 	Warnings List[string] `json:"warnings"`
 	// Next is what to do about any trouble.
 	Next string `json:"next,omitempty"`
@@ -60,6 +63,14 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 		return Status{}, *err
 	}
 	v.Pool.Probe(ctx)
+	found, err := v.Findings()
+	if err != nil {
+		return Status{}, err
+	}
+	log, err := v.Journal.Assess(ctx, found.Logs)
+	if err != nil {
+		return Status{}, err
+	}
 	inv, err := v.Packs.Inventory(ctx)
 	if err != nil {
 		return Status{}, err
@@ -79,28 +90,37 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	if s.LogicalBytes, err = v.Index.LogicalBytes(); err != nil {
 		return s, err
 	}
-	if s.Peers, err = v.peerStatuses(ctx, inv); err != nil {
+	if s.Peers, err = v.peerStatuses(ctx, inv, found, log); err != nil {
 		return s, err
 	}
 	if s.Warnings = v.Warnings(); slices.ContainsFunc(s.Peers, func(p PeerStatus) bool { return p.ahead }) {
 		s.Warnings = append(s.Warnings, "the peers hold later commits than these files show; mount the volume anew to see them")
 	}
 	// The metadata and new packs are as safe as the peers that are there make them.
-	usable, behind := 0, false
+	usable, markers := 0, 0
 	byID := map[meta.ID]*PeerStatus{}
 	for i, p := range s.Peers {
 		byID[p.ID] = &s.Peers[i]
 		s.StoredBytes += p.StoredBytes
 		if inv.Listed(p.ID) && p.readable() {
 			usable++
-			behind = behind || p.RecordsBehind > 0
+			if !p.MarkerDamaged {
+				markers++
+			}
 		}
 	}
 	margin := min(usable, v.Width()) - s.K
 	if home := codes.CopyPeer(v.Pool); usable >= codes.LeastK() || home.Online() && inv.Listed(home.ID) {
 		margin = max(margin, 0)
 	}
-	j := v.newJudge(inv, margin)
+	// A recovery needs one intact copy of each record, and one marker.
+	margin = min(margin, max(0, min(log.FewestCopies, markers)-1))
+	if log.FewestCopies == 0 {
+		s.Warnings = append(s.Warnings, "a record or key is intact on no peer in reach, so the volume may not be recoverable without this state directory")
+	}
+	j := v.newJudge(inv, found, margin)
+	interval := v.scrubInterval()
+	overdue := time.Now().Add(-interval).Unix()
 	for p, err := range v.Index.Packs() {
 		var counts bool
 		if err == nil {
@@ -110,8 +130,15 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 			return s, err
 		}
 		for _, f := range p.Fragments {
-			if c := inv.Condition(f); counts && (c == pack.Missing || c == pack.Damaged) && byID[f.Peer] != nil {
-				byID[f.Peer].BadFragments++
+			peer, condition := byID[f.Peer], inv.Condition(f)
+			switch _, failed := found.Failures[f.Generation]; {
+			case !counts || peer == nil || condition == pack.Unreachable:
+			case condition != pack.Good:
+				peer.BadFragments++
+			case failed:
+				peer.Unverified = cmp.Or(peer.Unverified, "a fragment could not be read")
+			case LastKnownGood(f) < overdue:
+				s.OverdueFragments++
 			}
 		}
 	}
@@ -119,7 +146,11 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 		return s, err
 	}
 	s.Packs, s.DegradedPacks, s.LastScrub = j.packs, j.degraded, v.lastScrub()
-	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, behind || usable < v.Width() || v.stuck() != nil)
+	if s.OverdueFragments > 0 {
+		s.Warnings = append(s.Warnings, overdueWarning(s.OverdueFragments, interval))
+	}
+	unsound := slices.ContainsFunc(s.Peers, func(p PeerStatus) bool { return inv.Listed(p.ID) && p.readable() && p.needsScrub() })
+	s.State, s.LossesSurvivable = j.verdict(len(s.DamagedFiles) > 0, unsound || usable < v.Width() || v.stuck() != nil)
 	if s.Next = s.advice(codes.Width()); v.Pool.ReadOnly() && strings.Contains(s.Next, "rcfs") {
 		s.Next = "on the machine that writes the volume: " + s.Next
 	} else if v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {

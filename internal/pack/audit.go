@@ -1,0 +1,181 @@
+package pack
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// A tag, like a host's hash, shows that a block is as it was stored. A repair that computed it
+// wrongly has tagged it all the same. An audit checks the content: it decodes a stripe so that all
+// its chunks match their hashes, encodes that again, and compares every stored block.
+
+// Unaudited reports whether a fragment was made after its pack, and has not passed an audit yet.
+func Unaudited(p meta.Pack, f meta.Fragment) bool { return f.Verified == 0 && repaired(p, f) }
+
+func repaired(p meta.Pack, f meta.Fragment) bool {
+	return len(f.Coefficients) > 0 || slices.ContainsFunc(p.Fragments, func(other meta.Fragment) bool { return other.Commit < f.Commit })
+}
+
+// Audited is what an audit found, other than the bad blocks that it has noted in the index.
+type Audited struct {
+	// Failures say why fragments could not be read, by slot.
+	Failures map[int]error
+	// Unresolved says that in some stripe no choice of fragments gives all chunks their hashes, so
+	// that no fragment can be trusted. Mismatches are the chunks to which no choice gives theirs.
+	Unresolved bool
+	Mismatches []meta.Range
+	// Complete says that there were blocks enough to decode every chunk.
+	Complete bool
+}
+
+// Audit downloads some fragments of a pack, checks their tags and their content, and notes the
+// result in the index. It holds them all in memory.
+func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, error) {
+	c, err := s.open(p)
+	if err != nil {
+		return Audited{}, err
+	}
+	d := s.newDecoder(c)
+	result := Audited{Failures: map[int]error{}, Complete: true}
+	bad := make([][]int, len(p.Fragments))
+	for i, err := range pool.Each(slots, func(slot int) (err error) {
+		f := p.Fragments[slot]
+		s.pool.Peer(f.Peer).HostHashIs(ctx, objectName(f), f.SHA256) // which has the host read its disk
+		bad[slot], err = s.badBlocks(peers.Uncached(ctx), c, f, c.everyBlock(f), func(block int, data []byte) { d.blocks[slot][block] = data })
+		return err
+	}) {
+		if err != nil {
+			result.Failures[slots[i]] = err
+		}
+	}
+	if ctx.Err() != nil {
+		return Audited{}, ctx.Err()
+	}
+	for stripe := range c.stripes {
+		d.fetched[stripe] = true
+	}
+	for stripe := range c.stripes {
+		v, err := d.judge(ctx, stripe)
+		if err != nil {
+			return Audited{}, err
+		}
+		result.Complete = result.Complete && !v.undecodable
+		result.Unresolved = result.Unresolved || v.unresolved
+		result.Mismatches = append(result.Mismatches, v.mismatches...)
+		for _, slot := range slots {
+			bad[slot] = append(bad[slot], v.wrong[slot]...)
+			if v.undecodable || v.unresolved { // nothing has cleared the blocks that were blamed before
+				bad[slot] = append(bad[slot], c.inStripe(p.Fragments[slot].BadBlocks, stripe)...)
+			}
+		}
+	}
+	result.Mismatches = slices.Compact(result.Mismatches)
+	for _, slot := range slots {
+		if result.Failures[slot] != nil {
+			continue
+		}
+		f, when := p.Fragments[slot], time.Now().Unix()
+		if result.Unresolved || !result.Complete && Unaudited(p, f) {
+			when = f.Verified
+		}
+		if err := s.db.NoteVerified(f, when, slices.Compact(slices.Sorted(slices.Values(bad[slot])))); err != nil {
+			return Audited{}, err
+		}
+	}
+	return result, nil
+}
+
+func (c *coded) inStripe(blocks []int, stripe int) []int {
+	return slices.DeleteFunc(slices.Clone(blocks), func(block int) bool { return block == headerBlock || block%c.stripes != stripe })
+}
+
+// verdict is the result of the audit of one stripe.
+type verdict struct {
+	wrong       map[int][]int // blocks, by fragment
+	mismatches  []meta.Range
+	unresolved  bool
+	undecodable bool // it, or a stripe into which one of its chunks reaches
+}
+
+// judge audits a stripe. It blames blocks only by a decoding in which all the stripe's chunks match
+// their hashes. Several such can differ only in bytes that no chunk has; it then takes the one that
+// most fragments agree with.
+func (d *decoder) judge(ctx context.Context, stripe int) (v verdict, err error) {
+	start := int64(stripe) * d.stripeSize()
+	chunks, err := d.store.db.ChunksIn(d.ID, meta.Range{Start: start, End: start + d.stripeSize()})
+	if err != nil || len(chunks) == 0 {
+		return v, err
+	}
+	for _, chunk := range chunks {
+		if err := d.checkHolds(chunk); err != nil {
+			return v, err
+		}
+		if !d.decodable(ctx, chunk) {
+			return verdict{undecodable: true}, ctx.Err()
+		}
+	}
+	certain := covered(chunks, start, min(start+d.stripeSize(), d.Size))
+	for choice := range d.choices(ctx, chunks...) {
+		if slices.ContainsFunc(chunks, func(chunk meta.Chunk) bool { return !d.matches(chunk, choice) }) {
+			continue
+		}
+		if wrong := d.differing(stripe, d.decode(stripe, choice)); v.wrong == nil || len(wrong) < len(v.wrong) {
+			v.wrong = wrong
+		}
+		// With at most half of the spare fragments against this decoding, any other has more.
+		if certain || 2*len(v.wrong) <= d.spare(stripe) {
+			break
+		}
+	}
+	if v.wrong != nil {
+		return v, ctx.Err()
+	}
+	v.unresolved = true
+	for _, chunk := range chunks {
+		if d.find(ctx, chunk) == nil {
+			v.mismatches = append(v.mismatches, meta.Range{Start: chunk.Offset, End: chunk.Offset + chunk.Length})
+		}
+	}
+	return v, ctx.Err()
+}
+
+// covered reports whether chunks, in the order of their offsets, hold all bytes from start to end.
+func covered(chunks []meta.Chunk, start, end int64) bool {
+	for _, chunk := range chunks {
+		if chunk.Offset <= start {
+			start = max(start, chunk.Offset+chunk.Length)
+		}
+	}
+	return start >= end
+}
+
+// readAround returns a chunk as it is stored, from whichever fragments give its hash, or nil if
+// none do. It notes the blocks that were wrong, so that later reads avoid them and a scrub replaces them.
+func (d *decoder) readAround(ctx context.Context, chunk meta.Chunk) []byte {
+	stored := d.find(ctx, chunk)
+	if stored == nil {
+		return nil
+	}
+	for _, stripe := range d.stripesOf(chunk) {
+		if d.blamed[stripe] {
+			continue
+		}
+		d.blamed[stripe] = true
+		v, err := d.judge(ctx, stripe)
+		if err != nil {
+			slog.Warn("cannot tell which fragment is wrong", "pack", d.ID, "err", err)
+			continue
+		}
+		for _, index := range slices.Sorted(maps.Keys(v.wrong)) {
+			d.store.noteDamage(d.Fragments[index], v.wrong[index])
+		}
+	}
+	return stored
+}

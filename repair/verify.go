@@ -1,0 +1,137 @@
+package repair
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/meta"
+)
+
+const (
+	// The share of a fragment that is downloaded although its host has hashed it: a host's own
+	// hash finds rot, but not a lie.
+	defaultSample = 0.02
+	// A fragment counts as damaged if its peer fails this often in a row while it is read, as over a bad sector.
+	maxTries = 3
+	// The bytes of fragments that audits hold at one time.
+	auditMemory = 128 << 20
+)
+
+var fullDepth = pack.Depth{Whole: true, Sample: defaultSample}
+
+// dueSlots returns the good fragments of a pack that are to be verified: by their age, or because
+// an earlier pass has left a doubt.
+func (p *pass) dueSlots(inv *pack.Inventory, current meta.Pack) []int {
+	return slices.DeleteFunc(inv.Good(current), func(slot int) bool {
+		f := current.Fragments[slot]
+		return !p.due(volume.LastKnownGood(f)) && !p.findings.inDoubt(f)
+	})
+}
+
+// verify returns the pack with what was found. A pack that looks lost has all its fragments
+// read, in case the damage on record has healed, as that of a loose cable does.
+func (p *pass) verify(ctx context.Context, inv *pack.Inventory, current meta.Pack) (meta.Pack, error) {
+	ctx = p.verifying.Attach(ctx)
+	var present []int
+	for _, f := range current.Fragments {
+		if condition := inv.Condition(f); condition == pack.Good || condition == pack.Damaged {
+			present = append(present, f.Slot)
+		}
+	}
+	due, good := p.dueSlots(inv, current), inv.Good(current)
+	enough := len(good) >= current.Settings.K
+	if !enough && len(present) > len(good) || enough && len(due) > 0 && p.needsAudit(current, good) {
+		if err := p.audit(ctx, current, p.online(ctx, current, present)); err != nil {
+			return current, err
+		}
+		return p.Index.Pack(current.ID)
+	}
+	pool.Each(p.online(ctx, current, due), func(slot int) error {
+		f, depth := current.Fragments[slot], p.depth
+		if p.findings.inDoubt(f) {
+			depth = fullDepth
+		}
+		hashed, err := p.Packs.Verify(ctx, current, slot, depth)
+		if hashed {
+			p.update(func(r *Report) { r.HashedBytes += f.Size })
+		}
+		p.noteAttempt(ctx, f, err)
+		return err
+	})
+	return p.Index.Pack(current.ID)
+}
+
+// online returns those of some slots whose peers have not gone since they were listed.
+func (p *pass) online(ctx context.Context, current meta.Pack, slots []int) []int {
+	return slices.DeleteFunc(slices.Clone(slots), func(slot int) bool {
+		peer := p.Pool.Peer(current.Fragments[slot].Peer)
+		if peer != nil && !peer.Online() {
+			p.noteUnverified(ctx, peer, fmt.Errorf("peer %s went %w before all of it was verified", peer, pool.ErrOffline))
+		}
+		return !peer.Online()
+	})
+}
+
+// needsAudit reports whether to check the content of a pack's good fragments, and not only their
+// tags. That takes all of them, so it is done once after a repair, and else only if they are
+// downloaded anyway: the first time, or whenever no host is trusted.
+func (p *pass) needsAudit(current meta.Pack, good []int) bool {
+	var unaudited, unverified, hashing bool
+	for _, slot := range good {
+		f := current.Fragments[slot]
+		unaudited, unverified = unaudited || pack.Unaudited(current, f), unverified || f.Verified == 0
+		if peer := p.Pool.Peer(f.Peer); peer != nil && peer.Status().HostHashes {
+			hashing = true
+		}
+	}
+	return p.findings.mismatched(current.ID) || p.depth.Sample >= 1 || p.depth.Whole && (unaudited || unverified && !hashing)
+}
+
+func (p *pass) audit(ctx context.Context, current meta.Pack, slots []int) error {
+	var size int64
+	for _, slot := range slots {
+		size = min(size+current.Fragments[slot].Size, auditMemory)
+	}
+	if err := p.auditing.Acquire(ctx, size); err != nil {
+		return err
+	}
+	defer p.auditing.Release(size)
+	result, err := p.Packs.Audit(ctx, current, slots)
+	for _, slot := range slots {
+		p.noteAttempt(ctx, current.Fragments[slot], cmp.Or(err, result.Failures[slot]))
+	}
+	p.findings.update(func(found *volume.Findings) {
+		if result.Unresolved {
+			found.Mismatches[current.ID] = result.Mismatches
+		} else if result.Complete {
+			delete(found.Mismatches, current.ID)
+		}
+	})
+	return err
+}
+
+// noteAttempt keeps count of the failures to verify a fragment.
+func (p *pass) noteAttempt(ctx context.Context, f meta.Fragment, err error) {
+	if ctx.Err() != nil {
+		return
+	}
+	var tries int
+	p.findings.update(func(found *volume.Findings) {
+		if err == nil {
+			delete(found.Failures, f.Generation)
+			return
+		}
+		tries = found.Failures[f.Generation].Tries + 1
+		found.Failures[f.Generation] = volume.Failure{Pack: f.Pack, Tries: tries}
+	})
+	p.problem(ctx, err)
+	if tries >= maxTries && errors.Is(err, pool.ErrOffline) {
+		p.problem(ctx, p.Packs.Condemn(f))
+	}
+}

@@ -127,7 +127,7 @@ func (s subject) missingRoot(t *testing.T) {
 	s.wantMode(t, "..", 0o700)
 	after, err := s.Stat(ctx)
 	check(t, err)
-	if before.Exists || !after.Exists || before.Filesystem != after.Filesystem {
+	if before.Exists || !after.Exists || before.Identity != after.Identity || before.Backing != after.Backing {
 		t.Errorf("before the root was made: %+v; after: %+v", before, after)
 	}
 
@@ -135,13 +135,13 @@ func (s subject) missingRoot(t *testing.T) {
 	check(t, err)
 	for _, got := range []Info{before, after} {
 		if s.bucket {
-			if got.Filesystem == "" || got.Free != 0 || got.Total != 0 {
+			if got.Identity == "" || got.Free != 0 || got.Total != 0 {
 				t.Errorf("got %+v, want an id and no figures", got)
 			}
 			continue
 		}
 		if s.plain {
-			if got.Filesystem != "" || got.Free != 0 || got.Total != 0 || len(got.Caveats) != 3 {
+			if got.Identity != "" || got.Backing != (Backing{}) || got.Free != 0 || got.Total != 0 || len(got.Caveats) != 3 {
 				t.Errorf("got %+v, want three caveats and no figures", got)
 			}
 		} else if got.Filesystem != want.Filesystem || got.Free <= 0 || got.Total < got.Free || got.Caveats != nil {

@@ -84,48 +84,6 @@ func diskError(err error) error {
 	return errno
 }
 
-func (s *dirStore) Stat(ctx context.Context) (_ Info, err error) {
-	defer annotate(&err, "stat", "")
-	var info Info
-	err = s.run(ctx, func(_ context.Context, w *watchdog) error {
-		defer w.owe(prompt)()
-		dir, err := nearestDir(s.root, isLocalDir)
-		if err != nil {
-			return err
-		}
-		var st unix.Statfs_t
-		if err := retryInterrupted(func() error { return unix.Statfs(dir, &st) }); err != nil {
-			return diskError(err)
-		}
-		info = space{
-			// The C library joins the halves so, which gives a disk the same id over SFTP.
-			id:        uint64(uint32(st.Fsid.Val[0])) | uint64(uint32(st.Fsid.Val[1]))<<32,
-			blockSize: uint64(st.Frsize),
-			blocks:    st.Blocks,
-			free:      st.Bfree,
-			available: st.Bavail,
-		}.info(dir == s.root)
-		return nil
-	})
-	if err != nil {
-		return Info{}, err
-	}
-	return info, nil
-}
-
-func isLocalDir(p string) (bool, error) {
-	info, err := os.Stat(p)
-	return err == nil && info.IsDir(), diskError(err)
-}
-
-func retryInterrupted(call func() error) error {
-	for {
-		if err := call(); !errors.Is(err, unix.EINTR) {
-			return err
-		}
-	}
-}
-
 func (s *dirStore) List(ctx context.Context, dir string) (_ []Object, err error) {
 	defer annotate(&err, "list", dir)
 	p, err := resolveDir(s.root, dir)

@@ -67,7 +67,7 @@ func TestS3PeersInOneBucketStayApart(t *testing.T) {
 	filesystem := func(address string) string {
 		info, err := openStore(t, address, Options{}).Stat(t.Context())
 		check(t, err)
-		return info.Filesystem
+		return info.Identity
 	}
 	check(t, os.Mkdir(server.Dir("../other"), 0o700))
 	id := filesystem(server.Peer("peer1"))

@@ -15,7 +15,7 @@ func (s *sshStore) Stat(ctx context.Context) (_ Info, err error) {
 	defer annotate(&err, "stat", "")
 	var info Info
 	err = s.run(ctx, func(c *conn) (err error) {
-		info, err = c.describe(s.root)
+		info, err = c.describe(s.root, s.port)
 		return err
 	})
 	if err != nil {
@@ -24,7 +24,7 @@ func (s *sshStore) Stat(ctx context.Context) (_ Info, err error) {
 	return info, nil
 }
 
-func (c *conn) describe(root string) (Info, error) {
+func (c *conn) describe(root string, port uint16) (Info, error) {
 	var room space
 	var roomErr error
 	dir, err := nearestDir(root, func(p string) (bool, error) {
@@ -46,6 +46,7 @@ func (c *conn) describe(root string) (Info, error) {
 		return Info{}, err
 	}
 	info := room.info(dir == root)
+	info.Identity, info.Backing.Space = room.id.identity(), room.id.remoteSpace(port)
 	info.Caveats = c.caveats()
 	return info, nil
 }
@@ -59,7 +60,7 @@ func (c *conn) measure(dir string) (space, error) {
 }
 
 func spaceOf(st *sftp.StatVFS) space {
-	return space{id: st.Fsid, blockSize: st.Frsize, blocks: st.Blocks, free: st.Bfree, available: st.Bavail}
+	return space{id: fsid(st.Fsid), blockSize: st.Frsize, blocks: st.Blocks, free: st.Bfree, available: st.Bavail}
 }
 
 // probe tries the features that no call has used yet, in ways that change nothing.

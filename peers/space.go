@@ -1,21 +1,15 @@
 package peers
 
-import (
-	"fmt"
-	"math"
-)
+import "math"
 
 // space is the part of statvfs that [Info] reports.
 type space struct {
-	id                                 uint64
+	id                                 fsid
 	blockSize, blocks, free, available uint64
 }
 
 func (s space) info(exists bool) Info {
-	info := Info{Exists: exists}
-	if s.id != 0 {
-		info.Filesystem = fmt.Sprintf("%016x", s.id)
-	}
+	info := Info{Exists: exists, Filesystem: s.id.String()}
 	// Blocks reserved for root are neither free nor part of the total. Some network filesystems
 	// report sizes that overflow.
 	bytes := func(blocks uint64) int64 {

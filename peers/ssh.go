@@ -10,6 +10,7 @@ import (
 // sshStore is a peer on an SSH host. The SFTP requests themselves are in conn.
 type sshStore struct {
 	root   string
+	port   uint16
 	sftp   onDemand[*conn]
 	hasher hasher
 }
@@ -19,7 +20,7 @@ func openSSH(l Location, o Options) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &sshStore{root: l.path}
+	s := &sshStore{root: l.path, port: l.port}
 	s.sftp.dial = func(ctx context.Context) (*conn, error) { return dialSFTP(ctx, account) }
 	s.hasher.shell.dial = func(ctx context.Context) (*shell, error) { return dialShell(ctx, account) }
 	s.hasher.linger = shellLinger

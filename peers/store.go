@@ -61,8 +61,18 @@ type Object struct {
 
 // Info describes a store's root or, if that is missing, its nearest existing ancestor.
 type Info struct {
-	Exists      bool
-	Filesystem  string   // the filesystem's id (f_fsid) in hex; "" when there is none to be had
+	Exists bool
+
+	// Identity names the filesystem for its whole life, and no other but a block-by-block copy.
+	// It is "" where nothing is known to do that.
+	Identity string
+	Backing  Backing
+
+	// Filesystem is the filesystem's id (f_fsid) in hex; "" when there is none to be had.
+	//
+	// Deprecated: Two disks can have the same one, and one disk several. Use Identity or Backing.
+	Filesystem string
+
 	Free, Total int64    // bytes that this account can use; both 0 when unknown
 	Caveats     []string // sentences for the user on what this peer cannot promise
 }

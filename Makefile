@@ -101,4 +101,4 @@ $(GATEWAY):
 	ln -s $(@F) bin/versitygw
 
 test-tools: $(GATEWAY)
-	@scripts/need rsync openssh-client openssh-server acl attr git sqlite3
+	@scripts/need rsync openssh-client openssh-server acl attr git sqlite3 e2fsprogs xfsprogs btrfs-progs

@@ -40,7 +40,7 @@ type entry struct {
 	ID              meta.ID   `json:"id"`
 	Location        string    `json:"location"`
 	Unconfirmed     bool      `json:"unconfirmed,omitempty"` // the location is not to be used
-	Filesystem      string    `json:"filesystem,omitempty"`  // tells a wiped disk from an unmounted one
+	Filesystem      string    `json:"filesystem,omitempty"`  // its [peers.Info.Identity] when last online
 	HostHashes      bool      `json:"host_hashes,omitempty"`
 	RecordsVerified time.Time `json:"records_verified,omitzero"`
 	AwaySince       time.Time `json:"away_since,omitzero"`

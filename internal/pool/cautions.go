@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -12,6 +13,12 @@ import (
 // Cautions returns what the user should know about members that have just joined.
 func (p *Pool) Cautions(ctx context.Context, joined []*Peer) []string {
 	cautions := p.sharedFates(joined, systemDisk(ctx))
+	for _, peer := range joined {
+		if other, _ := peer.otherFile(ctx, peer.currentSite().store); other != "" {
+			cautions = append(cautions, fmt.Sprintf("%s holds other files, such as %q; rcfs leaves them alone, "+
+				"but will not refill the peer beside them unasked", peer, other))
+		}
+	}
 	if p.keys == nil && slices.ContainsFunc(joined, func(peer *Peer) bool { return peer.Status().Location.Host() != "" }) {
 		cautions = append(cautions, "the volume is not encrypted, so remote peers can read its names and much of its content; "+
 			"only a volume made with init --encrypt prevents that")
@@ -31,7 +38,7 @@ func systemDisk(ctx context.Context) fate {
 	}
 	defer func() { _ = store.Close() }()
 	info, _ := store.Stat(ctx) // no peer has the fate of a disk without a name
-	return fate{"disk", info.Filesystem}
+	return fate{"disk", info.Backing.Disk}
 }
 
 // sharedFates returns a sentence for each failure that would take a member that has just joined,
@@ -41,9 +48,9 @@ func (p *Pool) sharedFates(joined []*Peer, system fate) (sentences []string) {
 	groups := map[fate][]string{}
 	for _, peer := range p.Writable() {
 		s := peer.Status()
-		f := fate{"host", s.Location.Host()}
+		f := fate{"host", cmp.Or(s.Location.Host(), s.Info.Backing.Server)}
 		if f.name == "" {
-			f = fate{"disk", s.Info.Filesystem}
+			f = fate{"disk", s.Info.Backing.Disk}
 		}
 		if f.name != "" && slices.Contains(joined, peer) && !slices.Contains(fates, f) {
 			fates = append(fates, f)

@@ -57,7 +57,7 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 			peer.resume(former)
 			undos = append(undos, peer.Forget)
 		}
-		if err := peer.Refill(ctx); err != nil {
+		if err := peer.fill(ctx, peer.currentSite()); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -108,7 +108,7 @@ func (p *Peer) resume(id meta.ID) {
 	p.ID, p.entry.ID, p.pool.known[id] = id, id, p
 }
 
-// undoer returns a function that takes away all that Refill is about to make.
+// undoer returns a function that takes away all that fill is about to make.
 func (p *Peer) undoer(ctx context.Context) func() {
 	ctx = context.WithoutCancel(ctx)
 	at := p.currentSite()
@@ -129,9 +129,20 @@ func (p *Peer) undoer(ctx context.Context) func() {
 	}
 }
 
-// Refill gives the peer its marker and empty directories, wherever they are missing.
+// Refill mends a peer that was last seen wiped, remakable or with a bad marker. The disk may have
+// been changed since, so it looks again, and writes nothing unless that still holds.
 func (p *Peer) Refill(ctx context.Context) error {
-	at := p.currentSite()
+	at, last := p.currentSite(), p.Status()
+	s := p.look(ctx, at)
+	if s.state == Wiped || s.state == Online && s.badMarker || s.remakable && last.Remakable {
+		return p.fill(ctx, at)
+	}
+	p.probe(ctx)
+	return ctx.Err()
+}
+
+// fill gives the peer its marker and empty directories, wherever they are missing.
+func (p *Peer) fill(ctx context.Context, at *site) error {
 	err := at.store.MakeDir(ctx, "")
 	if err == nil {
 		err = p.makeDirs(ctx, at.store)

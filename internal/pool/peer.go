@@ -16,7 +16,7 @@ type State string
 const (
 	Online  State = "online"
 	Full    State = "full"    // online, but takes no more fragments
-	Wiped   State = "wiped"   // the same filesystem, without the peer's content
+	Wiped   State = "wiped"   // the same filesystem, with an empty directory
 	Offline State = "offline" // anything else; the content may well come back
 )
 
@@ -165,7 +165,7 @@ func (p *Peer) see(at *site, s sighting) {
 		p.backoff, p.entry.AwaySince = 0, time.Time{}
 	}
 	if s.state == Online {
-		p.entry.Filesystem = s.info.Filesystem
+		p.entry.Filesystem = s.info.Identity
 		if s.info.Free > p.entry.FreeThen+minRoom {
 			p.noteRoom()
 		}

@@ -151,25 +151,53 @@ func (p *Peer) look(ctx context.Context, at *site) sighting {
 		s.state = Online
 		p.noteLatency(time.Since(start))
 	}
+	if s.state == Wiped || s.remakable || s.state == Online && s.info.Identity != p.knownIdentity() {
+		s.confirmDisk(ctx, at.store)
+	}
 	return s
 }
 
-func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *sighting) {
+func (p *Peer) knownIdentity() string {
 	p.pool.mu.Lock()
-	sameDisk := s.info.Filesystem != "" && s.info.Filesystem == p.entry.Filesystem
-	p.pool.mu.Unlock()
+	defer p.pool.mu.Unlock()
+	return p.entry.Filesystem
+}
+
+// confirmDisk makes sure that the identity and the content were those of one disk. One that is
+// unmounted between the two would seem wiped, and one that is mounted then would be recorded with
+// the identity of its mount point.
+func (s *sighting) confirmDisk(ctx context.Context, store peers.Store) {
+	again, err := store.Stat(ctx)
+	if err == nil && again.Identity != s.info.Identity {
+		err = errors.New("its disk is being mounted or unmounted")
+	}
+	if err != nil {
+		s.state, s.err, s.remakable = Offline, err, false
+	}
+}
+
+func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *sighting) {
+	adopt := fmt.Sprintf("rcfs peer replace %[1]s %[1]s", Quote(at.location.String()))
 	_, err := at.store.List(ctx, p.ID.String())
 	switch {
 	case err == nil:
 		s.state, s.badMarker = Online, true
 	case !errors.Is(err, fs.ErrNotExist):
 		s.err = err
-	case !sameDisk:
-		s.err = fmt.Errorf("no peer is there, and its disk may not be mounted; if it is a new disk, run: rcfs peer replace %[1]s %[1]s", Quote(at.location.String()))
-	case s.info.Exists:
-		s.state, s.err = Wiped, errors.New("its content is gone; rcfs scrub refills it")
-	default:
+	case s.info.Identity == "" || s.info.Identity != p.knownIdentity():
+		s.err = errors.New("no peer is there, and its disk may not be mounted; if it is a new or emptied disk, run: " + adopt)
+	case !s.info.Exists:
 		s.remakable, s.err = true, errors.New("its directory is gone; rcfs scrub makes it anew, or rcfs peer move follows it if you moved it")
+	default:
+		other, err := p.otherFile(ctx, at.store)
+		switch {
+		case err != nil:
+			s.err = err
+		case other != "":
+			s.err = fmt.Errorf("no peer is there, but other files are, such as %q; to store it beside them, run: %s", other, adopt)
+		default:
+			s.state, s.err = Wiped, errors.New("its content is gone; rcfs scrub refills it")
+		}
 	}
 }
 

@@ -45,23 +45,25 @@ func (p *Peer) reserve() int64 { return min(max(p.seen.info.Total/32, minReserve
 
 func (p *Peer) room() int64 { return p.share(p.seen.info.Free - p.reserve()) }
 
-// share divides bytes of a disk among the members on it.
+// share divides bytes of free space among the members that draw on it.
 func (p *Peer) share(bytes int64) int64 {
 	if p.seen.info.Total == 0 {
 		return unknownRoom
 	}
 	sharers := int64(1)
 	for _, other := range p.pool.members {
-		if other != p && !other.leaving && p.sharesDisk(other) {
+		if other != p && !other.leaving && p.sharesSpace(other) {
 			sharers++
 		}
 	}
 	return max(0, bytes) / sharers
 }
 
-func (p *Peer) sharesDisk(other *Peer) bool {
-	disk := p.seen.info.Filesystem
-	return disk != "" && disk == other.seen.info.Filesystem && p.site.location.Host() == other.site.location.Host()
+// sharesSpace is false for a peer that is offline: what was seen of it may be a bare mount point.
+func (p *Peer) sharesSpace(other *Peer) bool {
+	space := p.seen.info.Backing.Space
+	return space != "" && space == other.seen.info.Backing.Space && other.seen.state != Offline &&
+		p.site.location.Host() == other.site.location.Host()
 }
 
 func (p *Peer) full() bool { return p.entry.Full || p.room() < minRoom }
@@ -106,7 +108,7 @@ func (p *Peer) noteStored(size int64, began time.Time) {
 	const block = 4096
 	taken := (size + block - 1) / block * block
 	for _, other := range p.pool.members {
-		if other == p || p.sharesDisk(other) {
+		if other == p || p.sharesSpace(other) {
 			other.seen.info.Free = max(0, other.seen.info.Free-taken)
 			other.taken += taken
 		}

@@ -39,6 +39,12 @@ func attrReply(n volume.Inode, err error, out *fuse.AttrOut) fuse.Status {
 
 func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	n, err := f.volume.Stat(in.NodeId)
+	if f.writeback.Load().sent(&in.InHeader) {
+		// See openDespiteMode. Without a timeout the kernel asks again for every other caller.
+		n.UID, n.Mode = in.Uid, n.Mode|syscall.S_IRUSR|syscall.S_IXUSR
+		out.Attr = attributes(n)
+		return status(err)
+	}
 	return attrReply(n, err, out)
 }
 
@@ -61,6 +67,9 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 		Atime:       given(in, fuse.FATTR_ATIME, timeOf(fuse.FATTR_ATIME_NOW, volume.AccessTime, in.Atime, in.Atimensec)),
 		Mtime:       given(in, fuse.FATTR_MTIME, timeOf(fuse.FATTR_MTIME_NOW, volume.Now, in.Mtime, in.Mtimensec)),
 	})
+	if err == nil && n.Size == 0 {
+		f.mappable.forgetLost(in.NodeId)
+	}
 	return attrReply(n, err, out)
 }
 

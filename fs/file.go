@@ -14,7 +14,7 @@ func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut)
 	if volume.Frozen(in.NodeId) && in.Flags&unix.O_ACCMODE != unix.O_RDONLY {
 		return fuse.EROFS
 	}
-	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+	out.Fh, out.OpenFlags = f.mappable.opened(in.NodeId, in.Flags), fuse.FOPEN_KEEP_CACHE
 	return fuse.OK
 }
 
@@ -28,12 +28,19 @@ func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, _ []byte) (fuse.Re
 
 func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	if err := f.volume.Write(in.NodeId, int64(in.Offset), data); err != nil {
+		if in.WriteFlags&fuse.WRITE_CACHE != 0 {
+			f.mappable.noteLost(in.NodeId, err)
+		}
 		return 0, status(err)
 	}
 	return uint32(len(data)), fuse.OK
 }
 
-func (f *filesystem) Fsync(<-chan struct{}, *fuse.FsyncIn) fuse.Status {
+func (f *filesystem) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
+	if w := f.writeback.Load(); w.sent(&in.InHeader) {
+		w.noteSynced(in.NodeId) // one commit follows for all files
+		return fuse.OK
+	}
 	return status(f.volume.Sync(context.Background()))
 }
 

@@ -3,7 +3,8 @@
 // The kernel checks permissions, and may cache names, attributes and content for as long as it
 // likes, since every change passes through it, but for that of the list of snapshots. Writes are
 // not cached: each reaches the volume before its system call returns, so no file can get its final
-// times ahead of its content.
+// times ahead of its content. Only pages that are changed through a memory map wait in the kernel,
+// for [Server.Writeback].
 //
 // A signal to the calling process does not interrupt a request.
 //
@@ -14,6 +15,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -34,10 +36,12 @@ func cacheTime(ino uint64) time.Duration {
 // An rsync that fails on each of a million files must not fill the disk with the log.
 var logLimit = rate.NewLimiter(1, 200)
 
-// filesystem uses inode numbers as node ids. It keeps no state for open files.
+// filesystem uses inode numbers as node ids. Of open files it only counts those that can be mapped.
 type filesystem struct {
 	fuse.RawFileSystem // ENOSYS for the rest
 	volume             *volume.Volume
+	mappable           mappable
+	writeback          atomic.Pointer[writeback] // nil unless one is under way
 
 	mu         sync.Mutex
 	references map[uint64]uint64 // how often the kernel was given each inode
@@ -48,6 +52,7 @@ type filesystem struct {
 func newFilesystem(v *volume.Volume) *filesystem {
 	return &filesystem{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), volume: v,
+		mappable:   mappable{open: map[uint64]int{}, lost: map[uint64]error{}},
 		references: map[uint64]uint64{}, listings: map[uint64]*listing{},
 	}
 }

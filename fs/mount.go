@@ -16,9 +16,22 @@ import (
 
 const maxRequest = 1 << 20
 
-// Mount mounts a volume on dir, with options as fusermount3 takes them. The mount table shows
-// source as its device. It calls gone when the mount is gone, whoever removed it.
+// Server is a mount that this process serves.
+type Server struct {
+	files *filesystem
+	dir   string
+	turn  chan struct{} // held during a writeback
+}
+
+// Mount is [Serve] for a caller that needs no more of the mount.
 func Mount(v *volume.Volume, source, dir string, options []string, gone func()) error {
+	_, err := Serve(v, source, dir, options, gone)
+	return err
+}
+
+// Serve mounts a volume on dir, with options as fusermount3 takes them. The mount table shows
+// source as its device. It calls gone when the mount is gone, whoever removed it.
+func Serve(v *volume.Volume, source, dir string, options []string, gone func()) (*Server, error) {
 	escape := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace
 	all := append([]string{
 		"subtype=" + subtype, "fsname=" + escape(source), "default_permissions", "nosuid", "nodev", "noatime",
@@ -29,21 +42,22 @@ func Mount(v *volume.Volume, source, dir string, options []string, gone func()) 
 	}
 	device, err := attach(dir, strings.Join(all, ","))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	server, err := fuse.NewServer(newFilesystem(v), fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
+	s := &Server{files: newFilesystem(v), dir: dir, turn: make(chan struct{}, 1)}
+	server, err := fuse.NewServer(s.files, fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
 		MaxWrite: maxRequest, MaxBackground: 64, ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
 		EnableAcl: true, ExtraCapabilities: fuse.CAP_DONT_MASK,
 	})
 	if err != nil {
-		return errors.Join(err, Detach(dir))
+		return nil, errors.Join(err, Detach(dir))
 	}
 	widenReadAhead(dir)
 	go func() {
 		server.Serve()
 		gone()
 	}()
-	return nil
+	return s, nil
 }
 
 // CheckUsable returns an error if this process cannot use FUSE.
@@ -76,8 +90,9 @@ func Unmount(dir string) (err error) {
 // Detach removes the mount on dir from view, even if it is in use or its process has died.
 func Detach(dir string) error { return runHelper(nil, "-u", "-z", "--", dir) }
 
-// Writeback has the kernel hand over the pages that were changed through memory maps. The
-// process that serves the mount must not call it: if killed meanwhile, it would wait for itself.
+// Writeback has the kernel start to hand over the pages that were changed through memory maps.
+// Only [Server.Writeback] waits for them. The process that serves the mount must not call this:
+// if killed meanwhile, it could wait for itself.
 func Writeback(dir string) error {
 	root, err := os.Open(dir)
 	if err != nil {

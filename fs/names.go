@@ -10,6 +10,11 @@ import (
 )
 
 func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	if ino := f.writeback.Load().resolve(in, name); ino != 0 {
+		n, err := f.volume.Stat(ino)
+		defer out.SetEntryTimeout(0)
+		return f.entry(n, err, out)
+	}
 	n, err := f.volume.Lookup(in.NodeId, name)
 	if result := f.entry(n, err, out); result != fuse.ENOENT {
 		return result
@@ -26,8 +31,11 @@ func (f *filesystem) make(in *fuse.InHeader, name string, template volume.Inode,
 }
 
 func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
-	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
-	return f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFREG | in.Mode&^syscall.S_IFMT}, in.Umask, &out.EntryOut)
+	result := f.make(&in.InHeader, name, volume.Inode{Mode: syscall.S_IFREG | in.Mode&^syscall.S_IFMT}, in.Umask, &out.EntryOut)
+	if result.Ok() {
+		out.Fh, out.OpenFlags = f.mappable.opened(out.NodeId, in.Flags), fuse.FOPEN_KEEP_CACHE
+	}
+	return result
 }
 
 func (f *filesystem) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {

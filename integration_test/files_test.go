@@ -39,22 +39,6 @@ func TestOpenFileOutlivesItsName(t *testing.T) {
 	v.unmount()
 }
 
-func TestSyncTakesMappedWrites(t *testing.T) {
-	t.Parallel()
-	v := newVolume(t).mount()
-	file, err := os.Create(v.path("file"))
-	check(t, err)
-	check(t, file.Truncate(mib))
-	mapped, err := unix.Mmap(int(file.Fd()), 0, mib, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	check(t, err)
-	_, err = unix.Read(noiseFile(t, "file", mib), mapped) // a fault in Go code would stall the collector
-	check(t, err)
-	v.ok("sync")
-	v.kill()
-	_, _ = unix.Munmap(mapped), file.Close()
-	v.readsBack(content{"file": mib})
-}
-
 func noiseFile(t *testing.T, name string, size int64) int {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"crypto/rand"
 	"errors"
 	"strings"
 	"syscall"
@@ -27,6 +28,35 @@ func TestSyncAndSnapshotSayWhenNothingIsMounted(t *testing.T) {
 	contains(t, elsewhere.exits(3, "status", v.mnt).stdout, "Give each command --volume "+v.state)
 	equal(t, "a needless --volume", strings.Contains(v.exits(3, "status").stdout, "--volume"), false)
 	v.unmount()
+}
+
+func TestCommandsWarnOfLessRedundancy(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t)
+	each := func(verify func(stderr string)) {
+		for _, command := range []string{"sync", "snapshot create", "unmount", "unmount --force"} {
+			if v.pid == 0 {
+				v.mount()
+			}
+			check(t, writeNoise(v.path(rand.Text()), 1000))
+			verify(v.ok(strings.Fields(command)...).stderr)
+			if strings.HasPrefix(command, "unmount") {
+				v.reap()
+			}
+		}
+	}
+	each(func(stderr string) { equal(t, "warnings", stderr, "") })
+	v.mount()
+	restore := v.hide(1)
+	each(func(stderr string) {
+		contains(t, stderr, "peer "+v.peers[1]+" is away")
+		contains(t, stderr, "the loss of only 1 more peer")
+	})
+	restore()
+	contains(t, v.ok("snapshot", "create").stderr, "peer "+v.peers[1]+" has missed data")
+	contains(t, v.mount().ok("sync").stderr, "peer "+v.peers[1]+" has missed data")
+	v.scrub("healthy", "--quick")
+	each(func(stderr string) { equal(t, "warnings", stderr, "") })
 }
 
 func TestMistakesAreNamed(t *testing.T) {

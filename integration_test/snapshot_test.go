@@ -6,6 +6,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -106,4 +107,39 @@ func TestPruneKeepsWhatAnyRuleKeeps(t *testing.T) {
 	})
 	v.unmount()
 	equal(t, "lines", strings.Count(v.ok("snapshot", "list").stdout, "\n"), 7)
+}
+
+func TestPruneKeepsRecentSnapshotsWhateverTheClock(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount()
+	create := func(name string, when time.Time) string {
+		return v.ok("snapshot", "create", name, "--time", when.Format(time.RFC3339)).stderr
+	}
+	prune := func(want ...string) string {
+		stderr := v.ok("snapshot", "prune", "--keep-daily=3").stderr
+		equal(t, "snapshots", strings.Fields(tool(t, "env", "LC_ALL=C", "ls", v.path(".snapshots"))), want)
+		return stderr
+	}
+	year, month, today := time.Now().Date()
+	daysAgo := func(n int) time.Time { return time.Date(year, month, today-n, 12, 0, 0, 0, time.Local) }
+
+	equal(t, "warnings", create("a", daysAgo(9))+create("b", daysAgo(8)), "")
+	create("future1", daysAgo(-4000))
+	contains(t, create("future2", daysAgo(-4001)), "2 snapshots are dated in the future")
+	create("c", daysAgo(7))
+	create("d", daysAgo(6))
+	contains(t, prune("b", "c", "d", "future1", "future2"), "rcfs snapshot delete -- future1 future2")
+	v.ok("snapshot", "delete", "--", "future1", "future2")
+
+	// The clock starts from 1970 on two nights, and is then right again.
+	create("past1", time.Unix(600, 0))
+	contains(t, create("past2", time.Unix(300, 0)), "the clock had fallen back")
+	prune("b", "c", "d", "past1", "past2")
+	create("e", daysAgo(3))
+	contains(t, v.ok("snapshot", "list").stderr, "rcfs snapshot delete -- past1 past2")
+	prune("c", "d", "e", "past1", "past2")
+	create("f", daysAgo(2))
+	create("g", daysAgo(1))
+	equal(t, "warnings", prune("e", "f", "g"), "")
+	v.unmount()
 }

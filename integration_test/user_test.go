@@ -3,6 +3,7 @@ package integration
 import (
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
 
 	"github.com/rcfs/rcfs/internal/testbed"
@@ -31,5 +32,21 @@ func TestOrdinaryUserCanMount(t *testing.T) {
 	v.remount()
 	asUser("diff", "-r", tree, v.path("tree"))
 	equal(t, "a second rsync", asUser("rsync", "-ai", tree, v.mnt), "")
+
+	// Root may not enter the mount, and now its user may neither enter it nor open the file.
+	m := v.mapFile("mapped")
+	asUser("chmod", "0", v.path("mapped"), v.mnt)
+	user := v.wrapper
+	v.wrapper = nil
+	v.ok("sync")
+	v.wrapper = user
+	equal(t, "the root's mode", asUser("stat", "-c", "%a", v.mnt), "0\n")
+	asUser("chmod", "700", v.mnt)
+	equal(t, "the file's mode", asUser("stat", "-c", "%a", v.path("mapped")), "0\n")
+	v.kill()
+	m.end()
+	v.wrapper = nil
+	check(t, syscall.Unmount(v.mnt, syscall.MNT_DETACH))
+	v.mount().hasMappedPages("mapped")
 	v.unmount()
 }

@@ -35,7 +35,8 @@ func snapshotCommand() *cli.Command {
 			},
 			{
 				Name: "prune", Usage: "delete the snapshots that no rule keeps",
-				Description: "Only days, weeks, months and years that have a snapshot count, in the local time zone.",
+				Description: "Only days, weeks, months and years that have a snapshot count, in the local time zone.\n" +
+					"It always keeps the snapshot that was made last, and those whose dates are in doubt while they may be recent.",
 				Flags: []cli.Flag{
 					keep("last", "the last `N`"), keep("daily", "the last of each of the last `N` days"),
 					keep("weekly", "the last of each of the last `N` weeks"), keep("monthly", "the last of each of the last `N` months"),
@@ -66,11 +67,14 @@ func runSnapshotCreate(c *cli.Context, t control.Target) (err error) {
 			return usagef(c, "%q is no time such as 2025-01-31 or '2025-01-31 23:00:00'", c.String("time"))
 		}
 	}
-	made, err := control.CreateSnapshot(c.Context, t, wanted)
+	created, err := control.CreateSnapshot(c.Context, t, wanted)
 	if err != nil {
 		return err
 	}
 	warnIfUnmounted(t)
+	warnOfShortfall(created.Shortfall)
+	warnOfDates(created.All)
+	made := volume.Snapshot{Name: created.Name, Time: created.Time, Number: created.Number}
 	return show(c, made, func(p *page, made volume.Snapshot) {
 		p.linef("Made the snapshot %s", printable(path.Join(control.MountPoint(t), ".snapshots", string(made.Name))))
 	})
@@ -85,6 +89,7 @@ func runSnapshotList(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return err
 	}
+	warnOfDates(list.Snapshots)
 	return show(c, list, func(p *page, list control.Snapshots) {
 		for _, s := range list.Snapshots {
 			p.linef("%s", snapshotLine(s))
@@ -122,6 +127,11 @@ func runSnapshotPrune(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return err
 	}
+	var kept []volume.Snapshot
+	for _, verdict := range pruning.Kept {
+		kept = append(kept, verdict.Snapshot)
+	}
+	warnOfDates(kept)
 	return show(c, pruning, func(p *page, pruning control.Pruning) {
 		for _, s := range pruning.Deleted {
 			p.linef("delete  %s", snapshotLine(s))

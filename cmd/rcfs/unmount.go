@@ -9,8 +9,12 @@ import (
 func unmountCommand() *cli.Command {
 	return &cli.Command{
 		Name: "unmount", Aliases: []string{"umount"}, ArgsUsage: "[DIR]",
-		Usage:  "sync, unmount, and return when the volume is closed",
-		Flags:  []cli.Flag{switchFlag("force", "unmount even if changes cannot be committed, and lose them")},
-		Action: onMountPoint(func(c *cli.Context, t control.Target) error { return control.Unmount(c.Context, t, c.Bool("force")) }),
+		Usage: "sync, unmount, and return when the volume is closed",
+		Flags: []cli.Flag{switchFlag("force", "unmount even if changes cannot be committed, and lose them")},
+		Action: onMountPoint(func(c *cli.Context, t control.Target) error {
+			shortfall, err := control.Unmount(c.Context, t, c.Bool("force"))
+			warnOfShortfall(shortfall)
+			return err
+		}),
 	}
 }

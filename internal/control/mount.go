@@ -68,9 +68,11 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	select {
 	case <-o.mount.over.Done():
 	case <-ctx.Done():
+		unwritten := o.writeback(context.Background())
 		if err = fs.Detach(o.mount.dir); err == nil {
 			o.mount.leave()
 		}
+		err = cmp.Or(unwritten, err)
 	}
 	err = cmp.Or(o.lastCommit(), err)
 	stop()
@@ -84,7 +86,7 @@ func (o *owner) lastCommit() error {
 	if o.mount.forced.Load() {
 		commit = o.volume.Flush
 	}
-	if err := commit(); err != nil {
+	if err := cmp.Or(commit(), o.mount.server().Lost()); err != nil {
 		return fmt.Errorf("unmounted, but the last changes are lost: %w", err)
 	}
 	return nil
@@ -137,9 +139,11 @@ func (o *owner) attach(t Target, dir string, options []string) (warnings []strin
 	}
 	o.mount = &mount{source: t.Dir, dir: dir}
 	o.mount.over, o.mount.end = context.WithCancel(context.Background())
-	if err := fs.Mount(o.volume, t.Dir, dir, options, o.mount.end); err != nil {
+	server, err := fs.Serve(o.volume, t.Dir, dir, options, o.mount.end)
+	if err != nil {
 		return nil, err
 	}
+	o.mount.over = context.WithValue(o.mount.over, serverKey{}, server)
 	if err := o.serve(t.Dir); err != nil {
 		return nil, errors.Join(err, fs.Detach(dir))
 	}

@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
@@ -21,17 +22,33 @@ var (
 		deleted, err := o.volume.DeleteSnapshots(some.Snapshots)
 		return Snapshots{deleted}, err
 	})
-	createSnapshot = newOp("snapshot create", func(ctx context.Context, o *owner, s volume.Snapshot, _ repair.Progress) (volume.Snapshot, error) {
-		return o.volume.CreateSnapshot(ctx, string(s.Name), s.Time)
+	createSnapshot = newOp("snapshot create", func(ctx context.Context, o *owner, s volume.Snapshot, _ repair.Progress) (Created, error) {
+		s, err := o.volume.CreateSnapshot(ctx, string(s.Name), s.Time)
+		if err != nil {
+			return Created{}, err
+		}
+		shortfall, err := o.volume.Shortfall()
+		return Created{Name: s.Name, Time: s.Time, Number: s.Number, All: o.volume.Snapshots(), Shortfall: shortfall}, err
 	})
 )
+
+// Created is a snapshot that was just made. It repeats the fields of [volume.Snapshot], since a
+// mount by the first release replies with just those.
+type Created struct {
+	Name   volume.Path
+	Time   time.Time
+	Number uint64
+
+	All       []volume.Snapshot
+	Shortfall volume.Shortfall
+}
 
 func silently(string, int64, int64) {}
 
 // CreateSnapshot makes a snapshot, with a name and a time, of all that was written to the volume.
-func CreateSnapshot(ctx context.Context, t Target, s volume.Snapshot) (volume.Snapshot, error) {
-	if err := Sync(ctx, t); err != nil {
-		return s, err
+func CreateSnapshot(ctx context.Context, t Target, s volume.Snapshot) (Created, error) {
+	if _, err := Sync(ctx, t); err != nil {
+		return Created{}, err
 	}
 	return createSnapshot.Run(ctx, t, s, silently)
 }
@@ -42,10 +59,10 @@ type Pruning struct {
 	Deleted volume.List[volume.Snapshot] `json:"deleted"`
 }
 
-// Prune deletes the snapshots that no rule keeps. It judges them in this process, in its time zone.
+// Prune deletes the snapshots that no rule keeps. It judges them in this process, by its clock and time zone.
 func Prune(ctx context.Context, t Target, r volume.Retention, dryRun bool) (p Pruning, err error) {
 	all, err := ListSnapshots.Run(ctx, t, struct{}{}, silently)
-	for _, verdict := range r.Judge(all.Snapshots) {
+	for _, verdict := range r.Judge(all.Snapshots, time.Now()) {
 		if len(verdict.KeptAs) > 0 {
 			p.Kept = append(p.Kept, verdict)
 		} else {

@@ -1,17 +1,47 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/rcfs/rcfs/fs"
+	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
 )
 
 const unmountName = "unmount"
 
 var errNotMounted = errors.New("the volume is not mounted; for another one, give its mount point, which findmnt -t fuse.rcfs lists")
+
+// How long a forced unmount waits for mapped pages, which may in turn wait for peers.
+const forcePatience = 10 * time.Second
+
+func errStillMounted(cause error) error {
+	return fmt.Errorf("still mounted, since changes would be lost; --force drops them, and they cannot be committed now: %w", cause)
+}
+
+// flushed is the reply to a flush.
+type flushed struct {
+	Unwritten string // why mapped pages may be missing
+	Shortfall volume.Shortfall
+}
+
+// flushOp is the sync before a forced unmount. It does not wait for peers that are away, and leaves
+// it to the unmount to report a commit that fails.
+var flushOp = newOp("flush", func(ctx context.Context, o *owner, _ struct{}, _ repair.Progress) (reply flushed, err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, forcePatience, errors.New("pages that were written through a memory map did not arrive in time"))
+	defer cancel()
+	if err := o.writeback(ctx); err != nil {
+		reply.Unwritten = cmp.Or(context.Cause(ctx), err).Error()
+	}
+	if o.volume.Flush() == nil {
+		reply.Shortfall, _ = o.volume.Shortfall() // no trouble with the index may keep it mounted
+	}
+	return reply, nil
+})
 
 // unmountOp, like syncOp, is never run again in another process.
 var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force bool, _ repair.Progress) (lost string, err error) {
@@ -22,8 +52,8 @@ var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force boo
 		if m, ok := findMount(func(m fs.Mounted) bool { return m.Source == o.mount.source && m.Dir != o.mount.dir }); ok {
 			return "", fmt.Errorf("the volume is also mounted on %s, as by a bind mount; unmount that first", m.Dir)
 		}
-		if err := o.volume.Sync(ctx); err != nil {
-			return "", fmt.Errorf("still mounted, since changes would be lost; --force drops them, and they cannot be committed now: %w", err)
+		if err := o.sync(ctx); err != nil {
+			return "", errStillMounted(err)
 		}
 	}
 	o.mount.forced.Store(force)
@@ -44,27 +74,45 @@ var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force boo
 
 // Unmount syncs and unmounts a volume, and returns when it is closed. With force it does not
 // wait for peers that are away.
-func Unmount(ctx context.Context, t Target, force bool) error {
-	m, mounted, err := writeback(t)
+func Unmount(ctx context.Context, t Target, force bool) (volume.Shortfall, error) {
+	m, mounted := mountOf(t)
 	if mounted && m.Dead() {
-		if err := fs.Detach(m.Dir); err != nil {
-			return err
-		}
-		return errDied(m)
-	}
-	if err != nil && !force {
-		return err
+		return volume.Shortfall{}, cmp.Or(fs.Detach(m.Dir), errDied(m))
 	}
 	conn, err := dial(t.Dir)
 	if err != nil && !mounted {
-		return errNotMounted
+		return volume.Shortfall{}, errNotMounted
 	}
 	if err != nil {
-		return fmt.Errorf("the process behind %s cannot be reached: %w; use fusermount3 -u", m.Dir, err)
+		return volume.Shortfall{}, fmt.Errorf("the process behind %s cannot be reached: %w; use fusermount3 -u", m.Dir, err)
+	}
+	defer func() { _ = conn.Close() }()
+	// The reply to the unmount itself has no room for what these find.
+	var before flushed
+	if force {
+		if before, err = askFlush(ctx, t); err != nil && mounted {
+			_ = startWriteback(m) // the first release has no flush
+		}
+	} else if before.Shortfall, err = Sync(ctx, t); err != nil {
+		return volume.Shortfall{}, errStillMounted(err)
 	}
 	lost, err := unmountOp.ask(ctx, conn, force, nil)
 	if lost != "" {
-		return errors.New(lost)
+		err = errors.New(lost)
 	}
-	return err
+	if err != nil {
+		return volume.Shortfall{}, err
+	}
+	if before.Unwritten != "" {
+		return volume.Shortfall{}, fmt.Errorf("unmounted, but changes may be lost: %s", before.Unwritten)
+	}
+	return before.Shortfall, nil
+}
+
+func askFlush(ctx context.Context, t Target) (flushed, error) {
+	conn, err := dial(t.Dir)
+	if err != nil {
+		return flushed{}, err
+	}
+	return flushOp.ask(ctx, conn, struct{}{}, nil)
 }

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/volume"
+)
+
+// warnOfDates tells of snapshots that a wrong clock seems to have dated.
+func warnOfDates(snapshots []volume.Snapshot) {
+	now := time.Now()
+	dates := volume.CheckDates(snapshots, now)
+	for _, kind := range []struct {
+		snapshots []volume.Snapshot
+		dated     string
+	}{
+		{dates.Future, "in the future, so the clock was ahead or is behind now; prune keeps such snapshots"},
+		{dates.TooOld(), "too early for the order of making; unless --time was given, the clock had fallen back; prune keeps such snapshots while they may be recent"},
+		{dates.Jumped(), "years after the one before it, so the clock may be ahead"},
+	} {
+		if len(kind.snapshots) > 0 {
+			warn([]string{fmt.Sprintf("%s dated %s. The clock now says %s. To get rid of them: %s",
+				countIs(len(kind.snapshots), "snapshot"), kind.dated, now.Format(time.DateTime), deleteAdvice(kind.snapshots))})
+		}
+	}
+}
+
+func countIs(n int, noun string) string {
+	if n == 1 {
+		return count(n, noun) + " is"
+	}
+	return count(n, noun) + " are"
+}
+
+func deleteAdvice(snapshots []volume.Snapshot) string {
+	const most = 10
+	words := []string{"rcfs snapshot delete --"}
+	for _, s := range snapshots[:min(len(snapshots), most)] {
+		words = append(words, pool.Quote(string(s.Name)))
+	}
+	if len(snapshots) > most {
+		words = append(words, fmt.Sprintf("(and %d more)", len(snapshots)-most))
+	}
+	return strings.Join(words, " ")
+}

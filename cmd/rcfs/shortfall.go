@@ -25,6 +25,8 @@ func warnOfShortfall(s volume.Shortfall) {
 		}
 	}
 	switch {
+	case s.Unknown != "":
+		parts = append(parts, "all is stored, but the index cannot tell with how much redundancy: "+s.Unknown)
 	case s.Packs > 0 && s.LossesSurvivable == 0:
 		parts = append(parts, "all is stored, but until a repair some of it has less redundancy, and may not survive the loss of one more peer")
 	case s.Packs > 0:

@@ -22,7 +22,7 @@ func warnOfDates(snapshots []volume.Snapshot) {
 		{dates.Jumped(), "years after the one before it, so the clock may be ahead"},
 	} {
 		if len(kind.snapshots) > 0 {
-			warn([]string{fmt.Sprintf("%s dated %s. The clock now says %s. To get rid of them: %s",
+			warn([]string{fmt.Sprintf("%s dated %s. Check the clock, which says %s. If that is right, you can get rid of them with: %s",
 				countIs(len(kind.snapshots), "snapshot"), kind.dated, now.Format(time.DateTime), deleteAdvice(kind.snapshots))})
 		}
 	}

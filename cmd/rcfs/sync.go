@@ -6,7 +6,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/rcfs/rcfs/fs"
 	"github.com/rcfs/rcfs/internal/control"
 )
 
@@ -35,7 +34,7 @@ func runSync(c *cli.Context, t control.Target) error {
 
 // runWriteback is the child of a mount, which puts what it says into a message of its own.
 func runWriteback() error {
-	if err := fs.SyncFiles(os.Stdin, os.Stdout); err != nil {
+	if err := control.RunWriteback(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		return verdict(exitFailed)
 	}

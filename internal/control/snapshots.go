@@ -27,8 +27,7 @@ var (
 		if err != nil {
 			return Created{}, err
 		}
-		shortfall, err := o.volume.Shortfall()
-		return Created{Name: s.Name, Time: s.Time, Number: s.Number, All: o.volume.Snapshots(), Shortfall: shortfall}, err
+		return Created{Name: s.Name, Time: s.Time, Number: s.Number, All: o.volume.Snapshots(), Shortfall: o.volume.Shortfall()}, nil
 	})
 )
 

@@ -24,8 +24,7 @@ var syncOp = newOp("sync", func(ctx context.Context, o *owner, _ struct{}, _ rep
 	if err := o.sync(ctx); err != nil {
 		return synced{}, err
 	}
-	shortfall, err := o.volume.Shortfall()
-	return synced{WroteBack: true, Shortfall: shortfall}, err
+	return synced{WroteBack: true, Shortfall: o.volume.Shortfall()}, nil
 })
 
 // sync commits all that it can, even if some mapped pages are lost.

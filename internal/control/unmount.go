@@ -38,7 +38,7 @@ var flushOp = newOp("flush", func(ctx context.Context, o *owner, _ struct{}, _ r
 		reply.Unwritten = cmp.Or(context.Cause(ctx), err).Error()
 	}
 	if o.volume.Flush() == nil {
-		reply.Shortfall, _ = o.volume.Shortfall() // no trouble with the index may keep it mounted
+		reply.Shortfall = o.volume.Shortfall()
 	}
 	return reply, nil
 })

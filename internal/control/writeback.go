@@ -10,8 +10,11 @@ import (
 )
 
 // WritebackVariable is set for the sync command that a mount runs as its child. That command must
-// do nothing but [fs.SyncFiles].
+// do nothing but [RunWriteback].
 const WritebackVariable = "RCFS_INTERNAL_WRITEBACK"
+
+// RunWriteback does the work of that child.
+func RunWriteback() error { return fs.SyncFiles(os.Stdin, os.Stdout) }
 
 type serverKey struct{}
 

@@ -15,16 +15,18 @@ type Shortfall struct {
 	// Packs is how many were stored with too few fragments, and are not repaired yet. They survive
 	// the loss of LossesSurvivable more peers.
 	Packs, LossesSurvivable int
+	// Unknown is why the index cannot tell of those.
+	Unknown string
 }
 
 // Shortfall goes by the index, and by the peers as they were last seen. It asks them nothing.
-func (v *Volume) Shortfall() (s Shortfall, err error) {
+func (v *Volume) Shortfall() (s Shortfall) {
 	if v.ReadOnly() {
-		return s, nil
+		return s
 	}
 	unplaced, err := v.Index.Unplaced()
 	if err != nil {
-		return s, err
+		s.Unknown = err.Error() // what was committed stays so
 	}
 	s.Packs, s.LossesSurvivable = unplaced.Packs, unplaced.Spare
 	peers := v.Pool.Staying()
@@ -44,5 +46,5 @@ func (v *Volume) Shortfall() (s Shortfall, err error) {
 		}
 	}
 	s.LossesSurvivable = max(0, s.LossesSurvivable)
-	return s, nil
+	return s
 }

@@ -106,12 +106,20 @@ func TestCopyingAFileInAgainHealsItAndItsSnapshots(t *testing.T) {
 	}
 }
 
-func TestNewFileDoesNotRestOnAPackWithNothingToSpare(t *testing.T) {
+func TestNewFileDoesNotRestOnAPackThatLacksAFragment(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).store(onePack).mount()
-	check(t, removeAll([]string{v.fragment(0), v.fragment(1)}))
+	check(t, os.Remove(v.fragment(0)))
 	v.write(onePack).unmount()
 	v.loseAllBut(0, 1, 2, 3).readsBack(onePack)
+}
+
+func TestDuplicateIsNotStoredAgainBecauseAPeerIsAway(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(onePack)
+	v.hide(0)
+	v.store(onePack)
+	equal(t, "packs", len(v.fragments(1)), 1)
 }
 
 func TestPendingDuplicateKeepsItsDataFromGC(t *testing.T) {

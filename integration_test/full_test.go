@@ -41,19 +41,6 @@ func TestFullHostsRefuseWritesUntilFilesAreDeleted(t *testing.T) {
 	}
 }
 
-func TestOneFullPeerOnlyDegrades(t *testing.T) {
-	t.Parallel()
-	h := newHosts(t)
-	v := h.volume(0)
-	h.add(v, filepath.Join(testbed.Tmpfs(t, 4*mib), "peer"))
-	c := content{"file": 30 * mib}
-	v.withDirs(5).init().store(c)
-	equal(t, "the peer", v.status("degraded").Peers[0].State, "full")
-	equal(t, "download for a repair that has no place", v.scrub("degraded", "--quick").Download, 0)
-	equal(t, "the state", v.report("peer", "add", "roomy").State, "healthy")
-	v.readsBack(c)
-}
-
 // onSmallDisks returns a (6,4) volume whose peers are filesystems of their own.
 func onSmallDisks(t *testing.T) *volume {
 	v := plan(t)
@@ -88,21 +75,6 @@ func (v *volume) stick(name string, size int64, crowd func()) {
 	crowd()
 	check(v.t, syscall.Kill(v.pid, syscall.SIGCONT))
 	v.refuses(1, "full", "sync")
-}
-
-func TestDeletingOldFilesLetsAStuckCommitThrough(t *testing.T) {
-	t.Parallel()
-	v := onSmallDisks(t).store(content{"old": 20 * mib}).mount()
-	v.stick("new", 4*mib, func() { v.crowd(mib/16, 0, 1) })
-	equal(t, "pending bytes", v.status("degraded").PendingBytes, 4*mib)
-	check(t, os.Remove(v.path("old")))
-	eventually(t, "the commit goes through", func() bool { v.ok("gc"); return v.run("sync").code == 0 })
-	v.scrub("healthy")
-	v.unmount()
-	check(t, os.Remove(filepath.Join(v.state, "index.db")))
-	v.mount().compare(content{"new": 4 * mib})
-	equal(t, "files and the root", len(files(t, v.mnt)), 2)
-	v.unmount()
 }
 
 func TestCommitsThatFailLeaveLittleAndGCTakesThat(t *testing.T) {

@@ -27,6 +27,7 @@ func mountCommand() *cli.Command {
 			switchFlag("foreground", "stay in the foreground, and log to standard error"),
 			switchFlag("read-only", "write nothing to any peer: no changes and no repairs"),
 			&cli.StringSliceFlag{Name: "o", Usage: "FUSE mount `OPTIONS`, separated by commas, such as allow_other"},
+			switchFlag("allow-degraded", "when a peer is full, store new data with less redundancy rather than refuse it"),
 			durationFlag("write-timeout", defaultWriteTimeout, "fail writes after waiting this `TIME` for enough peers"),
 			durationFlag("scrub-interval", 30*day, "verify everything within each such `TIME`; 0 for never"),
 			switchFlag("no-scrub", "neither verify nor repair in the background"),
@@ -58,7 +59,7 @@ func runMount(c *cli.Context, t control.Target) error {
 	options.Repair.DeadAfter, options.Repair.BytesPerSecond = durationOf(c, "dead-after"), rateOf(c, "bwlimit")
 	options.Log, options.Monitor = log, monitor.Options{Listen: c.String("metrics-listen"), OnChange: c.String("on-change")}
 	t.Options.ReadOnly = c.Bool("read-only") || slices.Contains(options.FUSE, "ro")
-	t.Options.WriteTimeout = durationOf(c, "write-timeout")
+	t.Options.WriteTimeout, t.Options.AllowDegraded = durationOf(c, "write-timeout"), c.Bool("allow-degraded")
 	tuneMemory()
 	// Until the mount stands, all there is to say is in its one error or its warnings.
 	return control.Mount(c.Context, t, c.Args().First(), options, func(warnings []string) {

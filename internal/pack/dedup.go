@@ -137,15 +137,30 @@ func (w *Writer) reuse(id meta.ID, items []*item) (read int64) {
 	return int64(len(stripes)) * c.stripeSize()
 }
 
-// isSafe reports whether a pack has as many fragments in reach as a new one needs.
+// isSafe reports whether a pack has as many intact fragments in reach as a new one in its code
+// would get.
 func (s *Store) isSafe(ctx context.Context, id meta.ID) bool {
 	c, err := s.find(id) // with the damage that was just noted
 	if err != nil {
 		return false
 	}
-	present := pool.Each(c.Fragments, func(f meta.Fragment) bool {
+	takers := s.pool.Writable()
+	if s.AllowDegraded {
+		takers = slices.DeleteFunc(takers, func(peer *pool.Peer) bool { return peer.Status().State == pool.Full })
+	}
+	intact := slices.DeleteFunc(s.inReach(ctx, c), func(f meta.Fragment) bool { return len(f.BadBlocks) > 0 })
+	return len(intact) >= max(quorumOf(c.code), s.width(c.code, takers))
+}
+
+// inReach returns the fragments of a pack whose last block can be read.
+func (s *Store) inReach(ctx context.Context, c *coded) (found []meta.Fragment) {
+	for i, ok := range pool.Each(c.Fragments, func(f meta.Fragment) bool {
 		good, _ := s.fetch(ctx, c, f, []int{c.blocks(f) - 1})
-		return len(good) > 0 && len(f.BadBlocks) == 0
-	})
-	return len(slices.DeleteFunc(present, func(ok bool) bool { return !ok })) >= quorumOf(c.code)
+		return len(good) > 0
+	}) {
+		if ok {
+			found = append(found, c.Fragments[i])
+		}
+	}
+	return found
 }

@@ -2,119 +2,118 @@ package pack
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"time"
 
-	"github.com/rcfs/rcfs/codec"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
 
-// ErrTooFewPeers means that a pack could not be given enough fragments. It may work later. If
-// the cause is space, the error also matches [peers.ErrFull].
-var ErrTooFewPeers = errors.New("too few peers can take data")
-
 // How long the bytes on each peer are taken from memory, not from the index.
 const loadsLifetime = 30 * time.Second
 
-const headersAndTags = 1.01
-
-// quorumOf returns how many fragments a new pack needs: one to spare, unless that takes every peer.
-func quorumOf(code *codec.Code) int { return min(code.K()+1, code.Fragments()-1) }
-
-func (w *scheme) quorum() int { return max(quorumOf(w.code), min(w.least, w.code.Fragments())) }
-
-func (w *scheme) accepts(bytes int64) error {
-	if online := len(w.store.pool.Writable()); online < w.quorum() {
-		return fmt.Errorf("%w: %d are online, and %d are needed; see rcfs status", ErrTooFewPeers, online, w.quorum())
-	}
-	if bytes > w.capacity(w.quorum()) {
-		return w.errFull()
-	}
-	return nil
+// placement finds the peers for one new pack.
+type placement struct {
+	scheme *scheme
+	pack   *coded
+	// online is the peers that were so at the start, less those that have failed since for another
+	// reason than space.
+	online []*pool.Peer
+	tried  []*pool.Peer
 }
 
-func (w *scheme) errFull() error {
-	return fmt.Errorf("%w: %w; delete files or snapshots and run rcfs gc, or add a peer", ErrTooFewPeers, peers.ErrFull)
+func (w *scheme) newPlacement(c *coded) *placement {
+	return &placement{scheme: w, pack: c, online: w.store.pool.Writable()}
 }
 
-func (w *scheme) free() int64 {
-	width := min(w.code.Fragments(), max(len(w.store.pool.Writable()), w.quorum()))
-	return w.capacity(width)
-}
-
-// capacity returns the bytes of packs that fit if each puts fragments on width distinct peers.
-func (w *scheme) capacity(width int) int64 {
-	writable, home := w.store.pool.Writable(), w.store.copyPeer(w.code)
-	others := w.store.meantFor(w.code, copySlot+1, writable)
-	if !slices.Contains(writable, home) {
-		return w.spread(others, min(width, w.code.N()))
-	}
-	withCopy := min(int64(float64(w.room(home))/headersAndTags), w.spread(others, width-1))
-	if width > w.code.N() {
-		return withCopy
-	}
-	return max(withCopy, w.spread(others, width))
-}
-
-// spread is capacity on some peers, without any full copy.
-func (w *scheme) spread(writable []*pool.Peer, width int) int64 {
-	var rooms []int64
-	var total int64
-	for _, peer := range writable {
-		rooms = append(rooms, w.room(peer))
-		total += rooms[len(rooms)-1]
-	}
-	if len(rooms) < width {
-		return 0
-	}
-	if slices.Sort(rooms); len(rooms) <= w.code.N() { // each takes a fragment of every pack until it is full
-		return int64(float64(rooms[len(rooms)-width]) / w.perFragment())
-	}
-	// A peer with more than an even share takes part in every pack, and its surplus is no use.
-	for ; width > 1 && rooms[len(rooms)-1] > total/int64(width); width-- {
-		total -= rooms[len(rooms)-1]
-		rooms = rooms[:len(rooms)-1]
-	}
-	return int64(float64(total/int64(width)) / w.perFragment())
-}
-
-// perFragment returns the size of a fragment, other than a full copy, as a share of its pack.
-func (w *scheme) perFragment() float64 {
-	return float64(w.code.Rows(copySlot+1)) / float64(w.code.Symbols()) * headersAndTags
-}
-
-// place returns the fragments of a new pack that have a peer.
-func (w *scheme) place(c *coded) ([]meta.Fragment, error) {
-	candidates := w.store.pool.Writable()
-	if len(candidates) < w.quorum() {
-		return nil, w.accepts(0)
+// place returns the fragments that have a peer.
+func (p *placement) place() ([]meta.Fragment, error) {
+	if err := p.scheme.checkOnline(p.online); err != nil {
+		return nil, err
 	}
 	// Any full copy goes to its own peer, or waits for a repair.
 	var placed []meta.Fragment
-	slot := c.code.Fragments() - c.code.N() // the first of the others
-	if i := slices.Index(candidates, w.store.copyPeer(w.code)); i >= 0 {
-		for _, peer := range w.store.choose(candidates[i:i+1], 1, c.fragmentSize(c.Fragments[copySlot]), w.lastRoom) {
+	slot := p.pack.code.Fragments() - p.pack.code.N() // the first of the others
+	if slot > copySlot {
+		for _, peer := range p.take(copySlot, 1) {
 			placed = append(placed, meta.Fragment{Slot: copySlot, Peer: peer.ID})
 		}
-		candidates = slices.Delete(candidates, i, i+1)
-	}
-	chosen := w.store.choose(candidates, c.code.N(), c.fragmentSize(c.Fragments[slot]), w.lastRoom)
-	if len(placed)+len(chosen) < w.quorum() {
-		return nil, w.errFull()
 	}
 	// Slots go in the order of the roster, so that a lost peer is the same slot in most packs,
 	// and one plan repairs them all.
-	for _, peer := range candidates {
+	chosen := p.take(slot, p.pack.code.N())
+	for _, peer := range p.online {
 		if slices.Contains(chosen, peer) {
 			placed = append(placed, meta.Fragment{Slot: slot, Peer: peer.ID})
 			slot++
 		}
 	}
-	return placed, nil
+	return placed, p.checkRoom(placed)
+}
+
+// take returns up to count peers that have room for a slot, and have not been taken before.
+func (p *placement) take(slot, count int) []*pool.Peer {
+	s := p.scheme.store
+	untried := slices.DeleteFunc(s.meantFor(p.pack.code, slot, p.online), func(peer *pool.Peer) bool { return slices.Contains(p.tried, peer) })
+	chosen := s.choose(untried, count, p.pack.fragmentSize(p.pack.Fragments[slot]), p.scheme.lastRoom)
+	p.tried = append(p.tried, chosen...)
+	return chosen
+}
+
+// put stores the images, each on another peer if its own fails. It returns the fragments that are
+// stored, and an error if those are too few.
+func (p *placement) put(ctx context.Context, all images) (stored []meta.Fragment, err error) {
+	s := p.scheme.store
+	var cause error
+	for len(all) > 0 {
+		var again images
+		for i, err := range pool.Each(all, func(im *image) error {
+			_, err := s.put(ctx, p.pack, images{im})
+			return err
+		}) {
+			im := all[i]
+			if err == nil {
+				stored = append(stored, im.Fragment)
+				continue
+			}
+			slog.Warn("a peer did not take a fragment", "pack", p.pack.ID.String(), "cause", err)
+			if !errors.Is(err, peers.ErrFull) {
+				cause = err
+				p.online = slices.DeleteFunc(p.online, func(peer *pool.Peer) bool { return peer.ID == im.Peer })
+			}
+			for _, peer := range p.take(im.Slot, 1) {
+				im.Peer = peer.ID
+				again = append(again, im)
+			}
+		}
+		all = again
+	}
+	if p.scheme.checkOnline(p.online) != nil {
+		return stored, fmt.Errorf("%w: %w; see rcfs status", ErrTooFewPeers, cause)
+	}
+	return stored, p.checkRoom(stored)
+}
+
+// checkRoom fails if the pack needs more than some fragments. Each peer that could hold another
+// has been asked by then, so it is full.
+func (p *placement) checkRoom(fragments []meta.Fragment) error {
+	if len(fragments) >= p.scheme.need(p.online) {
+		return nil
+	}
+	var wanted []*pool.Peer
+	for slot := range p.pack.code.Fragments() {
+		if !slices.ContainsFunc(fragments, func(f meta.Fragment) bool { return f.Slot == slot }) {
+			wanted = append(wanted, p.scheme.store.meantFor(p.pack.code, slot, p.online)...)
+		}
+	}
+	return errFull(slices.DeleteFunc(slices.Clone(p.online), func(peer *pool.Peer) bool {
+		return !slices.Contains(wanted, peer) || slices.ContainsFunc(fragments, func(f meta.Fragment) bool { return f.Peer == peer.ID })
+	}))
 }
 
 // Choose returns the one of the candidates that should take a fragment of a pack, or nil if

@@ -14,6 +14,7 @@ type Repacking struct {
 	Settings meta.Settings
 	// Frees says that the sources are to be deleted next. The new pack may then use the peers'
 	// reserve, and must get as many fragments as any source has, or all if one is in another code.
+	// Otherwise it goes without the fragment of a full peer only if no source has more within reach.
 	Frees bool
 	// NewChunkID numbers the chunks that are made of the needed ranges of others.
 	NewChunkID func() uint64
@@ -30,26 +31,33 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 	}
 	scheme := w.scheme.Load()
 	scheme.packSize += scheme.packSize/4 + MaxChunk // so that the end of a source makes no pack of its own
-	sources := make([]meta.Pack, len(r.Sources))
+	sources := make([]*coded, len(r.Sources))
+	var most int // fragments that a source has
 	for i, id := range r.Sources {
-		if sources[i], err = s.db.Pack(id); err != nil {
+		source, err := s.db.Pack(id)
+		if err != nil {
+			return 0, err
+		}
+		if sources[i], err = s.open(source); err != nil {
 			return 0, err
 		}
 		if r.Frees {
-			scheme.least, scheme.room, scheme.lastRoom = max(scheme.least, scheme.toReplace(sources[i])), repackRoom, repackRoom
+			most = max(most, scheme.toReplace(source, placed(source)))
+		} else {
+			most = max(most, scheme.toReplace(source, len(s.inReach(ctx, sources[i]))))
 		}
+	}
+	scheme.enough = min(scheme.enough, most)
+	if r.Frees {
+		scheme.least, scheme.room, scheme.lastRoom = most, repackRoom, repackRoom
 	}
 	if err := w.Accepts(0); err != nil {
 		return 0, err
 	}
 	var changes meta.Changes
 	var saved []*Pending
-	for _, source := range sources {
-		live, err := s.db.LiveChunks(source.ID)
-		if err != nil {
-			return 0, err
-		}
-		c, err := s.open(source)
+	for _, c := range sources {
+		live, err := s.db.LiveChunks(c.ID)
 		if err != nil {
 			return 0, err
 		}

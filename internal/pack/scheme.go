@@ -16,7 +16,8 @@ type scheme struct {
 	settings meta.Settings
 	code     *codec.Code
 	packSize int64
-	least    int // fragments that a new pack needs
+	least    int // fragments that a new pack needs, even if peers are away
+	enough   int // fragments with which it may go without those of full peers
 	// room is for new data, and lastRoom for that which has been accepted.
 	room, lastRoom func(*pool.Peer) int64
 }
@@ -27,28 +28,27 @@ func (s *Store) newScheme(settings meta.Settings) (*scheme, error) {
 		return nil, err
 	}
 	w := &scheme{
-		store: s, settings: settings, code: code,
+		store: s, settings: settings, code: code, enough: code.Fragments(),
 		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())), room: (*pool.Peer).Room, lastRoom: (*pool.Peer).RoomForPending,
+	}
+	if s.AllowDegraded {
+		w.enough = 0
 	}
 	// On small disks packs are small, so that a full one can still repack any of them.
 	for _, peer := range s.pool.Writable() {
-		share := w.perFragment()
-		if peer == s.copyPeer(code) {
-			share = headersAndTags
-		}
 		_, room := peer.RepackRoom()
-		w.packSize = min(w.packSize, max(int64(float64(room)/share)-MaxChunk, MaxChunk/4))
+		w.packSize = min(w.packSize, max(int64(float64(room)/w.shareOf(peer))-MaxChunk, MaxChunk/4))
 	}
 	return w, nil
 }
 
-// toReplace returns how many fragments a new pack needs to take the place of another. Counts of
-// two codes do not compare, so then it needs all.
-func (w *scheme) toReplace(source meta.Pack) int {
+// toReplace returns how many fragments a new pack needs to take the place of one that has count.
+// Counts of two codes do not compare, so then it needs all.
+func (w *scheme) toReplace(source meta.Pack, count int) int {
 	if source.Settings != w.settings {
 		return w.code.Fragments()
 	}
-	return placed(source)
+	return count
 }
 
 // Settings returns the code of new packs.
@@ -68,11 +68,11 @@ func (w *Writer) Switch(settings meta.Settings, commit func() error) error {
 	return nil
 }
 
-// Accepts returns an error unless a quorum of peers is online and has room for more bytes.
+// Accepts returns an error unless a quorum of peers is online, and more bytes fit in [Writer.Free].
 func (w *Writer) Accepts(bytes int64) error { return w.scheme.Load().accepts(w.Unstored() + bytes) }
 
-// Free returns how many more bytes of files the peers can take at full redundancy, or with one
-// fragment on each peer that is online.
+// Free returns how many more bytes of files the peers that are online can take, with as many
+// fragments as a new pack needs.
 func (w *Writer) Free() int64 { return w.scheme.Load().free() }
 
 // Capacity returns how many bytes of packs fit with all their fragments in a code, if the peers

@@ -1,8 +1,6 @@
 package pack
 
 import (
-	"fmt"
-	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -69,7 +67,7 @@ func (w *Writer) process(b *batch) error {
 	return nil
 }
 
-// upload makes a pack of some items, and stores it on at least a quorum of peers.
+// upload makes a pack of some items, and stores as many fragments as it needs, or none.
 func (w *Writer) upload(b *batch, items []*item) error {
 	scheme := w.scheme.Load()
 	p := meta.Pack{ID: meta.NewID(), Settings: scheme.settings}
@@ -92,7 +90,8 @@ func (w *Writer) upload(b *batch, items []*item) error {
 	if err != nil {
 		return err
 	}
-	placed, err := scheme.place(c)
+	placement := scheme.newPlacement(c)
+	placed, err := placement.place()
 	if err != nil {
 		return err
 	}
@@ -102,14 +101,11 @@ func (w *Writer) upload(b *batch, items []*item) error {
 	}
 
 	w.store.hold(p)
-	stored, err := w.store.put(w.life, c, all)
-	if len(stored) < scheme.quorum() {
+	stored, err := placement.put(w.life, all)
+	if err != nil {
 		w.store.Delete(w.life, stored)
 		w.store.release(p.ID)
-		return fmt.Errorf("%w: %w; see rcfs status", ErrTooFewPeers, err)
-	}
-	if err != nil {
-		slog.Warn("a pack was stored with fewer fragments", "pack", p.ID.String(), "cause", err)
+		return err
 	}
 	p.Fragments = slices.Clone(p.Fragments)
 	for _, f := range stored {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"time"
 
@@ -19,6 +20,11 @@ const (
 	// The pause before a failed commit is tried again by itself grows up to this.
 	maxRetryPause = 30 * time.Second
 )
+
+// stuckAdvice is the ways out of a commit that lacks space. See [Volume.CommitRemovals].
+const stuckAdvice = "the changes stay pending, and removing older files frees nothing until they are committed; " +
+	"remove the files just written or move them off the volume, delete snapshots and run rcfs gc, " +
+	"free space on the disk, or add a peer; rcfs unmount --force drops the changes"
 
 // Sync returns once all changes so far are durable on the peers. Without enough peers it waits
 // for them up to the write timeout. After an error the changes are still pending.
@@ -60,6 +66,9 @@ func (v *Volume) Flush() error {
 			slog.Error("cannot write any more", "err", err)
 			return nil // the group stays, for lookups
 		}
+	}
+	if IsFull(err) {
+		err = fmt.Errorf("%w; %s", err, stuckAdvice)
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()

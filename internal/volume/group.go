@@ -15,13 +15,19 @@ type group struct {
 	inodes  map[uint64]*meta.Inode           // nil for a deleted inode
 	entries map[uint64]map[string]meta.Entry // Ino 0 for a removed name
 	spans   map[uint64]spans
+	// before is the inode that each of those names had before the group, or 0.
+	before map[nameKey]uint64
 	// shared is where the chunks lie that it has taken from other files.
-	shared  map[source]bool
-	removed map[uint64]bool // the files that lost their last name by being removed
-	changes int             // a measure of its size
-	began   time.Time       // of the first change
-	stored  bool            // it is on the peers, although the index could not take it
-	lastIno uint64          // the highest inode made before it was closed
+	shared map[source]bool
+	// removals are those with which it begins, in order, and mixed says that something else has
+	// followed. Deleting an inode that has no name counts as neither.
+	removals []removal
+	mixed    bool
+
+	changes int       // a measure of its size
+	began   time.Time // of the first change
+	stored  bool      // it is on the peers, although the index could not take it
+	lastIno uint64    // the highest inode made before it was closed
 }
 
 // So many bytes of an inode count as one more change.
@@ -30,7 +36,7 @@ const bytesPerChange = 256
 func newGroup() *group {
 	return &group{
 		inodes: map[uint64]*meta.Inode{}, entries: map[uint64]map[string]meta.Entry{}, spans: map[uint64]spans{},
-		removed: map[uint64]bool{}, shared: map[source]bool{},
+		before: map[nameKey]uint64{}, shared: map[source]bool{},
 	}
 }
 
@@ -41,6 +47,7 @@ func (g *group) count() {
 }
 
 func (g *group) setInode(n meta.Inode) {
+	g.mixed = true
 	if old := g.inodes[n.Ino]; old != nil {
 		g.changes += max(0, len(n.Xattrs)-len(old.Xattrs)) / bytesPerChange
 		*old = n
@@ -57,8 +64,13 @@ func (g *group) deleteInode(ino uint64) {
 	delete(g.spans, ino)
 }
 
-func (g *group) setEntry(e meta.Entry) {
+// setEntry changes a name that points to the inode old, or with 0 to none.
+func (g *group) setEntry(e meta.Entry, old uint64) {
 	g.count()
+	g.mixed = true
+	if _, changed := g.entries[e.Dir][e.Name]; !changed && old != 0 {
+		g.before[nameKey{e.Dir, e.Name}] = old
+	}
 	if g.entries[e.Dir] == nil {
 		g.entries[e.Dir] = map[string]meta.Entry{}
 	}
@@ -67,17 +79,21 @@ func (g *group) setEntry(e meta.Entry) {
 
 func (g *group) paint(ino uint64, s span) {
 	g.count()
+	g.mixed = true
 	g.spans[ino] = g.spans[ino].paint(s)
 }
 
 // absorb adds the changes of the group that follows.
 func (g *group) absorb(next *group) {
 	g.stored = false
-	maps.Copy(g.removed, next.removed)
+	if !g.mixed {
+		g.removals = append(g.removals, next.removals...)
+	}
+	mixed := g.mixed || next.mixed
 	maps.Copy(g.shared, next.shared)
 	for _, entries := range next.entries {
 		for _, e := range entries {
-			g.setEntry(e)
+			g.setEntry(e, next.before[nameKey{e.Dir, e.Name}])
 		}
 	}
 	for ino, painted := range next.spans {
@@ -92,6 +108,20 @@ func (g *group) absorb(next *group) {
 			g.setInode(*n)
 		}
 	}
+	g.mixed = mixed
+}
+
+func (g *group) deletes(ino uint64) bool {
+	n, changed := g.inodes[ino]
+	return changed && n == nil
+}
+
+// implies reports whether a record can do without an entry: it removes a name that was never
+// committed, or one that goes with its inode. That keeps the record of rm -r short enough for
+// full peers.
+func (g *group) implies(e meta.Entry) bool {
+	old := g.before[nameKey{e.Dir, e.Name}]
+	return e.Ino == 0 && (old == 0 || g.deletes(old))
 }
 
 // chunks returns the chunks that the group's files need.
@@ -119,7 +149,9 @@ func (g *group) record(c *meta.Changes) *meta.Changes {
 	}
 	for _, dir := range slices.Sorted(maps.Keys(g.entries)) {
 		for _, name := range slices.Sorted(maps.Keys(g.entries[dir])) {
-			c.Entries = append(c.Entries, g.entries[dir][name])
+			if e := g.entries[dir][name]; !g.implies(e) {
+				c.Entries = append(c.Entries, e)
+			}
 		}
 	}
 	for _, ino := range slices.Sorted(maps.Keys(g.spans)) {

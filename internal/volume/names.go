@@ -39,7 +39,7 @@ func (v *Volume) attach(parent *Inode, name string, n *Inode) {
 		parent.Nlink++
 		n.Parent = parent.Ino
 	}
-	v.setEntry(parent, Entry{Name: name, Ino: n.Ino, Type: n.Mode & syscall.S_IFMT}, n)
+	v.setEntry(parent, Entry{Name: name, Ino: n.Ino, Type: n.Mode & syscall.S_IFMT}, 0, n)
 }
 
 // detach is the reverse of attach.
@@ -47,13 +47,13 @@ func (v *Volume) detach(parent *Inode, name string, n *Inode) {
 	if isDir(*n) {
 		parent.Nlink--
 	}
-	v.setEntry(parent, Entry{Name: name}, n)
+	v.setEntry(parent, Entry{Name: name}, n.Ino, n)
 }
 
-func (v *Volume) setEntry(parent *Inode, e Entry, n *Inode) {
+func (v *Volume) setEntry(parent *Inode, e Entry, old uint64, n *Inode) {
 	now := Now()
 	e.Dir, parent.Mtime, parent.Ctime, n.Ctime = parent.Ino, now, now, now
-	v.open.setEntry(e)
+	v.open.setEntry(e, old)
 	v.open.setInode(*parent)
 	v.open.setInode(*n)
 }
@@ -163,9 +163,10 @@ func (v *Volume) Remove(dir uint64, name string, wantDir bool) error {
 		if err := v.checkRemovable(n, wantDir); err != nil {
 			return err
 		}
+		leads := !v.open.mixed
 		v.unlink(&parent, name, &n)
-		if n.Nlink == 0 && !isDir(n) && n.Ino <= v.indexed {
-			v.open.removed[n.Ino] = true
+		if leads {
+			v.open.removals, v.open.mixed = append(v.open.removals, removal{name: name, parent: parent, file: n}), false
 		}
 		return nil
 	})

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"syscall"
 
 	"github.com/rcfs/rcfs/meta"
 )
@@ -24,71 +25,126 @@ func (v *Volume) dropLeftovers() {
 	v.leftovers = nil
 }
 
-// The numbers of so many inodes fit in the room that a piece of ballast leaves.
-const ballastRemovals = 8192
+// removal is a name that was removed, with its directory and its file as that left them.
+type removal struct {
+	name         string
+	parent, file Inode
+}
 
-// CommitRemovals commits the removal of some files ahead of a commit that is stuck for lack of
-// space, and returns how many. Their space is what that commit is waiting for. The groups hold the
-// same removals, and applying them again changes nothing.
+// CommitRemovals commits some removals ahead of a commit that is stuck for lack of space, and
+// returns how many. Their space is what that commit is waiting for.
+//
+// The peers must only ever hold a state that the tree has had. So it takes only removals that came
+// before every other pending change, and those in their order. The group still holds them, and
+// applying them again changes nothing.
 func (v *Volume) CommitRemovals(ctx context.Context) (int, error) {
 	v.committing.Lock()
 	defer v.committing.Unlock()
-	removed := map[uint64]bool{}
-	v.mu.RLock()
-	for _, g := range v.groups() {
-		maps.Copy(removed, g.removed)
+	g := v.closed // only a holder of that lock changes it
+	if g == nil {
+		return 0, nil
 	}
-	maps.DeleteFunc(removed, func(ino uint64, _ bool) bool { return v.orphans[ino] })
-	v.mu.RUnlock()
-	changes, err := v.freeingRemovals(removed)
-	if len(changes.DeadPacks) == 0 {
-		changes.DeadInodes = slices.Sorted(maps.Keys(removed)) // for a repack to follow up
-	}
-	if err != nil || len(changes.DeadInodes) == 0 {
+	orphans, err := v.Index.Orphans()
+	if err != nil {
 		return 0, err
 	}
-	if err := v.Retire(ctx, &changes); err != nil {
-		return 0, err
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for _, g := range v.groups() {
-		for _, ino := range changes.DeadInodes {
-			delete(g.removed, ino)
-		}
-	}
-	return len(changes.DeadInodes), nil
-}
-
-// freeingRemovals returns packs that only removed files need, with those files: as many as make a
-// short record, and first the packs that take the fewest.
-func (v *Volume) freeingRemovals(removed map[uint64]bool) (changes meta.Changes, err error) {
-	users := map[meta.ID][]uint64{}
-	for ino := range removed {
-		packs, err := v.Index.PacksOf(ino)
-		if err != nil {
-			return changes, err
-		}
-		for _, id := range packs {
-			users[id] = append(users[id], ino)
-		}
-	}
-	dead := map[uint64]bool{}
-	for _, id := range slices.SortedFunc(maps.Keys(users), func(a, b meta.ID) int { return len(users[a]) - len(users[b]) }) {
-		if len(dead) > 0 && len(dead)+len(users[id])+4*len(changes.DeadPacks) > ballastRemovals {
-			break
-		}
-		files, err := v.Index.FilesIn(id, 0, math.MaxInt64)
-		if err != nil {
-			return changes, err
-		}
-		if len(files) == len(users[id]) {
-			changes.DeadPacks = append(changes.DeadPacks, id)
-			for _, ino := range files {
-				dead[ino] = true
+	r := removalRecord{index: v.Index, inodes: map[uint64]Inode{}, users: map[meta.ID]int{}}
+	for _, ino := range orphans {
+		if v.deleted(ino) {
+			if err := r.deleteInode(ino, true); err != nil {
+				return 0, err
 			}
 		}
 	}
-	changes.DeadInodes = slices.Sorted(maps.Keys(dead))
-	return changes, nil
+	released, rest := len(r.changes.DeadInodes), g.removals
+	for ; len(rest) > 0 && !r.enough(); rest = rest[1:] {
+		if err := r.add(rest[0], v.deleted(rest[0].file.Ino)); err != nil {
+			return 0, err
+		}
+	}
+	count := released + len(g.removals) - len(rest)
+	if count == 0 {
+		return 0, nil
+	}
+	if err := v.Retire(ctx, r.finish()); err != nil {
+		return 0, err
+	}
+	g.removals = rest
+	return count, nil
+}
+
+// deleted reports whether an uncommitted change has deleted an inode.
+func (v *Volume) deleted(ino uint64) bool {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return slices.ContainsFunc(v.groups(), func(g *group) bool { return g.deletes(ino) })
+}
+
+// About how many bytes things take in a record, and how many fit where a piece of ballast was.
+const (
+	deadInodeBytes = 4
+	deadPackBytes  = 16
+	inodeBytes     = 32
+	ballastBytes   = 32 << 10
+)
+
+// removalRecord gathers removals for one commit, with the packs that no file needs after them.
+type removalRecord struct {
+	index   *meta.DB
+	changes meta.Changes
+	inodes  map[uint64]Inode
+	users   map[meta.ID]int // how many files still need each pack that a deleted one did
+}
+
+// enough reports whether the record frees a pack, and should grow no more. One that frees none
+// would use up ballast for nothing, so it takes all that it can get, for a repack to follow up.
+func (r *removalRecord) enough() bool {
+	c := &r.changes
+	size := deadInodeBytes*len(c.DeadInodes) + deadPackBytes*len(c.DeadPacks) + inodeBytes*(len(r.inodes)+len(c.Entries))
+	return len(c.DeadPacks) > 0 && size >= ballastBytes
+}
+
+// add takes the next removal. Its file stays while it has another name, or is still open.
+func (r *removalRecord) add(next removal, released bool) error {
+	r.inodes[next.parent.Ino] = next.parent
+	if next.file.Nlink == 0 && released {
+		return r.deleteInode(next.file.Ino, next.file.Mode&syscall.S_IFMT == syscall.S_IFREG)
+	}
+	r.inodes[next.file.Ino] = next.file
+	r.changes.Entries = append(r.changes.Entries, Entry{Dir: next.parent.Ino, Name: next.name})
+	return nil
+}
+
+func (r *removalRecord) deleteInode(ino uint64, hasContent bool) error {
+	delete(r.inodes, ino)
+	r.changes.DeadInodes = append(r.changes.DeadInodes, ino)
+	if !hasContent {
+		return nil
+	}
+	packs, err := r.index.PacksOf(ino)
+	if err != nil {
+		return err
+	}
+	for _, id := range packs {
+		if _, counted := r.users[id]; !counted {
+			files, err := r.index.FilesIn(id, 0, math.MaxInt64)
+			if err != nil {
+				return err
+			}
+			r.users[id] = len(files)
+		}
+		r.users[id]--
+		if r.users[id] == 0 {
+			r.changes.DeadPacks = append(r.changes.DeadPacks, id)
+		}
+	}
+	return nil
+}
+
+func (r *removalRecord) finish() *meta.Changes {
+	for _, ino := range slices.Sorted(maps.Keys(r.inodes)) {
+		r.changes.Inodes = append(r.changes.Inodes, r.inodes[ino])
+	}
+	slices.Sort(r.changes.DeadInodes)
+	return &r.changes
 }

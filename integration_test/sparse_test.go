@@ -147,10 +147,10 @@ func TestCopyWithinTheMountSharesItsData(t *testing.T) {
 func TestPendingCopyKeepsItsDataFromGC(t *testing.T) {
 	t.Parallel()
 	v := onSmallDisks(t).store(content{"file": mib}).mount()
-	tool(t, "cp", v.path("file"), v.path("copy"))
+	// The removal comes first, so gc commits it ahead of the copy.
+	shell(t, v.mnt, "exec 3< file; rm file; cp /dev/fd/3 copy")
 	var free func()
 	v.stick("new", 4*mib, func() { free = v.crowd(mib/16, 0, 1) })
-	check(t, os.Remove(v.path("file")))
 	v.gc()
 	free()
 	check(t, os.Rename(v.path("copy"), v.path("file")))

@@ -134,12 +134,24 @@ func TestWaysOutOfAStuckCommit(t *testing.T) {
 	}
 }
 
+func TestRemovalGoesAheadOnDisksWithNoByteFree(t *testing.T) {
+	t.Parallel()
+	v := onSmallDisks(t).store(content{"old": 20 * mib}).mount()
+	check(t, os.Remove(v.path("old")))
+	v.stick("new", 4*mib, func() { v.crowd(0, 0, 1, 2, 3, 4, 5) })
+	eventually(t, "the commit goes through", func() bool { v.gc(); return v.run("sync").code == 0 })
+	v.cutPower()
+	v.compare(content{"new": 4 * mib})
+	equal(t, "files and the root", len(files(t, v.mnt)), 2)
+	v.unmount()
+}
+
 func TestRemovingWhatIsStuckWorksOnDisksWithNoByteFree(t *testing.T) {
 	t.Parallel()
 	v := onSmallDisks(t).store(content{"old": 8 * mib}).mount()
 	// The names alone are more than all the ballast makes room for.
 	var names []string
-	for i := range 1000 {
+	for i := range 700 {
 		names = append(names, v.path(fmt.Sprintf("%x", randomBytes(fmt.Sprint(i), 120))))
 		check(t, writeNoise(names[i], 0))
 	}

@@ -17,6 +17,7 @@ linters:
     - copyloopvar
     - depguard
     - errorlint
+    - forbidigo
     - gocritic
     - misspell
     - nilerr
@@ -26,7 +27,17 @@ linters:
     - unparam
     - usetesting
     - wastedassign
+  exclusions:
+    rules:
+      # A claim and ballast hold nothing, and a join that fails takes back what it has just made.
+      - linters: [forbidigo]
+        path: internal/journal/(delete|claim)\.go|internal/pool/(ballast|requests|join)\.go|_test\.go
   settings:
+    forbidigo:
+      analyze-types: true
+      forbid:
+        - pattern: ^pool\.Peer\.(Delete|Erase)$
+          msg: only Journal.Delete deletes from peers
     # Imports point down the list in docs/architecture.md. Each rule names what a layer may
     # import from this module.
     depguard:
@@ -43,7 +54,9 @@ linters:
           deny: *module
         meta:
           list-mode: lax
-          files: ["**/meta/*.go", "!$test"]
+          files: ["**/meta/*.go", "**/meta/internal/*/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/meta/internal
           deny: *module
         seal:
           list-mode: lax
@@ -78,6 +91,7 @@ linters:
           list-mode: lax
           files: ["**/internal/pack/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/journal
             - github.com/rcfs/rcfs/internal/seal
             - github.com/rcfs/rcfs/internal/pool
             - github.com/rcfs/rcfs/meta
@@ -149,7 +163,7 @@ linters:
           deny: *module
         sql:
           list-mode: lax
-          files: ["$all", "!**/meta/*.go", "!$test"]
+          files: ["$all", "!**/meta/*.go", "!**/meta/internal/*/*.go", "!$test"]
           deny:
             - pkg: database/sql
               desc: only meta speaks SQL

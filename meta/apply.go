@@ -2,29 +2,75 @@ package meta
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
+	"io/fs"
 )
+
+// ErrRefused means that changes cannot follow the state of the index.
+var ErrRefused = errors.New("it does not fit the commits before it")
 
 // Apply adds the next commit, with its record as the peers store it, in one transaction. If own
 // is set, the bookmark [Acknowledged] moves with it.
 func (db *DB) Apply(commit Commit, record []byte, changes *Changes, own bool) error {
-	err := db.transact(func(tx *sql.Tx) error {
+	return db.apply(commit, record, changes, own, func() error { return nil })
+}
+
+// Publish is [DB.Apply] for a commit that this client makes. It calls store between applying the
+// changes and ending the transaction, so no record leaves that the index would refuse. An error of
+// store undoes the changes. store is called at most once, and must not use the index.
+func (db *DB) Publish(commit Commit, record []byte, changes *Changes, store func() error) error {
+	var storeErr error
+	var called bool
+	err := db.apply(commit, record, changes, true, func() error {
+		if !called {
+			called, storeErr = true, store()
+		}
+		return storeErr
+	})
+	if storeErr != nil {
+		return storeErr
+	}
+	return err
+}
+
+func (db *DB) apply(commit Commit, record []byte, changes *Changes, own bool, beforeEnd func() error) error {
+	db.writing.Lock()
+	defer db.endWriting()
+	db.writeUploads() // before the commit that takes them
+	defer db.commits.Add(1)
+	err := db.write(func(c *connections, tx *sql.Tx) error {
 		a, err := newApplier(tx, commit.Seq)
 		if err != nil {
 			return err
 		}
+		if own {
+			a.upgradeSchema()
+			a.exec(setBookmark, Acknowledged, commit.Epoch, commit.Seq)
+		}
 		a.exec(`INSERT INTO commits VALUES (?, ?, ?, ?)`, commit.Seq, commit.Epoch, commit.Hash[:], record)
 		a.changes(changes)
 		a.exec(extendLineage, commit.Epoch, commit.Seq)
-		if own {
-			a.exec(setBookmark, Acknowledged, commit.Epoch, commit.Seq)
+		if a.err != nil {
+			return c.refusal(a.err)
 		}
-		return a.err
+		err = beforeEnd()
+		db.commits.Add(1)
+		return err
 	})
 	if err != nil {
 		return fmt.Errorf("apply commit %d: %w", commit.Seq, err)
 	}
+	db.head = commit
 	return nil
+}
+
+// refusal marks an error that lies with the changes, and not with the index or this machine.
+func (c *connections) refusal(err error) error {
+	if c.damage() == nil && (contradicts(err) || errors.Is(err, fs.ErrInvalid)) {
+		return fmt.Errorf("%w: %w", ErrRefused, err)
+	}
+	return err
 }
 
 const extendLineage = `INSERT OR REPLACE INTO lineage VALUES (?, ?)`
@@ -42,6 +88,7 @@ func (a *applier) changes(c *Changes) {
 			s.From, s.Skip, s.Length, s.To, s.At)
 	}
 	for _, id := range c.DeadPacks {
+		a.retire(`pack = (SELECT id FROM packs p WHERE id = ? AND `+unneeded+`)`, id)
 		a.exec(`DELETE FROM packs AS p WHERE id = ? AND `+unneeded, id)
 	}
 }
@@ -69,6 +116,7 @@ func (a *applier) volume(c *Changes) {
 		}
 	}
 	if k := c.Checkpoint; k != nil {
+		a.keep(k.ID)
 		a.exec(`DELETE FROM parts`)
 		for number, p := range k.Parts {
 			a.exec(`INSERT INTO parts VALUES (?, ?, ?, ?, ?, ?, ?, ?)`, number, p.Size, p.SHA256, k.ID, k.Base.Epoch, k.Base.Seq, k.Hash, a.seq)
@@ -87,6 +135,7 @@ func (a *applier) storage(c *Changes) {
 		}
 	}
 	for _, f := range c.Fragments {
+		a.retire(`pack = ? AND slot = ?`, f.Pack, f.Slot)
 		a.fragment(`UPDATE fragments SET peer = ?3, generation = ?4, size = ?5, sha256 = ?6,
 			matrix = (SELECT id FROM matrices WHERE coefficients = ?7), seq = ?8, written = ?9, verified = 0, bad_blocks = '[]'
 			WHERE pack = ?1 AND slot = ?2`, f, c.Time)
@@ -106,4 +155,5 @@ func (a *applier) fragment(statement string, f Fragment, time int64) {
 		a.exec(`INSERT OR IGNORE INTO matrices (coefficients) VALUES (?)`, f.Coefficients)
 	}
 	a.exec(statement, f.Pack, f.Slot, f.Peer, f.Generation, f.Size, f.SHA256, f.Coefficients, a.seq, time)
+	a.keep(f.Generation)
 }

@@ -29,7 +29,7 @@ const testPack = 7
 func openWithChunks(t *testing.T) (db *DB, path string) {
 	t.Helper()
 	path = filepath.Join(t.TempDir(), "what? 100% #1.db")
-	db, err := Open(path)
+	db, err := OpenChecked(path)
 	check(t, err)
 	t.Cleanup(func() { check(t, db.Close()) })
 	changes := &Changes{Packs: []Pack{{ID: testPack, Size: 300, Fragments: []Fragment{{Pack: testPack, Peer: 1, Generation: 1}}}}}
@@ -140,15 +140,4 @@ func TestDamageOfAnOldGenerationIsNotHeldAgainstTheNew(t *testing.T) {
 	check(t, applyNext(db, &Changes{Fragments: []Fragment{{Pack: testPack, Peer: 1, Generation: 2}}}))
 	check(t, db.NoteBadBlocks(old, []int{3}))
 	badBlocks()
-}
-
-func TestNewerIndexIsRefused(t *testing.T) {
-	db, path := openWithChunks(t)
-	_, err := os.Stat(path)
-	check(t, err)
-	_, err = db.writer.Exec(`PRAGMA user_version = 1000`)
-	check(t, err)
-	if _, err := Open(path); !errors.Is(err, ErrNewer) {
-		t.Fatalf("got %v, want ErrNewer", err)
-	}
 }

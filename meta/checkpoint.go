@@ -19,14 +19,24 @@ func (db *DB) Checkpoint() (c Checkpoint, err error) {
 	return c, err
 }
 
-// Dump passes the state after one commit to emit, part by part. Commits go on meanwhile.
+// Dump passes the state after one commit to emit, part by part. Commits go on meanwhile. Damage
+// makes it fail, also if the index is then rebuilt.
 func (db *DB) Dump(ctx context.Context, emit func(base Commit, part *Changes) error) error {
-	tx, err := db.readers.BeginTx(ctx, nil)
+	c := db.open.Load()
+	err := c.classify(c.dump(ctx, emit))
+	if errors.Is(err, ErrDamaged) {
+		_ = db.lockAndReplace(c)
+	}
+	return err
+}
+
+func (c *connections) dump(ctx context.Context, emit func(base Commit, part *Changes) error) error {
+	tx, err := c.readers.BeginTx(ctx, nil)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	db = &DB{view: tx}
+	db := &DB{view: tx}
 	base, headErr := db.Head()
 	state, stateErr := db.State()
 	roster, rosterErr := db.Roster()
@@ -117,7 +127,9 @@ func dumpTree[T any](d *dumper, db *DB, from string, fields func(*T) row, add fu
 
 // Restore fills an empty index with the parts of a checkpoint, or leaves it empty.
 func (db *DB) Restore(c *Checkpoint, parts iter.Seq2[*Changes, error]) error {
-	return db.transact(func(tx *sql.Tx) error {
+	db.writing.Lock()
+	defer db.endWriting()
+	err := db.write(func(conns *connections, tx *sql.Tx) error {
 		a, err := newApplier(tx, 1)
 		if err != nil {
 			return errors.Join(errors.New("only an empty index can be restored"), err)
@@ -128,11 +140,16 @@ func (db *DB) Restore(c *Checkpoint, parts iter.Seq2[*Changes, error]) error {
 				return err
 			}
 			if a.changes(part); a.err != nil {
-				return a.err
+				return conns.refusal(a.err)
 			}
 		}
 		// The base stands in as the head until the commit that recorded the checkpoint is applied.
 		a.exec(`INSERT INTO commits VALUES (?, ?, ?, x'')`, c.Base.Seq, c.Base.Epoch, c.Hash)
 		return a.err
 	})
+	if err == nil {
+		db.head = Commit{Epoch: c.Base.Epoch, Seq: c.Base.Seq}
+		copy(db.head.Hash[:], c.Hash)
+	}
+	return err
 }

@@ -11,7 +11,7 @@ import (
 
 // Every table is compared, so one that is added later cannot be forgotten in checkpoints.
 func contents(t *testing.T, db *DB) map[string][]string {
-	local := map[string]string{"commits": "", "bookmarks": "", "parts": "", "fragments": "pack slot peer generation size sha256 matrix"}
+	local := map[string]string{"commits": "", "bookmarks": "", "parts": "", "disposable": "", "fragments": "pack slot peer generation size sha256 matrix"}
 	tables, err := all(db, scanValue[string], `SELECT name FROM sqlite_schema WHERE type = 'table'`)
 	check(t, err)
 	rows := map[string][]string{}

@@ -3,8 +3,11 @@ package meta
 import (
 	"database/sql"
 	"errors"
-	"iter"
 	"net/url"
+	"sync"
+	"sync/atomic"
+
+	"github.com/rcfs/rcfs/meta/internal/checked"
 )
 
 var (
@@ -21,98 +24,117 @@ type querier interface {
 
 // DB is an open index. It is safe for concurrent use.
 type DB struct {
-	writer  *sql.DB // one connection
-	readers *sql.DB
-	view    querier
+	open    atomic.Pointer[connections] // a rebuild replaces them
+	view    querier                     // if set, queries go here and nowhere else
+	commits atomic.Uint64               // goes up before and after each is made visible
+
+	// writing is held for a transaction or a rebuild.
+	writing sync.Mutex
+	head    Commit
+	rebuilding
+
+	uploads uploadQueue
 }
 
-// Open opens the index at an absolute path, and makes an empty one if there is none.
+// connections are those to one database.
+type connections struct {
+	writer  *sql.DB // one connection
+	readers *sql.DB
+	files   *checked.Files // nil if the pages are not checked
+}
+
+// Open opens the index at an absolute path as a plain SQLite database, and makes an empty one if
+// there is none. It does not check the pages that it reads; [OpenChecked] does.
 func Open(path string) (*DB, error) {
-	// NORMAL may lose the last commits to a power cut. They are on the peers.
-	dsn := (&url.URL{Scheme: "file", Path: path}).String() +
-		"?_busy_timeout=60000&_stmt_cache_size=64&_synchronous=NORMAL"
-	writer, err := sql.Open("sqlite3", dsn+"&_journal_mode=WAL&_txlock=immediate&_foreign_keys=on&_cache_size=-16384")
+	c, err := connect((&url.URL{Scheme: "file", Path: path}).String()+"?mode=rwc", nil)
 	if err != nil {
 		return nil, err
 	}
-	writer.SetMaxOpenConns(1)
-	readers, err := sql.Open("sqlite3", dsn+"&mode=rw&_query_only=on")
-	if err != nil {
-		return nil, errors.Join(err, writer.Close())
+	return newDB(c)
+}
+
+func connect(uri string, files *checked.Files) (c *connections, err error) {
+	// NORMAL may lose the last commits to a power cut. They are on the peers.
+	uri += "&_busy_timeout=60000&_stmt_cache_size=64&_synchronous=NORMAL"
+	c = &connections{files: files}
+	if c.writer, err = sql.Open("sqlite3", uri+"&_journal_mode=WAL&_txlock=immediate&_foreign_keys=on&_cache_size=-16384"); err != nil {
+		return nil, err
 	}
-	readers.SetMaxIdleConns(8)
-	db := &DB{writer: writer, readers: readers, view: readers}
-	// A long read, such as that for a checkpoint, lets the WAL grow. This has it shrink again.
-	if _, err = writer.Exec(`PRAGMA journal_size_limit = 33554432`); err == nil {
-		err = db.migrate()
+	c.writer.SetMaxOpenConns(1)
+	if c.readers, err = sql.Open("sqlite3", uri+"&_query_only=on"); err != nil {
+		return nil, errors.Join(err, c.writer.Close())
+	}
+	c.readers.SetMaxIdleConns(8)
+	return c, nil
+}
+
+// newDB takes over the connections, also if it fails.
+func newDB(c *connections) (*DB, error) {
+	db := new(DB)
+	db.open.Store(c)
+	err := c.classify(c.prepareSchema())
+	if err == nil {
+		db.head, err = db.Head()
 	}
 	if err != nil {
-		_ = db.Close()
-		return nil, classify(err)
+		_ = c.close()
+		return nil, err
 	}
 	return db, nil
 }
 
 // Close closes the index.
 func (db *DB) Close() error {
-	return errors.Join(db.readers.Close(), db.writer.Close())
+	db.writing.Lock()
+	defer db.writing.Unlock()
+	db.rebuild = nil
+	return db.open.Load().close()
 }
 
-func (db *DB) transact(work func(*sql.Tx) error) error {
-	tx, err := db.writer.Begin()
+func (c *connections) close() error {
+	err := errors.Join(c.readers.Close(), c.writer.Close())
+	if c.files != nil {
+		err = errors.Join(err, c.files.Close())
+	}
+	return err
+}
+
+// read runs a query, again if the index had to be rebuilt.
+func (db *DB) read(query func(querier) error) error {
+	if db.view != nil {
+		return query(db.view)
+	}
+	return db.withRebuilds(func(c *connections) error { return query(c.readers) }, db.lockAndReplace)
+}
+
+// write runs a transaction, again if the index had to be rebuilt. It is called with db.writing held.
+func (db *DB) write(work func(*connections, *sql.Tx) error) error {
+	return db.withRebuilds(func(c *connections) error {
+		if err := c.damage(); err != nil {
+			return err
+		}
+		return c.transact(func(tx *sql.Tx) error { return work(c, tx) })
+	}, db.replace)
+}
+
+// exec runs one statement that is no part of a commit.
+func (db *DB) exec(statement string, args ...any) error {
+	db.writing.Lock()
+	defer db.endWriting()
+	return db.write(func(_ *connections, tx *sql.Tx) error {
+		_, err := tx.Exec(statement, args...)
+		return err
+	})
+}
+
+func (c *connections) transact(work func(*sql.Tx) error) error {
+	tx, err := c.writer.Begin()
 	if err != nil {
 		return err
 	}
 	if err := work(tx); err != nil {
 		_ = tx.Rollback()
-		return classify(err)
+		return err
 	}
-	return classify(tx.Commit())
-}
-
-// scanner reads the current row into a value.
-type scanner[T any] func(*sql.Rows, *T) error
-
-func scanValue[T any](rows *sql.Rows, value *T) error { return rows.Scan(value) }
-
-// each yields the rows of a query. An error is the last thing it yields.
-func each[T any](db *DB, scan scanner[T], query string, args ...any) iter.Seq2[T, error] {
-	return func(yield func(T, error) bool) {
-		var none T
-		rows, err := db.view.Query(query, args...)
-		if err != nil {
-			yield(none, classify(err))
-			return
-		}
-		defer func() { _ = rows.Close() }()
-		for rows.Next() {
-			var value T
-			err := scan(rows, &value)
-			if !yield(value, err) || err != nil {
-				return
-			}
-		}
-		if err := rows.Err(); err != nil {
-			yield(none, classify(err))
-		}
-	}
-}
-
-func all[T any](db *DB, scan scanner[T], query string, args ...any) ([]T, error) {
-	var values []T
-	for value, err := range each(db, scan, query, args...) {
-		if err != nil {
-			return nil, err
-		}
-		values = append(values, value)
-	}
-	return values, nil
-}
-
-func one[T any](db *DB, scan scanner[T], query string, args ...any) (T, error) {
-	for value, err := range each(db, scan, query, args...) {
-		return value, err
-	}
-	var none T
-	return none, ErrNotFound
+	return tx.Commit()
 }

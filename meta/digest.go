@@ -12,12 +12,11 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// Hashing an index is many times faster than checking it. So one that has been checked gets a digest
-// beside it. None of this may run while this process has the index open.
-
 const digestSuffix = ".digest"
 
 // Vouch checks the closed index at a path, unless it is vouched for, and records that it is sound.
+//
+// Deprecated: [OpenChecked] checks each page as it is read.
 func Vouch(ctx context.Context, path string) error {
 	if Vouched(path) {
 		return nil
@@ -37,6 +36,8 @@ func Vouch(ctx context.Context, path string) error {
 }
 
 // Vouched reports whether the closed index at a path is, to the byte, as [Vouch] found it.
+//
+// Deprecated: [OpenChecked] checks each page as it is read.
 func Vouched(path string) bool {
 	want, err := os.ReadFile(path + digestSuffix)
 	if err != nil {

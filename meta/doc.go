@@ -9,5 +9,9 @@
 // [DB.Restore] applies it with the same code.
 //
 // Beside that the index keeps what this client has seen for itself and no record holds: when
-// a fragment was last verified, which of its blocks were bad, and its bookmarks.
+// a fragment was last verified, which of its blocks were bad, what may be deleted, and its
+// bookmarks.
+//
+// Being a cache, the index may rot or be overwritten at any time. [OpenChecked] notices that at the
+// page concerned, and [DB.RebuildWith] has it mended on the spot.
 package meta

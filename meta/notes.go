@@ -29,8 +29,7 @@ func (db *DB) Bookmark(name Bookmark) (Mark, error) {
 
 // SetBookmark moves a bookmark.
 func (db *DB) SetBookmark(name Bookmark, m Mark) error {
-	_, err := db.writer.Exec(setBookmark, name, m.Epoch, m.Seq)
-	return classify(err)
+	return db.exec(setBookmark, name, m.Epoch, m.Seq)
 }
 
 // A note is about one generation. It is dropped if the fragment has been replaced meanwhile.
@@ -42,10 +41,9 @@ func (db *DB) NoteBadBlocks(f Fragment, blocks []int) error {
 	if err != nil {
 		return err
 	}
-	_, err = db.writer.Exec(`UPDATE fragments SET bad_blocks = (SELECT json_group_array(value) FROM
+	return db.exec(`UPDATE fragments SET bad_blocks = (SELECT json_group_array(value) FROM
 		(SELECT value FROM json_each(bad_blocks) UNION SELECT value FROM json_each(?)))`+thatGeneration,
 		string(list), f.Pack, f.Slot, f.Generation)
-	return err
 }
 
 // NoteVerified records that all of a fragment was checked at a time, in Unix seconds, and that
@@ -55,7 +53,6 @@ func (db *DB) NoteVerified(f Fragment, when int64, badBlocks []int) error {
 	if err != nil {
 		return err
 	}
-	_, err = db.writer.Exec(`UPDATE fragments SET verified = ?, bad_blocks = ?`+thatGeneration,
+	return db.exec(`UPDATE fragments SET verified = ?, bad_blocks = ?`+thatGeneration,
 		when, string(list), f.Pack, f.Slot, f.Generation)
-	return err
 }

@@ -31,11 +31,8 @@ func (db *DB) ForgetUnaudited() error {
 	if done, err := db.Bookmark(audits); err != nil || done != (Mark{}) {
 		return err
 	}
-	err := db.transact(func(tx *sql.Tx) error {
-		_, err := tx.Exec(`UPDATE fragments AS f SET verified = 0
-			WHERE verified != 0 AND (matrix IS NOT NULL OR seq > (SELECT min(seq) FROM fragments WHERE pack = f.pack))`)
-		return err
-	})
+	err := db.exec(`UPDATE fragments AS f SET verified = 0
+		WHERE verified != 0 AND (matrix IS NOT NULL OR seq > (SELECT min(seq) FROM fragments WHERE pack = f.pack))`)
 	if err != nil {
 		return err
 	}

@@ -77,6 +77,6 @@ func (p *pass) commit(ctx context.Context) error {
 			}
 		}
 	})
-	p.Packs.Delete(ctx, replaced)
+	p.Packs.DeleteRetired(ctx, replaced)
 	return nil
 }

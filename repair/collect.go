@@ -38,9 +38,7 @@ func (k *Keeper) Collect(ctx context.Context, options Options, progress Progress
 		return Collection{}, err
 	}
 	p := k.newPass(options, progress)
-	if err := p.checkIndex(ctx); err != nil {
-		return Collection{}, err
-	}
+	p.unknownToo = true
 	err = p.collect(ctx, true)
 	p.freed.FreedBytes, p.freed.Problems = max(0, p.freed.FreedBytes), p.report.Problems
 	return p.freed, err
@@ -48,6 +46,9 @@ func (k *Keeper) Collect(ctx context.Context, options Options, progress Progress
 
 // collect spares no effort if it is to be thorough.
 func (p *pass) collect(ctx context.Context, thorough bool) error {
+	if err := p.Journal.Review(ctx).Err(); err != nil {
+		return err
+	}
 	// While a commit is stuck, each round makes room for the next.
 	for again := true; again; {
 		again = false
@@ -81,7 +82,7 @@ func (p *pass) collect(ctx context.Context, thorough bool) error {
 	return nil
 }
 
-// retire deletes the packs of which no file needs a byte, and all fragments that are no pack's.
+// retire deletes the packs of which no file needs a byte, and the fragments that are no pack's.
 func (p *pass) retire(ctx context.Context) error {
 	dead, err := p.Index.DeadPacks()
 	if err != nil {
@@ -90,9 +91,6 @@ func (p *pass) retire(ctx context.Context) error {
 	p.freed.PacksRetired += len(dead)
 	if !p.options.DryRun {
 		for some := range slices.Chunk(dead, maxRetired) {
-			if err := p.checkIndex(ctx); err != nil {
-				return err
-			}
 			if err := p.Retire(ctx, &meta.Changes{DeadPacks: some}); err != nil {
 				return err
 			}
@@ -104,4 +102,23 @@ func (p *pass) retire(ctx context.Context) error {
 		return err
 	}
 	return p.sweep(ctx, garbage)
+}
+
+// DropForeign gives up the other sides of a conflict, and returns them. The next [Keeper.Collect]
+// frees their space.
+func (k *Keeper) DropForeign(ctx context.Context, dryRun bool) (volume.List[volume.OtherSide], error) {
+	end, err := k.begin(ctx, !dryRun)
+	if err != nil {
+		return nil, err
+	}
+	defer end()
+	j := k.volume.Journal
+	sides := volume.OtherSides(j.Review(ctx))
+	if dryRun {
+		return sides, nil
+	}
+	if err := j.DropForeign(ctx); err != nil {
+		return nil, err
+	}
+	return sides, j.Settle(ctx)
 }

@@ -21,6 +21,8 @@ type pass struct {
 	*volume.Volume
 	options  Options
 	progress Progress
+	// background says that nobody has asked for the pass, and unknownToo that it is a typed gc.
+	background, unknownToo bool
 	// pause is called before each pack.
 	pause func(context.Context)
 	// due says whether to verify what was last known to be good at a Unix time, and depth how.
@@ -34,7 +36,6 @@ type pass struct {
 	verifying, repairing, moving pool.Meter
 	other                        pool.Meter // listings, probes and deletions; not limited
 	batch                        batch
-	indexChecked                 bool
 	began                        time.Time
 	cutShort                     bool         // by the end of the stint
 	away                         []*pool.Peer // when the peers were listed
@@ -60,13 +61,28 @@ func (k *Keeper) newPass(options Options, progress Progress) *pass {
 
 func never(int64) bool { return false }
 
-// checkIndex checks it once in a pass.
-func (p *pass) checkIndex(ctx context.Context) (err error) {
-	if !p.indexChecked {
-		err = p.CheckIndex(ctx)
-		p.indexChecked = err == nil
+// mayCommit returns an error if the commit of a repair could give up others. A repair cannot wait for
+// a peer that may be dead, so it does not for so few that they could give back no file.
+func (p *pass) mayCommit(ctx context.Context) error {
+	if !p.background {
+		return p.Journal.MayRepair()
 	}
-	return err
+	codes, err := p.Codes()
+	if err != nil {
+		return err
+	}
+	if home := codes.CopyPeer(p.Pool); home != nil && !home.Online() {
+		return p.Journal.MayActAlone(ctx, 0)
+	}
+	return p.Journal.MayActAlone(ctx, codes.LeastK()-1)
+}
+
+// claim comes before the uploads that a commit of this pass is to name.
+func (p *pass) claim(ctx context.Context) error {
+	if err := p.mayCommit(ctx); err != nil {
+		return err
+	}
+	return p.Journal.Claim(ctx)
 }
 
 func (p *pass) update(change func(*Report)) {

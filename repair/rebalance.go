@@ -26,6 +26,9 @@ func (k *Keeper) Rebalance(ctx context.Context, options Options, progress Progre
 	if err := p.scrub(ctx, false); err != nil {
 		return Report{}, err
 	}
+	if err := p.Journal.Review(ctx).Err(); err != nil { // a move would leave both copies
+		return Report{}, err
+	}
 	placements, err := p.planBalance()
 	if err != nil {
 		return Report{}, err

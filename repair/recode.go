@@ -73,7 +73,7 @@ func (k *Keeper) Recode(ctx context.Context, wish volume.Wish, options Options, 
 
 // checkRecode refuses to start what cannot finish. It changes nothing.
 func (p *pass) checkRecode(ctx context.Context, target meta.Settings) (*backlog, error) {
-	if err := p.checkIndex(ctx); err != nil {
+	if err := p.Journal.Review(ctx).Err(); err != nil {
 		return nil, err
 	}
 	todo, err := p.findBacklog(target, nil)

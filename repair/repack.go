@@ -65,9 +65,6 @@ func (p *pass) repack(ctx context.Context, thorough bool) error {
 	if err != nil || len(queue) == 0 {
 		return err
 	}
-	if err := p.checkIndex(ctx); err != nil {
-		return err
-	}
 	var tasks []task
 	for _, u := range queue {
 		tasks = append(tasks, task{traffic: 3 * u.Live})
@@ -159,7 +156,7 @@ func (p *pass) repackTogether(ctx context.Context, usages []meta.Usage, live int
 			_, err := p.Index.Pack(source.ID)
 			return !errors.Is(err, meta.ErrNotFound)
 		})
-		p.noteRepacked(live, stored, retired, func(all []meta.Fragment) []meta.Fragment { return p.Packs.Delete(ctx, all) })
+		p.noteRepacked(live, stored, retired, func(all []meta.Fragment) []meta.Fragment { return p.Packs.DeleteRetired(ctx, all) })
 		return nil
 	}
 	unreadable, err := p.Packs.Repack(ctx, r)
@@ -176,7 +173,7 @@ func (p *pass) noteRepacked(live, stored int64, sources []meta.Pack, remove func
 	p.freed.FreedBytes -= stored
 	for _, source := range sources {
 		for _, f := range remove(slices.DeleteFunc(source.Fragments, func(f meta.Fragment) bool { return f.Peer == 0 })) {
-			p.noteDeleted(f)
+			p.noteDeleted(p.Pool.Peer(f.Peer), f.Size)
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rcfs/rcfs/internal/pack"
+	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -97,7 +98,7 @@ func (p *pass) noteReturned(ctx context.Context) {
 func (p *pass) scrub(ctx context.Context, asked bool) error {
 	// The index is due when the records are.
 	if slices.ContainsFunc(p.Pool.Writable(), p.recordsDue) {
-		if err := p.checkIndex(ctx); err != nil {
+		if err := p.CheckIndex(ctx); err != nil {
 			return err
 		}
 	}
@@ -134,10 +135,28 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 		}
 		p.due, p.findings.retry = never, nil
 	}
+	if err := p.forgetRollbacks(ctx); err != nil {
+		return err
+	}
+	if p.Journal.MayRepair() != nil || p.background && p.Journal.MayActAlone(ctx, 0) != nil {
+		return nil // the rest can wait, and status says for what
+	}
 	if err := p.dismissDrained(ctx); err != nil || !p.Journal.CheckpointDue() || !asked && !p.Journal.Own() {
 		return err
 	}
 	return p.checkpoint(ctx)
+}
+
+// forgetRollbacks lets deletion go on after some peers were rolled back, if no file has suffered.
+func (p *pass) forgetRollbacks(ctx context.Context) error {
+	if len(p.Journal.Conflict().RolledBack) == 0 {
+		return nil
+	}
+	status, err := p.Status(ctx)
+	if err == nil && status.State != volume.Unavailable {
+		p.Journal.ForgetRollbacks(ctx)
+	}
+	return err
 }
 
 // inventory lists the peers, and notes those that fail.

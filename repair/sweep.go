@@ -3,21 +3,29 @@ package repair
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
-const parallelDeletes = 16
-
 // findGarbage returns the objects that nothing needs once the dead packs are retired. It looks
 // at the peers, then at the uploads under way, then at the index: a pack passes from one to the
 // next in that order, so a live one is always seen.
-func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]pack.Object, error) {
+func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]journal.Deletion, error) {
+	disposables, err := p.Index.Disposables()
+	if err != nil {
+		return nil, err
+	}
+	noted := map[meta.ID]meta.Disposable{}
+	for _, d := range disposables {
+		if d.Pack != 0 && !p.Packs.Uncommitted(d.Pack) {
+			noted[d.ID] = d
+		}
+	}
 	inv, objects, err := p.Packs.Objects(ctx)
 	if err != nil {
 		return nil, err
@@ -31,10 +39,29 @@ func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]pack.Object, 
 	for _, problem := range inv.Problems {
 		p.problem(ctx, problem)
 	}
+	if err := p.spareNeeded(inv, candidates, dead); err != nil {
+		return nil, err
+	}
+	var garbage []journal.Deletion
+	for _, o := range slices.Concat(slices.Collect(maps.Values(candidates))...) {
+		warrant := journal.Unknown
+		if d := noted[o.Generation]; d.Pack == o.Pack && d.Retired {
+			warrant = journal.Retired
+		} else if d.Pack == o.Pack {
+			warrant = journal.Abandoned
+		}
+		garbage = append(garbage, journal.Deletion{Peer: p.Pool.Peer(o.Peer), Name: o.Name, Size: o.Size, Warrant: warrant})
+	}
+	p.problem(ctx, p.forgetAbsent(inv, objects, noted))
+	return garbage, nil
+}
+
+// spareNeeded takes from the candidates what the packs of the index need.
+func (p *pass) spareNeeded(inv *pack.Inventory, candidates map[meta.ID][]pack.Object, dead []meta.ID) error {
 	slices.Sort(dead)
 	for current, err := range p.Index.Packs() {
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if _, isDead := slices.BinarySearch(dead, current.ID); isDead {
 			continue
@@ -47,59 +74,56 @@ func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]pack.Object, 
 			}))
 		})
 	}
-	var garbage []pack.Object
-	for _, objects := range candidates {
-		garbage = append(garbage, objects...)
-	}
-	return garbage, nil
+	return nil
 }
 
-func (p *pass) findLitter(ctx context.Context) (garbage []pack.Object) {
+// forgetAbsent drops the notes of fragments that are gone. It changes noted.
+func (p *pass) forgetAbsent(inv *pack.Inventory, objects []pack.Object, noted map[meta.ID]meta.Disposable) error {
+	for _, o := range objects {
+		delete(noted, o.Generation)
+	}
+	members := p.Pool.Members()
+	maps.DeleteFunc(noted, func(_ meta.ID, d meta.Disposable) bool {
+		return !inv.Listed(d.Peer) && slices.Contains(members, p.Pool.Peer(d.Peer))
+	})
+	return p.Index.ForgetDisposables(slices.Collect(maps.Keys(noted)))
+}
+
+func (p *pass) findLitter(ctx context.Context) []journal.Deletion {
 	litter, err := p.Journal.Litter(ctx)
 	p.problem(ctx, err)
-	for peer, objects := range litter {
-		for _, o := range objects {
-			garbage = append(garbage, pack.Object{Fragment: meta.Fragment{Peer: peer.ID, Size: o.Size}, Name: o.Name})
-		}
-	}
-	return garbage
+	return litter
 }
 
-// sweep deletes garbage, once the index is known to be sound and to have the last word.
-func (p *pass) sweep(ctx context.Context, garbage []pack.Object) error {
+// sweep deletes the garbage for which the pass has a warrant, once the index has the last word.
+func (p *pass) sweep(ctx context.Context, garbage []journal.Deletion) (err error) {
+	garbage = slices.DeleteFunc(garbage, func(d journal.Deletion) bool { return d.Warrant == journal.Unknown && !p.unknownToo })
+	results := make([]error, len(garbage))
 	if len(garbage) > 0 && !p.options.DryRun {
-		if err := p.checkIndex(ctx); err != nil {
+		ctx = pool.Freeing.Attach(ctx)
+		if err := p.Journal.Confirm(ctx); err != nil {
 			return err
 		}
-		if err := p.Journal.Confirm(pool.Freeing.Attach(ctx)); err != nil {
+		if results, err = p.Journal.Delete(ctx, garbage); err != nil {
 			return err
 		}
 	}
-	var group errgroup.Group
-	group.SetLimit(parallelDeletes)
-	for _, o := range garbage {
-		group.Go(func() error {
-			if !p.options.DryRun {
-				if err := p.Pool.Peer(o.Peer).Delete(ctx, o.Name); err != nil {
-					p.problem(ctx, err)
-					return ctx.Err()
-				}
-			}
-			p.noteDeleted(o.Fragment)
-			return nil
-		})
+	for i, d := range garbage {
+		if p.problem(ctx, results[i]); results[i] == nil {
+			p.noteDeleted(d.Peer, d.Size)
+		}
 	}
-	return group.Wait()
+	return ctx.Err()
 }
 
-func (p *pass) noteDeleted(f meta.Fragment) {
+func (p *pass) noteDeleted(peer *pool.Peer, size int64) {
 	if !p.options.DryRun {
-		p.Pool.Peer(f.Peer).NoteFreed()
+		peer.NoteFreed()
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.freed.ObjectsDeleted++
-	p.freed.FreedBytes += f.Size
+	p.freed.FreedBytes += size
 }
 
 // checkpoint makes one if that is worth while, and trims the log.
@@ -109,7 +133,7 @@ func (p *pass) checkpoint(ctx context.Context) error {
 		return err
 	}
 	if !p.options.DryRun {
-		if err = p.Checkpoint(ctx); errors.Is(err, meta.ErrDamaged) {
+		if err = p.Journal.Checkpoint(ctx); errors.Is(err, meta.ErrDamaged) {
 			return err
 		}
 		p.problem(ctx, err)
@@ -121,5 +145,9 @@ func (p *pass) checkpoint(ctx context.Context) error {
 			p.freed.FreedBytes -= part.Size * int64(len(p.Pool.Writable()))
 		}
 	}
-	return p.sweep(ctx, p.findLitter(ctx))
+	litter := p.findLitter(ctx)
+	if p.Journal.Conflict().Err() != nil {
+		return nil //nolint:nilerr // the log waits to be trimmed, and status says why
+	}
+	return p.sweep(ctx, litter)
 }

@@ -83,7 +83,7 @@ func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta
 		}
 	}
 	ctx = p.repairing.Attach(ctx)
-	if err := p.Journal.Claim(ctx); err != nil {
+	if err := p.claim(ctx); err != nil {
 		return err
 	}
 	fragments, err := p.Packs.Regenerate(ctx, current, targets, helpers, p.options.Helpers)
@@ -96,6 +96,9 @@ func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta
 // rescue moves what can be read out of a pack that has lost a stripe. Only the damaged files
 // then need the pack, so deleting or overwriting them clears the state.
 func (p *pass) rescue(ctx context.Context, id meta.ID) error {
+	if err := p.mayCommit(ctx); err != nil {
+		return err
+	}
 	left, err := p.Packs.Repack(ctx, pack.Repacking{
 		Sources: []meta.ID{id}, Settings: p.Settings(), NewChunkID: p.NewChunkID,
 		Commit: func(changes *meta.Changes) error {
@@ -117,7 +120,7 @@ func (p *pass) rescue(ctx context.Context, id meta.ID) error {
 }
 
 func (p *pass) move(ctx context.Context, current meta.Pack, slot int, target *pool.Peer) error {
-	if err := p.Journal.Claim(p.repairing.Attach(ctx)); err != nil {
+	if err := p.claim(p.repairing.Attach(ctx)); err != nil {
 		return err
 	}
 	fragments, err := p.Packs.Copy(p.moving.Attach(ctx), current, slot, target)

@@ -106,9 +106,6 @@ func (p *pass) dismissDrained(ctx context.Context) error {
 	if len(drained) == 0 {
 		return nil
 	}
-	if err := p.CheckIndex(ctx); err != nil {
-		return err
-	}
 	if err := p.Journal.SetRoster(ctx, roster); err != nil {
 		return err
 	}
@@ -126,8 +123,12 @@ func (p *pass) erase(ctx context.Context, peer *pool.Peer) error {
 	if err != nil {
 		return err
 	}
-	if standing.Foreign > 0 {
+	if standing.Foreign || standing.Ahead {
 		return fmt.Errorf("%s has left, but was not erased: it holds commits that this volume lacks; empty it yourself if no other client needs them", peer)
 	}
-	return peer.Erase(ctx)
+	results, err := p.Journal.Delete(ctx, []journal.Deletion{{Peer: peer, Warrant: journal.Retired}})
+	if err != nil {
+		return fmt.Errorf("%s has left, but was not erased: %w", peer, err)
+	}
+	return results[0]
 }

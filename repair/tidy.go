@@ -64,7 +64,7 @@ func (k *Keeper) tidyOnce(ctx context.Context, options Options, collect, urgent 
 		return false, false
 	}
 	defer end()
-	if k.checkEnoughOnline() != nil || k.volume.Journal.Quorum() != nil {
+	if k.checkEnoughOnline() != nil || k.volume.Journal.Quorum() != nil || k.volume.Journal.MayActAlone(ctx, 0) != nil {
 		return false, false
 	}
 	p := k.newPass(options, func(string, int64, int64) {})

@@ -89,7 +89,7 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval, 
 		return Report{}, true
 	}
 	p := k.newPass(options, func(string, int64, int64) {})
-	p.depth, p.stint, p.pause = fullDepth, stint, p.yield
+	p.background, p.depth, p.stint, p.pause = true, fullDepth, stint, p.yield
 	// What was last good three quarters of an interval ago is due, which leaves a quarter to get
 	// through it.
 	p.due = func(lastGood int64) bool {

@@ -6,33 +6,78 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
 )
 
 func gcCommand() *cli.Command {
 	return &cli.Command{
 		Name: "gc", Usage: "free the space of deleted and overwritten data, and what crashes left",
-		Description: "A mount does this by itself. Typed, it also repacks packs that are only partly unused.",
-		Flags:       []cli.Flag{switchFlag("dry-run", "change nothing"), bwlimitFlag(fromMount), jsonFlag()},
-		Action: onVolume(0, 0, func(c *cli.Context, t control.Target) error {
-			freed, err := run(c, control.Collect, t, repairOptions(c))
-			if err != nil {
-				return err
-			}
-			return cmp.Or(show(c, freed, func(p *page, freed repair.Collection) {
-				repacked, deleted := "Repacked", "Freed"
-				if c.Bool("dry-run") {
-					repacked, deleted = "Would repack", "Would free"
-				}
-				if freed.PacksRepacked > 0 {
-					p.linef("%s the %s still needed of %s.", repacked, size(freed.RepackedBytes), count(freed.PacksRepacked, "pack"))
-				}
-				p.linef("%s %s in %s.", deleted, size(freed.FreedBytes), count(int(freed.ObjectsDeleted), "object"))
-				if freed.Deferred != "" {
-					p.linef("Some packs are left as they are, since %s.", freed.Deferred)
-				}
-				p.problems(freed.Problems)
-			}), verdictOfProblems(freed.Problems))
-		}),
+		Description: "A mount does this by itself. Typed, it also repacks packs that are only partly unused, and deletes\n" +
+			"what the index does not know. It deletes nothing while status shows a rollback or foreign commits.",
+		Flags: []cli.Flag{
+			switchFlag("dry-run", "change nothing"),
+			switchFlag("drop-foreign", "list the foreign commits and rolled-back states that the peers hold, and give them up for good"),
+			bwlimitFlag(fromMount), jsonFlag(),
+		},
+		Action: onVolume(0, 0, runGC),
 	}
+}
+
+type gcResult struct {
+	repair.Collection
+	// Dropped is what --drop-foreign has given up, or in a dry run would.
+	Dropped volume.List[volume.OtherSide] `json:"dropped"`
+}
+
+func runGC(c *cli.Context, t control.Target) (err error) {
+	var result gcResult
+	if c.Bool("drop-foreign") {
+		if result.Dropped, err = dropForeign(c, t); err != nil {
+			return err
+		}
+	}
+	if len(result.Dropped) > 0 && c.Bool("dry-run") { // what it would free is not known before
+		return show(c, result, func(*page, gcResult) {})
+	}
+	if result.Collection, err = run(c, control.Collect, t, repairOptions(c)); err != nil {
+		return err
+	}
+	return cmp.Or(show(c, result, func(p *page, freed gcResult) {
+		repacked, deleted := "Repacked", "Freed"
+		if c.Bool("dry-run") {
+			repacked, deleted = "Would repack", "Would free"
+		}
+		if freed.PacksRepacked > 0 {
+			p.linef("%s the %s still needed of %s.", repacked, size(freed.RepackedBytes), count(freed.PacksRepacked, "pack"))
+		}
+		p.linef("%s %s in %s.", deleted, size(freed.FreedBytes), count(int(freed.ObjectsDeleted), "object"))
+		if freed.Deferred != "" {
+			p.linef("Some packs are left as they are, since %s.", freed.Deferred)
+		}
+		p.problems(freed.Problems)
+	}), verdictOfProblems(result.Problems))
+}
+
+// dropForeign lists the other sides, and then gives them up.
+func dropForeign(c *cli.Context, t control.Target) (volume.List[volume.OtherSide], error) {
+	sides, err := run(c, control.DropForeign, t, true)
+	if err == nil && !c.Bool("json") {
+		err = show(c, sides, func(p *page, sides volume.List[volume.OtherSide]) {
+			verb := "Giving up"
+			if c.Bool("dry-run") {
+				verb = "Would give up"
+			}
+			for _, side := range sides {
+				p.linef("%s: %s.", verb, printable(side.String()))
+			}
+			if len(sides) == 0 {
+				p.linef("The peers in reach hold no foreign commits.")
+			}
+		})
+	}
+	if err != nil || c.Bool("dry-run") {
+		return sides, err
+	}
+	return run(c, control.DropForeign, t, false)
 }

@@ -82,7 +82,14 @@ func (p *page) ending(damaged []volume.Path, next string) {
 		p.linef("  and %d more; --json lists them all", len(damaged)-most)
 	}
 	if next != "" {
-		p.linef("Next: %s", printable(next))
+		lines := strings.Split(next, "\n")
+		p.linef("Next: %s", printable(lines[0]))
+		for _, line := range lines[1:] {
+			if strings.HasPrefix(line, "rcfs ") {
+				line = "    " + line
+			}
+			p.linef("%s", printable(line))
+		}
 	}
 	if next != "" && p.volume != "" {
 		p.linef("Give each command --volume %s, or set RCFS_VOLUME.", printable(pool.Quote(p.volume)))

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"math"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -18,7 +19,8 @@ func recoverCommand() *cli.Command {
 			"The peers do not know the --ssh-command of the lost machine; give it again if one is needed.",
 		Flags: []cli.Flag{
 			switchFlag("read-only", "never write to the peers from this state directory"),
-			switchFlag("accept-older", "do without the commits that these peers cannot give"),
+			switchFlag("accept-older", "do without the commits that these peers lack, or that cannot be used"),
+			&cli.StringFlag{Name: "commit", Usage: "with --read-only, show the files of the `COMMIT` that status names", DefaultText: "the newest"},
 			jsonFlag(),
 		},
 		Action: onVolume(1, math.MaxInt, runRecover),
@@ -30,8 +32,16 @@ func runRecover(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return usageError{err}
 	}
+	commit := strings.ToLower(c.String("commit"))
+	switch {
+	case c.IsSet("commit") && (len(commit) < 8 || strings.Trim(commit, "0123456789abcdef") != ""):
+		return usagef(c, "--commit takes the hexadecimal digits that rcfs status gives, such as 3fa9c2e1b7d0, and not %q", c.String("commit"))
+	case c.IsSet("commit") && (!c.Bool("read-only") || c.Bool("accept-older")):
+		return usagef(c, "--commit needs --read-only, and does not go with --accept-older")
+	}
 	warnings, err := volume.Recover(c.Context, t.Dir, volume.Recovery{
 		Locations: locations, ReadOnly: c.Bool("read-only"), AcceptOlder: c.Bool("accept-older"), Encrypted: passphraseOf(c).Given(),
+		Commit: commit,
 	}, t.Options.Peers)
 	if err != nil {
 		return err

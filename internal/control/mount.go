@@ -86,21 +86,17 @@ func (o *owner) lastCommit() error {
 	if o.mount.forced.Load() {
 		commit = o.volume.Flush
 	}
-	if err := cmp.Or(commit(), o.mount.server().Lost()); err != nil {
+	if err := cmp.Or(commit(), o.mount.server.Lost()); err != nil {
 		return fmt.Errorf("unmounted, but the last changes are lost: %w", err)
 	}
 	return nil
 }
 
 func ownForMount(ctx context.Context, t Target) (*owner, error) {
-	t.Options.Serve = true
 	for since := time.Now(); ; {
 		o, err := own(ctx, t)
 		if err == nil {
 			return o, nil
-		}
-		if t.rebuildAfter(err) {
-			continue
 		}
 		if errors.Is(err, volume.ErrLocked) {
 			if m, ok := mountOf(t); ok && !m.Dead() {
@@ -143,7 +139,7 @@ func (o *owner) attach(t Target, dir string, options []string) (warnings []strin
 	if err != nil {
 		return nil, err
 	}
-	o.mount.over = context.WithValue(o.mount.over, serverKey{}, server)
+	o.mount.server = server
 	if err := o.serve(t.Dir); err != nil {
 		return nil, errors.Join(err, fs.Detach(dir))
 	}

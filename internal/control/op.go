@@ -58,10 +58,7 @@ func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.
 			if err = o.serve(t.Dir); err == nil {
 				out, err = op.run(ctx, o, in, progress)
 			}
-			if err = cmp.Or(err, o.close()); !t.rebuildAfter(err) {
-				return out, err
-			}
-			continue
+			return out, cmp.Or(err, o.close())
 		}
 		if err = awaitLock(ctx, err, since, lockPatience); err != nil {
 			return out, err

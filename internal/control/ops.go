@@ -65,6 +65,9 @@ var (
 	Collect = newOp("gc", func(ctx context.Context, o *owner, options repair.Options, progress repair.Progress) (repair.Collection, error) {
 		return o.keeper.Collect(ctx, o.complete(options), progress)
 	})
+	DropForeign = newOp("drop foreign", func(ctx context.Context, o *owner, dryRun bool, _ repair.Progress) (volume.List[volume.OtherSide], error) {
+		return o.keeper.DropForeign(ctx, dryRun)
+	})
 	ChangeKeys = newOp("key", func(ctx context.Context, o *owner, change volume.KeyChange, _ repair.Progress) (volume.Keyring, error) {
 		return o.volume.ChangeKeys(ctx, change)
 	})

@@ -9,12 +9,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/rcfs/rcfs/fs"
 	"github.com/rcfs/rcfs/internal/monitor"
 	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
@@ -29,16 +28,9 @@ type Target struct {
 	Options volume.Options
 }
 
-// rebuildAfter reports whether an error calls for one more try, with the index made anew.
-func (t *Target) rebuildAfter(err error) bool {
-	again := volume.IsDamaged(err) && !t.Options.RebuildIndex
-	t.Options.RebuildIndex = again
-	return again
-}
-
 // owner is this process's hold on a volume.
 type owner struct {
-	lock   io.Closer
+	lock   *volume.Ownership
 	volume *volume.Volume
 	keeper *repair.Keeper
 
@@ -48,7 +40,6 @@ type owner struct {
 	log      string           // the mount's file
 	monitor  *monitor.Monitor // nil unless this is a mount
 
-	listener *net.UnixListener
 	guests   sync.WaitGroup
 	dismiss  context.CancelFunc // ends the guests' requests
 	closed   chan struct{}      // when the volume is closed and unlocked
@@ -57,6 +48,7 @@ type owner struct {
 
 type mount struct {
 	source, dir string
+	server      *fs.Server
 	over        context.Context // ends when the mount is gone, or has been left
 	end         context.CancelFunc
 	forced      atomic.Bool // do not wait for peers that are away
@@ -90,11 +82,11 @@ func own(ctx context.Context, t Target) (*owner, error) {
 
 // close lets go of the volume. Guests that it cuts short start again by themselves.
 func (o *owner) close() error {
-	if o.listener != nil {
-		_ = o.listener.Close()
-	}
 	o.dismiss()
 	o.guests.Wait()
+	if o.lock.Holds() {
+		o.volume.RestoreState()
+	}
 	err := cmp.Or(o.volume.Close(), o.lock.Close())
 	close(o.closed)
 	o.lastWord.Wait()

@@ -29,29 +29,60 @@ type handler func(context.Context, *owner, *gob.Decoder, func(), repair.Progress
 
 var handlers = map[string]handler{}
 
-func (o *owner) serve(dir string) (err error) {
-	if o.listener, err = listen(dir); err != nil {
+// A restore of the home directory may replace any file in the state directory, the socket too. The
+// owner looks this often.
+const restoreCheck = 500 * time.Millisecond
+
+// serve takes guests until they are dismissed.
+func (o *owner) serve(dir string) error {
+	socket, err := listen(dir)
+	if err != nil {
 		return err
 	}
 	ctx, dismiss := context.WithCancel(context.Background())
 	o.dismiss = dismiss
+	o.guests.Go(func() { o.admit(ctx, socket.UnixListener) })
 	o.guests.Go(func() {
-		for {
-			conn, err := o.listener.AcceptUnix()
-			if err != nil {
+		tick := time.NewTicker(restoreCheck)
+		defer tick.Stop()
+		for current := socket; ; {
+			select {
+			case <-ctx.Done():
+				_ = current.Close()
 				return
+			case <-tick.C:
 			}
-			o.guests.Add(1)
-			o.lastWord.Go(func() {
-				unmounted := trusted(conn) && o.attend(ctx, conn) == unmountName
-				if o.guests.Done(); unmounted {
-					<-o.closed // that guest returns when the connection ends
-				}
-				_ = conn.Close()
-			})
+			if !o.lock.Holds() {
+				continue // whatever is there now is not this owner's
+			}
+			if o.volume.RestoreState(); !current.replaced() {
+				continue
+			}
+			if next, err := listen(dir); err == nil {
+				_ = current.Close()
+				current = next
+				o.guests.Go(func() { o.admit(ctx, next.UnixListener) })
+			}
 		}
 	})
 	return nil
+}
+
+func (o *owner) admit(ctx context.Context, listener *net.UnixListener) {
+	for {
+		conn, err := listener.AcceptUnix()
+		if err != nil {
+			return
+		}
+		o.guests.Add(1)
+		o.lastWord.Go(func() {
+			unmounted := trusted(conn) && o.attend(ctx, conn) == unmountName
+			if o.guests.Done(); unmounted {
+				<-o.closed // that guest returns when the connection ends
+			}
+			_ = conn.Close()
+		})
+	}
 }
 
 // attend runs a guest's op, and returns its name if it succeeded.

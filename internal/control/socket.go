@@ -5,8 +5,11 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/pool"
 )
 
 const socketName = "control"
@@ -23,20 +26,52 @@ func atSocket[T any](dir string, use func(*net.UnixAddr) (T, error)) (T, error) 
 	return use(&net.UnixAddr{Net: "unix", Name: fmt.Sprintf("/proc/self/fd/%d/%s", handle.Fd(), socketName)})
 }
 
+// dial gives a mount the time to notice that its socket has been replaced.
 func dial(dir string) (*net.UnixConn, error) {
-	return atSocket(dir, func(addr *net.UnixAddr) (*net.UnixConn, error) { return net.DialUnix("unix", nil, addr) })
+	for began := time.Now(); ; time.Sleep(lockPoll) {
+		conn, err := atSocket(dir, func(addr *net.UnixAddr) (*net.UnixConn, error) { return net.DialUnix("unix", nil, addr) })
+		if err == nil || time.Since(began) > 4*restoreCheck {
+			return conn, err
+		}
+		if m, mounted := mountOf(Target{Dir: dir}); !mounted || m.Dead() {
+			return nil, err
+		}
+	}
+}
+
+// socket is a listener, and its file.
+type socket struct {
+	*net.UnixListener
+	path string
+	file os.FileInfo
 }
 
 // listen is called by the holder of the lock, so any socket that is there is a dead one.
-func listen(dir string) (*net.UnixListener, error) {
-	path := filepath.Join(dir, socketName)
-	_ = os.Remove(path)
-	listener, err := atSocket(dir, func(addr *net.UnixAddr) (*net.UnixListener, error) { return net.ListenUnix("unix", addr) })
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w; keep the state directory on a local filesystem", path, err)
+func listen(dir string) (s socket, err error) {
+	s.path = filepath.Join(dir, socketName)
+	_ = os.Remove(s.path)
+	if s.UnixListener, err = atSocket(dir, func(addr *net.UnixAddr) (*net.UnixListener, error) { return net.ListenUnix("unix", addr) }); err != nil {
+		return s, fmt.Errorf("%s: %w; keep the state directory on a local filesystem", s.path, err)
 	}
-	listener.SetUnlinkOnClose(false) // the descriptor in its address is closed by then
-	return listener, os.Chmod(path, 0o600)
+	s.SetUnlinkOnClose(false) // the descriptor in its address is closed by then
+	if err = os.Chmod(s.path, 0o600); err == nil {
+		s.file, err = os.Lstat(s.path)
+	}
+	if err != nil {
+		_ = s.Close()
+	}
+	return s, err
+}
+
+// replaced reports whether the path no longer leads to the listener. It does not for a state
+// directory that is being deleted.
+func (s socket) replaced() bool {
+	now, err := os.Lstat(s.path)
+	if err != nil {
+		_, err = os.Lstat(filepath.Join(filepath.Dir(s.path), pool.BookFile))
+		return err == nil
+	}
+	return !os.SameFile(now, s.file)
 }
 
 // trusted reports whether the other end is this user, or root.

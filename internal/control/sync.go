@@ -33,7 +33,7 @@ func (o *owner) sync(ctx context.Context) error {
 	if err := o.volume.Sync(ctx); err != nil || unwritten == nil {
 		return err
 	}
-	return cmp.Or(o.mount.server().Lost(), unwritten) // only now is the name of a new file known
+	return cmp.Or(o.mount.server.Lost(), unwritten) // only now is the name of a new file known
 }
 
 func errDied(m fs.Mounted) error {

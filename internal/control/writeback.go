@@ -16,10 +16,6 @@ const WritebackVariable = "RCFS_INTERNAL_WRITEBACK"
 // RunWriteback does the work of that child.
 func RunWriteback() error { return fs.SyncFiles(os.Stdin, os.Stdout) }
 
-type serverKey struct{}
-
-func (m *mount) server() *fs.Server { return m.over.Value(serverKey{}).(*fs.Server) }
-
 // writeback returns when the volume has all pages that were changed through memory maps.
 func (o *owner) writeback(ctx context.Context) error {
 	if o.mount == nil {
@@ -27,7 +23,7 @@ func (o *owner) writeback(ctx context.Context) error {
 	}
 	child := exec.Command("/proc/self/exe", "sync") // this very program, even after an upgrade
 	child.Args[0], child.Env = os.Args[0], []string{WritebackVariable + "=1"}
-	return o.mount.server().Writeback(ctx, child)
+	return o.mount.server.Writeback(ctx, child)
 }
 
 // startWriteback is all that can be done for the mapped pages of a mount by the first release.

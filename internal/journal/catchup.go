@@ -2,9 +2,11 @@ package journal
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
@@ -14,32 +16,91 @@ import (
 // trimmed, or the index holds some that were overruled. An empty index may get there.
 var ErrDiverged = errors.New("the index cannot be caught up")
 
+// Options say how a journal is opened.
+type Options struct {
+	History *History
+	// AcceptOlder gives up what lies beyond a commit that cannot be read or applied.
+	AcceptOlder bool
+	// Draft says that the index may yet be discarded, so the peers are not to be judged by it.
+	Draft bool
+}
+
 // Open probes the peers, and brings the index up to the newest record they hold. It writes
-// nothing to them. With acceptOlder, it gives up what lies beyond a gap in the records.
-func Open(ctx context.Context, p *pool.Pool, db *meta.DB, acceptOlder bool) (*Journal, error) {
+// nothing to them.
+func Open(ctx context.Context, p *pool.Pool, db *meta.DB, options Options) (*Journal, error) {
 	head, headErr := db.Head()
-	own, ownErr := db.Bookmark(meta.Acknowledged)
 	checkpoint, checkpointErr := db.Checkpoint()
 	roster, rosterErr := db.Roster()
-	if err := errors.Join(headErr, ownErr, checkpointErr, rosterErr); err != nil {
+	if err := errors.Join(headErr, checkpointErr, rosterErr); err != nil {
 		return nil, err
 	}
-	if len(roster) > 0 {
-		if err := p.SetRoster(roster); err != nil {
-			return nil, err
-		}
+	j := &Journal{pool: p, db: db, history: options.History, head: head, recorded: checkpoint.Commit, later: map[meta.ID]bool{}}
+	if err := j.checkVolume(); err != nil {
+		return nil, err
 	}
-	j := &Journal{pool: p, db: db, head: head, recorded: checkpoint.Commit}
-	j.own = own == head.Mark()
-	j.settled = j.own
-	err := j.catchUp(ctx, acceptOlder)
+	if err := j.setRoster(roster); err != nil {
+		return nil, err
+	}
+	j.history.Learn(db)
+	l, err := j.catchUp(ctx, options.AcceptOlder)
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
 	if _, isGap := errors.AsType[gap](err); isGap && head.Seq > 0 {
 		err = fmt.Errorf("%w: %w", ErrDiverged, err)
 	}
+	if err != nil {
+		return nil, err
+	}
+	chain, err := j.chain()
+	acknowledged := j.history.read().Acknowledged
+	j.behind.Store(!chain.has(acknowledged))
+	j.own = !j.behind.Load() && acknowledged.mark() == j.head.Mark()
+	j.settled = j.own
+	if j.noteUnseen(l); err == nil && !options.Draft {
+		err = j.noteAll(l)
+	}
 	return j, err
+}
+
+// checkVolume refuses the index of another volume, as a restore may put it there.
+func (j *Journal) checkVolume() error {
+	if j.head.Seq == 0 {
+		return nil
+	}
+	record, err := j.db.Record(j.head.Seq)
+	if err != nil {
+		return err
+	}
+	if _, _, err := decodeHeader(headerOf(recordMagic, j.pool.Volume(), j.head.Mark()), record); err != nil {
+		return fmt.Errorf("%w: it is not that of this volume", meta.ErrDamaged)
+	}
+	return nil
+}
+
+// Rebuild fills an empty index up to a commit, for a journal that is open to go on with.
+func Rebuild(ctx context.Context, p *pool.Pool, db *meta.DB, head meta.Commit) error {
+	p.Revive()
+	j := &Journal{pool: p, db: db}
+	return j.reach(ctx, openLibrary(ctx, p), head)
+}
+
+// Head returns the last commit.
+func (j *Journal) Head() meta.Commit {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.head
+}
+
+// StayBehind is called on a draft that lacks this client's last commit. If that is because another
+// client has overruled it, it reports so, and the next [Open] goes no further than that commit.
+func (j *Journal) StayBehind() (overruled bool) {
+	j.history.update(func(n *notes) {
+		if overruled = nameOf(j.head).after(n.Acknowledged) && n.OverruledBy != nameOf(j.head); overruled {
+			n.OverruledBy = nameOf(j.head)
+		}
+	})
+	return overruled
 }
 
 // Doubt returns a sentence if the index may not hold the newest commit, and else nothing.
@@ -51,7 +112,7 @@ func (j *Journal) Doubt() string {
 }
 
 // catchUp repeats until the roster stands, since a record may name peers that hold later ones.
-func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) error {
+func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) (*library, error) {
 	const retries = 5
 	var failedAt meta.Commit
 	for failures := 0; ; {
@@ -63,11 +124,8 @@ func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) error {
 		switch {
 		case isGap && tip != failedAt && failures < retries: // a writer may have trimmed meanwhile
 			failedAt, failures = tip, failures+1
-		case err != nil:
-			return err
-		case sameMembers(before, j.pool.Roster()):
-			j.noteUnseen(l)
-			return nil
+		case err != nil || sameMembers(before, j.pool.Roster()):
+			return l, err
 		}
 	}
 }
@@ -79,22 +137,28 @@ func sameMembers(a, b []meta.Member) bool {
 // advance applies all that the library has beyond the head.
 func (j *Journal) advance(ctx context.Context, l *library, acceptOlder bool) error {
 	j.dropTornTips(ctx, l)
-	newest := l.tip(j.head).Mark()
+	known, newest := j.history.read(), nameOf(l.tip(j.head))
+	switch {
+	case known.Pinned != "":
+		return j.reachPinned(ctx, l, known.Pinned)
+	case known.OverruledBy.Seq > 0 && (newest == known.OverruledBy || !newest.after(known.Acknowledged)):
+		j.overruled.Store(true)
+		return j.reachAcknowledged(ctx, l, known.Acknowledged)
+	}
 	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
 		err := j.reach(ctx, l, tip)
 		missing, isGap := errors.AsType[gap](err)
-		if !isGap || ctx.Err() != nil {
+		// The base of a checkpoint has no record in the index, and so cannot be the head.
+		if !isGap || ctx.Err() != nil || j.head.Seq > 0 && j.head.Size == 0 {
 			return err
 		}
 		if acceptOlder {
-			if err := j.db.SetBookmark(meta.GivenUp, newest); err != nil {
-				return err
-			}
-		}
-		if givenUp, _ := j.db.Bookmark(meta.GivenUp); newest.After(givenUp) {
+			j.history.update(func(n *notes) { n.GivenUp = newest })
+		} else if newest.after(known.GivenUp) {
 			return err
 		}
-		j.doubt = fmt.Sprintf("commit %d cannot be read, so the files are as they were before it; the first change gives up all since for good", missing)
+		j.skipped.Store(true)
+		j.doubt = fmt.Sprintf("commit %d cannot be used, so the files are as they were before it; the first change gives up all since", missing)
 		for seq, commits := range l.bySeq {
 			if seq >= min(uint64(missing), tip.Seq) {
 				for hash := range commits {
@@ -105,6 +169,30 @@ func (j *Journal) advance(ctx context.Context, l *library, acceptOlder bool) err
 		}
 	}
 	return nil
+}
+
+func (j *Journal) reachPinned(ctx context.Context, l *library, pinned string) error {
+	is := func(c meta.Commit) bool { return strings.HasPrefix(hex.EncodeToString(c.Hash[:]), pinned) }
+	if is(j.head) {
+		return nil
+	}
+	commit, ok := l.find(is)
+	if !ok {
+		return fmt.Errorf("no peer in reach holds commit %s; give the peers that rcfs status names with it", pinned)
+	}
+	return j.reach(ctx, l, commit)
+}
+
+func (j *Journal) reachAcknowledged(ctx context.Context, l *library, acknowledged commitName) error {
+	chain, err := j.chain()
+	if err != nil || chain.has(acknowledged) {
+		return err
+	}
+	commit, ok := l.find(func(c meta.Commit) bool { return c.Mark() == acknowledged.mark() })
+	if !ok {
+		return gap(acknowledged.Seq)
+	}
+	return j.reach(ctx, l, commit)
 }
 
 // reach brings the index to a commit, from a checkpoint if it is empty.
@@ -137,6 +225,7 @@ func (j *Journal) dropTornTips(ctx context.Context, l *library) {
 			return
 		}
 		j.abandoned.Store(tip.Hash, true)
+		j.history.update(func(n *notes) { n.addAttempt(nameOf(tip)) })
 		delete(l.bySeq[tip.Seq], tip.Hash)
 	}
 }
@@ -154,13 +243,21 @@ func (j *Journal) adopt(ctx context.Context, l *library, chain []meta.Commit) er
 		case i > 0 && next.Parent != chain[i-1].Hash:
 			return gap(chain[i-1].Seq)
 		case i > 0:
-			if err := j.apply(chain[i-1], last.data, last.changes, false); err != nil {
+			if err := j.apply(chain[i-1], last); err != nil {
 				return err
 			}
 		}
 		last = next
 	}
-	return j.apply(chain[len(chain)-1], last.data, last.changes, false)
+	return j.apply(chain[len(chain)-1], last)
+}
+
+func (j *Journal) apply(commit meta.Commit, record fetched) error {
+	commit.Size = int64(len(record.data))
+	if err := j.db.Apply(commit, record.data, record.changes, false); err != nil {
+		return unusableIfRefused(commit.Seq, err)
+	}
+	return j.follow(commit, record.changes, false)
 }
 
 // noteUnseen doubts another client's head if the peers that were not seen could have acknowledged
@@ -171,7 +268,7 @@ func (j *Journal) noteUnseen(l *library) {
 		i := slices.Index(l.peers, j.pool.Peer(m.ID))
 		unseen[m.ID] = i < 0 || len(l.listings[i]) == 0
 	}
-	if !j.own && j.doubt == "" && majority(roster, unseen) {
+	if !j.own && j.doubt == "" && j.history.Pinned() == "" && majority(roster, unseen) {
 		j.doubt = "too few peers were in reach to be sure that these are the newest files; if the others can be brought back, do that before you change anything"
 	}
 }

@@ -3,6 +3,7 @@ package journal
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -42,14 +43,24 @@ func (j *Journal) CheckpointDue() bool {
 }
 
 // Checkpoint stores the state of the index on the peers if that is due or would save a tenth of
-// what they hold of it, and they have room. It passes through a nameless file in dir, so that
-// slow peers hold up no reader of the index. One caller at a time runs this and [Journal.Litter].
-func (j *Journal) Checkpoint(ctx context.Context, dir string) error {
+// what they hold of it, and they have room. It passes through a nameless file in the state
+// directory, so that slow peers hold up no reader of the index. It may commit, so it is upkeep.
+func (j *Journal) Checkpoint(ctx context.Context) error {
+	j.checkpointing.Lock()
+	defer j.checkpointing.Unlock()
+	err := j.checkpoint(ctx)
+	if errors.Is(err, meta.ErrDamaged) { // the index has been rebuilt, if it can be
+		err = j.checkpoint(ctx)
+	}
+	return err
+}
+
+func (j *Journal) checkpoint(ctx context.Context) error {
 	objects, err := j.needed()
 	if err != nil || len(objects) < 3 && !j.lost.Load() {
 		return err
 	}
-	spool, err := os.CreateTemp(dir, "checkpoint-")
+	spool, err := os.CreateTemp(j.history.dir, "checkpoint-")
 	if err != nil {
 		return err
 	}
@@ -68,13 +79,10 @@ func (j *Journal) Checkpoint(ctx context.Context, dir string) error {
 	if saved := records + parts - size; !j.lost.Load() && (cramped || !due && saved < max(size/10, 16*objectCost)) {
 		return nil
 	}
-	// What rot has done to the index would outlast the records that could undo it.
-	if err := j.db.Check(ctx); err != nil {
-		return err
-	}
 	if err := j.Claim(ctx); err != nil {
 		return err
 	}
+	j.db.NoteUploads(meta.Disposable{ID: c.ID})
 	if err := j.upload(ctx, partsOf(c), spool); err != nil {
 		return fmt.Errorf("store a checkpoint: %w", err)
 	}
@@ -102,7 +110,11 @@ func (j *Journal) dump(ctx context.Context, spool *os.File) (*meta.Checkpoint, e
 
 // upload puts all parts on a majority. What a failure leaves is litter.
 func (j *Journal) upload(ctx context.Context, parts []Object, spool *os.File) error {
-	return electorate{j.pool.Roster()}.poll(j.pool, func(peer *pool.Peer) error {
+	voters := electorate{j.pool.Roster()}
+	return voters.poll(j.pool, func(peer *pool.Peer) error {
+		if j.spares(peer, voters) {
+			return errSpared
+		}
 		group, ctx := errgroup.WithContext(ctx)
 		group.SetLimit(parallelParts)
 		var end int64

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"sync"
@@ -92,6 +93,10 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 	if c := j.held.Load(); c != nil {
 		return *c, nil
 	}
+	if j.overruled.Load() && !j.dropping.Load() {
+		return claim{}, errOverruled
+	}
+	j.writing.Store(true)
 	// Looking first keeps a client that is behind from disturbing the one that is not.
 	before, err := j.survey(ctx, voters)
 	if err != nil {
@@ -111,6 +116,9 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 		seen, ok := before[peer.ID]
 		if !ok {
 			return errNoClaim
+		}
+		if j.spares(peer, voters) {
+			return errSpared
 		}
 		if _, err := j.supply(ctx, peer, seen.records.holds); err != nil {
 			return err
@@ -134,7 +142,7 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 	if err := cmp.Or(j.Stopped(), err); err != nil {
 		return claim{}, err
 	}
-	j.epochs.Store(c.epoch, true)
+	j.stored, j.listed, j.holders = time.Now(), time.Now(), slices.Collect(maps.Keys(before))
 	j.held.Store(&c)
 	return c, nil
 }
@@ -166,7 +174,7 @@ func (j *Journal) survey(ctx context.Context, voters electorate) (map[meta.ID]pe
 func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (log peerLog, err error) {
 	var both errgroup.Group
 	both.Go(func() (err error) { log.claims, err = listClaims(ctx, peer); return err })
-	both.Go(func() (err error) { log.records, err = listLog(ctx, peer); return err })
+	both.Go(func() (err error) { log.records, _, err = j.inspect(ctx, peer); return err })
 	err = both.Wait()
 	if j.hasNews(log.records) {
 		return log, j.stop(fmt.Errorf("another machine writes to the volume, for peer %s holds commits that this one has not seen", peer))
@@ -174,11 +182,13 @@ func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (log peerLo
 	return log, err
 }
 
-func (j *Journal) hasNews(log listing) bool {
-	for commit := range log.commits() {
-		if _, abandoned := j.abandoned.Load(commit.Hash); !abandoned && commit.Mark().After(j.head.Mark()) {
-			return true
+// hasNews is called with j.mu held.
+func (j *Journal) hasNews(log listing) (news bool) {
+	j.history.view(func(n *notes) {
+		for commit := range log.commits() {
+			_, abandoned := j.abandoned.Load(commit.Hash)
+			news = news || commit.Mark().After(j.head.Mark()) && !abandoned && (!j.dropping.Load() || !n.isDropped(nameOf(commit)))
 		}
-	}
-	return false
+	})
+	return news
 }

@@ -16,6 +16,9 @@
 //
 // A checkpoint takes effect by a commit that names its parts. Only then, and only on a peer that
 // has all of it and every record since, may what it replaces be deleted.
+//
+// All of that takes the peers and this machine to move forward in time. Where one was rolled back,
+// the journal finds a [Conflict], keeps both sides, and deletes nothing.
 package journal
 
 import (
@@ -48,25 +51,37 @@ var (
 
 // Journal is the commit log of one volume. It is safe for concurrent use.
 type Journal struct {
-	pool *pool.Pool
-	db   *meta.DB
+	pool    *pool.Pool
+	db      *meta.DB
+	history *History // nil while it only rebuilds an index
 
 	held    atomic.Pointer[claim] // nil without a claim; changed under mu
 	stopped atomic.Pointer[error]
 	lost    atomic.Bool // something that the peers need is intact nowhere
 
-	// Two sets: the epochs that this process has held, and the hashes of the records that it is
-	// to overrule.
-	epochs, abandoned sync.Map
+	abandoned sync.Map // the set of the hashes of the records that this process is to overrule
+	// later says for each peer that this process has listed whether it has later commits. It is
+	// guarded by history.mu.
+	later map[meta.ID]bool
 
-	doubt string // set by Open
+	doubt    string      // set by Open
+	writing  atomic.Bool // this process has begun to write, which takes the user's word or a full view
+	dropping atomic.Bool // the commit under way is to overrule what the user has given up
+	// Open sets these, and the first commit clears them.
+	overruled, behind atomic.Bool // as in [Conflict]
+	skipped           atomic.Bool // the head is older than commits that cannot be used
+
+	checkpointing sync.Mutex // taken before mu
 
 	mu        sync.Mutex
 	head      meta.Commit
-	lastEpoch uint64 // the highest we tried to claim
-	own       bool   // this client made the head
-	settled   bool   // the head cannot be overruled
-	recorded  uint64 // the commit that records the checkpoint
+	lastEpoch uint64    // the highest we tried to claim
+	own       bool      // this client made the head
+	settled   bool      // the head cannot be overruled
+	recorded  uint64    // the commit that records the checkpoint
+	holders   []meta.ID // of the last commit, or all that the claim has just listed
+	stored    time.Time // of the last commit
+	listed    time.Time // of the last that listed the logs
 }
 
 // Stopped returns why this process will write no more, or nil.
@@ -112,51 +127,6 @@ func (j *Journal) Succeed(ctx context.Context, changes *meta.Changes) error {
 	return j.append(ctx, changes, voters)
 }
 
-// Confirm succeeds if no record but those in the index can ever take effect, so that what the
-// index does not need may be deleted.
-func (j *Journal) Confirm(ctx context.Context) error {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	voters := electorate{j.pool.Roster()}
-	if c := j.held.Load(); c != nil && c.epoch == j.head.Epoch {
-		if voters.poll(j.pool, func(peer *pool.Peer) error { return c.check(ctx, peer) }) == nil {
-			return nil
-		}
-		j.held.Store(nil)
-	}
-	return j.append(ctx, &meta.Changes{}, voters)
-}
-
-// Settle makes a head that was read from the peers as durable as an acknowledged one. It writes
-// only if the head's own writer did not get that far, and no other has carried on since.
-func (j *Journal) Settle(ctx context.Context) error {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if j.settled {
-		return nil
-	}
-	voters := electorate{j.pool.Roster()}
-	var overtaken atomic.Bool
-	err := voters.poll(j.pool, func(peer *pool.Peer) error {
-		log, err := listLog(ctx, peer)
-		if err != nil {
-			return err
-		}
-		if j.hasNews(log) {
-			overtaken.Store(true)
-		}
-		claims, err := listClaims(ctx, peer)
-		if err == nil && (!log.holds(recordOf(j.head)) || slices.ContainsFunc(claims, func(c claim) bool { return c.epoch > j.head.Epoch })) {
-			return errNoClaim
-		}
-		return err
-	})
-	if j.settled = err == nil; j.settled || overtaken.Load() {
-		return nil
-	}
-	return j.append(ctx, &meta.Changes{}, voters)
-}
-
 // Own reports whether this client made the last commit.
 func (j *Journal) Own() bool {
 	j.mu.Lock()
@@ -189,7 +159,7 @@ func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters elec
 	// a peer that was away. A new claim tells both from a real rival.
 	hadClaim := j.held.Load() != nil
 	err := j.appendOnce(ctx, changes, voters)
-	if err != nil && hadClaim && ctx.Err() == nil {
+	if err != nil && hadClaim && j.held.Load() == nil && ctx.Err() == nil {
 		err = j.appendOnce(ctx, changes, voters)
 	}
 	return err
@@ -211,41 +181,47 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 		return err
 	}
 	commit.Hash = sha256.Sum256(record)
-	var holders atomic.Int64
-	err = voters.poll(j.pool, func(peer *pool.Peer) error {
-		err := peer.Put(ctx, recordOf(commit).path(), record)
-		if err == nil {
-			err = c.check(ctx, peer)
+	commit.Size = int64(len(record))
+	// A peer that is back may bring foreign commits.
+	j.inspectAll(ctx, slices.DeleteFunc(j.pool.Writable(), func(peer *pool.Peer) bool { return slices.Contains(j.holders, peer.ID) }))
+	s := j.newStoring(c, commit, record)
+	err = j.db.Publish(commit, record, changes, func() error { return s.run(ctx, voters) })
+	noteErr := s.noteLogs()
+	if !s.acknowledged {
+		if s.began {
+			j.abandoned.Store(commit.Hash, true)
+			j.held.Store(nil)
 		}
-		if err == nil {
-			holders.Add(1)
-		}
-		return err
-	})
-	if err != nil {
-		j.abandoned.Store(commit.Hash, true)
-		j.held.Store(nil)
 		return err
 	}
-	if err := j.apply(commit, record, changes, true); err != nil {
+	j.holders = s.took
+	j.overruled.Store(false)
+	j.behind.Store(false)
+	j.skipped.Store(false)
+	if err == nil {
+		j.history.update(func(n *notes) { n.acknowledge(nameOf(commit), s.took) })
+		err = j.follow(commit, changes, true)
+	}
+	if err != nil {
 		return j.stop(fmt.Errorf("%w: %w", ErrNotIndexed, err))
 	}
-	if int(holders.Load()) < len(j.pool.Writable()) {
+	if noteErr != nil || len(s.took) < len(j.pool.Writable()) {
 		j.pool.Alert()
 	}
 	return nil
 }
 
-func (j *Journal) apply(commit meta.Commit, record []byte, changes *meta.Changes, own bool) error {
-	commit.Size = int64(len(record))
-	if err := j.db.Apply(commit, record, changes, own); err != nil {
-		return err
-	}
+// follow goes on from a commit that the index has taken.
+func (j *Journal) follow(commit meta.Commit, changes *meta.Changes, own bool) error {
 	if j.head, j.own, j.settled = commit, own, own; changes.Checkpoint != nil {
 		j.recorded = commit.Seq
 	}
-	if len(changes.Roster) == 0 {
+	return j.setRoster(changes.Roster)
+}
+
+func (j *Journal) setRoster(roster []meta.Member) error {
+	if len(roster) == 0 || j.history == nil {
 		return nil
 	}
-	return j.pool.SetRoster(changes.Roster)
+	return j.pool.SetRoster(roster)
 }

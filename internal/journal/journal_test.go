@@ -53,10 +53,10 @@ func newCluster(t *testing.T) *cluster {
 }
 
 func (c *cluster) open(p *pool.Pool, state string) (*Journal, error) {
-	db, err := meta.Open(filepath.Join(state, "index"))
+	db, err := meta.OpenChecked(filepath.Join(state, "index"))
 	check(c.t, err)
 	c.t.Cleanup(func() { check(c.t, errors.Join(p.Close(), db.Close())) })
-	return Open(c.t.Context(), p, db, false)
+	return Open(c.t.Context(), p, db, Options{History: LoadHistory(state, p.Volume(), false)})
 }
 
 // tryClient opens the journal as a machine with no index would.
@@ -128,7 +128,7 @@ func TestHalfWrittenRecordIsOverruled(t *testing.T) {
 	check(t, errors.Join(c.add(next, "b"), c.add(next, "c")))
 	c.only(0, 1, 2)
 	c.wantNames(c.client(), "a b c")
-	if _, err := Open(t.Context(), crashed.pool, crashed.db, false); !errors.Is(err, ErrDiverged) {
+	if _, err := Open(t.Context(), crashed.pool, crashed.db, Options{History: crashed.history}); !errors.Is(err, ErrDiverged) {
 		t.Fatalf("an index with the overruled record gave %v", err)
 	}
 }

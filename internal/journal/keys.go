@@ -30,13 +30,16 @@ func (j *Journal) SpreadKeys(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(pool.Each(j.pool.Writable(), func(peer *pool.Peer) error {
-		_, err := j.Mend(ctx, peer, nil)
+	var removed []Deletion
+	writable := j.pool.Writable()
+	errs := pool.Each(writable, func(peer *pool.Peer) error { _, err := j.Mend(ctx, peer, nil); return err })
+	for i, peer := range writable {
 		for _, k := range keys {
-			if err == nil && len(k.Wrapped) == 0 {
-				err = peer.Delete(ctx, keyObject(k).path())
+			if errs[i] == nil && len(k.Wrapped) == 0 {
+				removed = append(removed, Deletion{Peer: peer, Name: keyObject(k).path(), Warrant: Retired})
 			}
 		}
-		return err
-	})...)
+	}
+	results, err := j.Delete(ctx, removed)
+	return cmp.Or(slices.Concat(errs, results, []error{err})...)
 }

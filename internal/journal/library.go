@@ -3,6 +3,7 @@ package journal
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -18,6 +19,25 @@ type gap uint64
 func (g gap) Error() string {
 	return fmt.Sprintf("commit %d is intact on none of the peers that are online; bring the others back, "+
 		"or do without it and all after it: rcfs recover --accept-older", uint64(g))
+}
+
+// unusable is a gap where a record or checkpoint is intact, but makes no sense.
+type unusable struct {
+	gap
+	cause error
+}
+
+func (u unusable) Error() string {
+	return fmt.Sprintf("commit %d cannot be used: %v; do without it and all after it: rcfs recover --accept-older", uint64(u.gap), u.cause)
+}
+
+func (u unusable) Unwrap() error { return u.gap }
+
+func unusableIfRefused(seq uint64, err error) error {
+	if errors.Is(err, meta.ErrRefused) {
+		return unusable{gap(seq), err}
+	}
+	return err
 }
 
 // library is the logs of all the peers that could be listed.
@@ -66,6 +86,17 @@ func (l *library) tip(head meta.Commit) meta.Commit {
 	return head
 }
 
+func (l *library) find(is func(meta.Commit) bool) (meta.Commit, bool) {
+	for _, commits := range l.bySeq {
+		for _, c := range commits {
+			if is(c) {
+				return c, true
+			}
+		}
+	}
+	return meta.Commit{}, false
+}
+
 // fetched is a record or a part.
 type fetched struct {
 	header
@@ -80,8 +111,11 @@ func (l *library) fetch(ctx context.Context, o Object, want header) (f fetched) 
 		if f.data = download(ctx, peer, o); f.data == nil {
 			continue
 		}
-		if f.header, f.changes, f.err = decode(l.keys, want, f.data); f.err != nil {
+		f.header, f.changes, f.err = decode(l.keys, want, f.data)
+		if _, newer := errors.AsType[pool.NewerFormat](f.err); newer {
 			f.err = fmt.Errorf("commit %d: %w", want.Seq, f.err)
+		} else if f.err != nil {
+			f.err = unusable{gap(want.Seq), f.err}
 		}
 		return f
 	}

@@ -3,6 +3,7 @@ package journal
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/pool"
@@ -10,18 +11,18 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// Litter returns, by their paths, what the peers that can be written hold of the log and no
-// longer need: unfinished uploads, overruled records, removed keys, and what the checkpoint replaces. It may be
-// deleted after a [Journal.Confirm]. A peer that cannot be listed gives an error, and no litter.
-func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, error) {
-	j.mu.Lock() // so that no upload of this writer is under way
+// Litter returns what the peers that can be written hold of the log and no longer need: unfinished
+// uploads, overruled records, removed keys, and what the checkpoint replaces. It may be deleted
+// after a [Journal.Confirm]. A peer that cannot be listed gives an error, and no litter.
+func (j *Journal) Litter(ctx context.Context) (litter []Deletion, err error) {
+	j.checkpointing.Lock() // both, so that no upload of this writer is under way
+	defer j.checkpointing.Unlock()
+	j.mu.Lock()
 	defer j.mu.Unlock()
 	needed, neededErr := j.needed()
 	codes, codesErr := j.db.Codes()
-	checkpoint, checkpointErr := j.db.Checkpoint()
-	lineage, lineageErr := j.db.Lineage()
-	keys, keysErr := j.db.Keys()
-	if err := errors.Join(neededErr, codesErr, checkpointErr, lineageErr, keysErr); err != nil {
+	s, sieveErr := j.newSieve()
+	if err := errors.Join(neededErr, codesErr, sieveErr); err != nil {
 		return nil, err
 	}
 	type found struct {
@@ -32,7 +33,7 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 	}
 	writable := j.pool.Writable()
 	all := pool.Each(writable, func(peer *pool.Peer) (f found) {
-		if f.log, f.err = listLog(ctx, peer); f.err == nil {
+		if f.log, _, f.err = j.inspect(ctx, peer); f.err == nil {
 			f.claims, f.err = peer.List(ctx, pool.ClaimsDir)
 		}
 		f.whole = f.err == nil && !slices.ContainsFunc(needed, func(o Object) bool { return !f.log.holds(o) })
@@ -46,57 +47,114 @@ func (j *Journal) Litter(ctx context.Context) (map[*pool.Peer][]peers.Object, er
 			short--
 		}
 	}
-	litter := map[*pool.Peer][]peers.Object{}
-	var err error
+	var logs []listing
 	for i, f := range all {
 		if f.err != nil {
 			err = f.err
 			continue
 		}
-		s := sieve{head: j.head.Mark(), checkpoint: checkpoint, lineage: lineage, keys: keys, whole: f.whole, trim: f.whole && short < k && !j.lost.Load()}
+		logs = append(logs, f.log)
+		s.whole, s.trim = f.whole, f.whole && short < k && !j.lost.Load()
 		for name, size := range f.log {
-			if s.drops(name) {
-				litter[writable[i]] = append(litter[writable[i]], peers.Object{Name: pool.LogDir + "/" + name, Size: size})
+			if warrant := s.warrant(name); warrant != 0 {
+				litter = append(litter, Deletion{Peer: writable[i], Name: pool.LogDir + "/" + name, Size: size, Warrant: warrant})
 			}
 		}
 		for _, o := range f.claims {
 			name, ending := pool.Stem(o.Name)
 			if _, isClaim := parseClaimName(name); ending != "" && isClaim {
-				litter[writable[i]] = append(litter[writable[i]], peers.Object{Name: pool.ClaimsDir + "/" + o.Name, Size: o.Size})
+				litter = append(litter, Deletion{Peer: writable[i], Name: pool.ClaimsDir + "/" + o.Name, Size: o.Size, Warrant: Unknown})
 			}
 		}
+	}
+	if len(logs) == len(j.pool.Members()) {
+		err = j.forgetAbsent(logs, s)
 	}
 	return litter, err
 }
 
-// sieve tells the litter in the log of one peer.
-type sieve struct {
-	head       meta.Mark
-	checkpoint meta.Checkpoint
-	lineage    meta.Lineage
-	keys       []meta.Key
-	whole      bool // the peer holds all that is needed
-	trim       bool // and so do enough others
+// forgetAbsent drops the notes of failed uploads that are in none of the logs of all members.
+func (j *Journal) forgetAbsent(logs []listing, s sieve) error {
+	present, absent := map[string]bool{}, maps.Clone(s.uploads)
+	for _, log := range logs {
+		for name := range log {
+			stem, _ := pool.Stem(name)
+			_, id, _ := parsePartName(stem)
+			present[stem] = true
+			delete(absent, id)
+		}
+	}
+	j.history.update(func(n *notes) {
+		n.Attempts = slices.DeleteFunc(n.Attempts, func(c commitName) bool {
+			return s.chain.head().after(c) && !present[recordOf(meta.Commit(c)).name]
+		})
+	})
+	return j.db.ForgetDisposables(slices.Collect(maps.Keys(absent)))
 }
 
-func (s sieve) drops(name string) bool {
+// sieve tells the litter in the log of one peer.
+type sieve struct {
+	chain      chain
+	checkpoint meta.Checkpoint
+	keys       []meta.Key
+	attempts   []commitName
+	uploads    map[meta.ID]bool // the checkpoints that this client began, and did not record
+	whole      bool             // the peer holds all that is needed
+	trim       bool             // and so do enough others
+}
+
+func (j *Journal) newSieve() (s sieve, err error) {
+	var errs [4]error
+	var noted []meta.Disposable
+	s.chain, errs[0] = j.chain()
+	s.checkpoint, errs[1] = j.db.Checkpoint()
+	s.keys, errs[2] = j.db.Keys()
+	noted, errs[3] = j.db.Disposables()
+	j.history.view(func(n *notes) { s.attempts = slices.Clone(n.Attempts) })
+	s.uploads = map[meta.ID]bool{}
+	for _, d := range noted {
+		if d.Pack == 0 {
+			s.uploads[d.ID] = true
+		}
+	}
+	return s, errors.Join(errs[:]...)
+}
+
+// warrant returns 0 for what is to stay.
+func (s sieve) warrant(name string) Warrant {
 	name, ending := pool.Stem(name)
 	temporary := ending != ""
 	for _, k := range s.keys {
-		if name == pool.KeyName(k.ID) {
-			return temporary || s.whole && len(k.Wrapped) == 0
+		switch {
+		case name != pool.KeyName(k.ID):
+		case s.whole && len(k.Wrapped) == 0:
+			return Retired
+		case temporary:
+			return Unknown
 		}
 	}
 	if base, id, isPart := parsePartName(name); isPart {
-		neverRecorded := base >= s.checkpoint.Base.Seq
-		return temporary || id != s.checkpoint.ID && (neverRecorded || s.trim)
+		replaced := base < s.checkpoint.Base.Seq
+		switch {
+		case s.uploads[id]:
+			return Abandoned
+		case replaced && s.trim:
+			return Retired
+		case temporary, !replaced && id != s.checkpoint.ID:
+			return Unknown
+		}
+		return 0
 	}
 	c, isRecord := parseRecordName(name)
-	switch {
-	case !isRecord || temporary:
-		return isRecord
-	case s.lineage.Has(c.Mark()):
-		return s.trim && c.Seq <= s.checkpoint.Base.Seq
+	switch commit := nameOf(c); {
+	case !isRecord:
+	case s.chain.has(commit) && s.trim && c.Seq <= s.checkpoint.Base.Seq:
+		return Retired
+	case !temporary && (s.chain.has(commit) || !s.whole || !s.chain.head().after(commit)):
+	case slices.Contains(s.attempts, commit):
+		return Abandoned
+	default:
+		return Unknown
 	}
-	return s.whole && s.head.After(c.Mark())
+	return 0
 }

@@ -19,9 +19,9 @@ const parallelRecords = 16
 type Standing struct {
 	// Behind counts the records and parts that it lacks.
 	Behind int
-	// Foreign counts its records that did not lead to the head, and that this process did not write.
-	Foreign int
-	// Ahead says that one of those is newer than the head.
+	// Foreign says that it holds commits that are not on this client's chain, and not its own attempts.
+	Foreign bool
+	// Ahead says that it holds commits after the head.
 	Ahead bool
 }
 
@@ -32,23 +32,16 @@ func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, er
 	if err != nil {
 		return s, err
 	}
-	log, listErr := listLog(ctx, peer)
+	log, found, listErr := j.inspect(ctx, peer)
 	checkpoint, checkpointErr := j.db.Checkpoint()
-	lineage, lineageErr := j.db.Lineage()
-	if err := errors.Join(listErr, checkpointErr, lineageErr); err != nil || len(lineage) == 0 {
+	if err := errors.Join(listErr, checkpointErr); err != nil {
 		return s, err
 	}
+	s.Foreign, s.Ahead = len(found.foreign) > 0, found.later
 	parts := partsOf(&checkpoint)
 	for _, o := range before {
 		if !log.holds(o) && (o.seq > checkpoint.Base.Seq || o.key != "" || slices.Contains(parts, o)) {
 			s.Behind++
-		}
-	}
-	for c := range log.commits() {
-		_, ours := j.epochs.Load(c.Epoch)
-		if _, abandoned := j.abandoned.Load(c.Hash); !ours && !abandoned && !lineage.Has(c.Mark()) {
-			s.Foreign++
-			s.Ahead = s.Ahead || c.Mark().After(lineage[len(lineage)-1])
 		}
 	}
 	return s, nil
@@ -57,9 +50,13 @@ func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, er
 // Mend gives a peer the records and parts that it lacks or that are damaged, and then this
 // writer's claim, so that it counts in quorums again. It returns the number of objects copied.
 func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[Object]bool) (int, error) {
-	log, err := listLog(ctx, peer)
-	if err != nil {
+	log, _, err := j.inspect(ctx, peer)
+	if err != nil || j.spares(peer, electorate{j.pool.Roster()}) {
 		return 0, err
+	}
+	// Until the user has chosen, a recovery must find the state to which most peers were rolled back.
+	if c := j.Conflict(); c.MostRolledBack && !j.writing.Load() {
+		return 0, errUndecided
 	}
 	copied, err := j.supply(ctx, peer, func(o Object) bool { return log.holds(o) && !damaged[o] })
 	if c := j.held.Load(); err == nil && c != nil && errors.Is(c.check(ctx, peer), errNoClaim) {
@@ -75,6 +72,7 @@ func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object
 	if err != nil {
 		return 0, err
 	}
+	j.history.patch(peer.ID)
 	var copied atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(parallelRecords)

@@ -85,6 +85,16 @@ func (l listing) commits() iter.Seq[meta.Commit] {
 	}
 }
 
+// newest returns the zero value if there is no record.
+func (l listing) newest() (newest commitName) {
+	for c := range l.commits() {
+		if nameOf(c).after(newest) {
+			newest = nameOf(c)
+		}
+	}
+	return newest
+}
+
 // download returns a peer's copy of an object, or nil if it is not intact.
 func download(ctx context.Context, peer *pool.Peer, o Object) []byte {
 	if o.size <= 0 || o.size > maxRecord {

@@ -65,12 +65,12 @@ func (j *Journal) restoreFrom(ctx context.Context, l *library, c *meta.Checkpoin
 		}
 	})
 	if err != nil {
-		return err
+		return unusableIfRefused(c.Base.Seq, err)
 	}
 	j.head, j.own, j.settled = meta.Commit{Epoch: c.Base.Epoch, Seq: c.Base.Seq, Hash: [32]byte(c.Hash)}, false, false
 	roster, err := j.db.Roster()
 	if err != nil {
 		return err
 	}
-	return j.pool.SetRoster(roster)
+	return j.setRoster(roster)
 }

@@ -13,7 +13,7 @@ func TestCutsDependOnTheContentAlone(t *testing.T) {
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data[:20<<20])
 	// Cuts count from the end.
 	cuts := func(data []byte, piece int) (ends []int) {
-		c := NewStore(pool.New(t.TempDir(), pool.Options{}), nil).NewCutter()
+		c := NewStore(pool.New(t.TempDir(), pool.Options{}), nil, nil).NewCutter()
 		for last := len(data); len(data) > 0; {
 			taken, end := c.Next(data[:min(piece, len(data))])
 			if data = data[taken:]; end {

@@ -13,7 +13,7 @@ func openPack(t testing.TB, p meta.Pack) (*coded, error) {
 	for slot := range min(max(p.Settings.N, 0), 20) {
 		p.Fragments = append(p.Fragments, meta.Fragment{Pack: p.ID, Slot: slot, Generation: 3})
 	}
-	c, err := NewStore(pool.New(t.TempDir(), pool.Options{}), nil).open(p)
+	c, err := NewStore(pool.New(t.TempDir(), pool.Options{}), nil, nil).open(p)
 	if err == nil {
 		c.volume, c.tagger = 1, seal.Tagger{}
 	}

@@ -3,8 +3,10 @@ package pack
 import (
 	"context"
 	"crypto/sha256"
+	"slices"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -12,6 +14,11 @@ import (
 // put finishes the images and stores each on its Peer. It returns the fragments that were
 // stored, and the error of one that was not.
 func (s *Store) put(ctx context.Context, c *coded, all images) (stored []meta.Fragment, err error) {
+	var uploads []meta.Disposable
+	for _, im := range all {
+		uploads = append(uploads, meta.Disposable{ID: im.Generation, Pack: im.Pack, Peer: im.Peer})
+	}
+	s.db.NoteUploads(uploads...)
 	for i, putErr := range pool.Each(all, func(im *image) error {
 		header := c.headerOf(im.Fragment)
 		tag := c.tag(im.Fragment, headerBlock, header)
@@ -38,17 +45,32 @@ type PeerError struct {
 func (e *PeerError) Error() string { return e.Err.Error() }
 func (e *PeerError) Unwrap() error { return e.Err }
 
-// Delete removes fragments that no commit needs from their peers, as far as those are online.
-// What it cannot remove is left to gc, and what a leaving peer holds to its erasure. It goes on
-// for a moment after ctx has ended, and returns the fragments that are gone.
-func (s *Store) Delete(ctx context.Context, fragments []meta.Fragment) (deleted []meta.Fragment) {
+// Delete is [Store.DeleteRetired] for fragments that this process has just uploaded, and that no record names.
+func (s *Store) Delete(ctx context.Context, fragments []meta.Fragment) {
+	s.delete(ctx, fragments, journal.Abandoned)
+}
+
+// DeleteRetired removes fragments that a commit has just replaced, or deleted with their pack, as far
+// as their peers are online. What it cannot remove is left to gc, and what a leaving peer holds to its
+// erasure. It goes on for a moment after ctx has ended, and returns the fragments that are gone.
+func (s *Store) DeleteRetired(ctx context.Context, fragments []meta.Fragment) []meta.Fragment {
+	return s.delete(ctx, fragments, journal.Retired)
+}
+
+func (s *Store) delete(ctx context.Context, fragments []meta.Fragment, warrant journal.Warrant) (deleted []meta.Fragment) {
 	lingering, cancel := pool.Linger(ctx, time.Second)
 	defer cancel()
-	for i, gone := range pool.Each(fragments, func(f meta.Fragment) bool {
+	fragments = slices.DeleteFunc(slices.Clone(fragments), func(f meta.Fragment) bool {
 		peer := s.pool.Peer(f.Peer)
-		return peer.Online() && !peer.Leaving() && peer.Delete(lingering, objectName(f)) == nil
-	}) {
-		if gone {
+		return !peer.Online() || peer.Leaving()
+	})
+	deletions := make([]journal.Deletion, len(fragments))
+	for i, f := range fragments {
+		deletions[i] = journal.Deletion{Peer: s.pool.Peer(f.Peer), Name: objectName(f), Warrant: warrant}
+	}
+	results, _ := s.journal.Delete(lingering, deletions) // status tells of a conflict
+	for i, err := range results {
+		if err == nil {
 			deleted = append(deleted, fragments[i])
 		}
 	}

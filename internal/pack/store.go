@@ -18,6 +18,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -39,10 +40,11 @@ type Store struct {
 	// AllowDegraded lets a new pack do without the fragments of full peers. It is set likewise.
 	AllowDegraded bool
 
-	pool  *pool.Pool
-	db    *meta.DB
-	gears func() *[256]uint64
-	pins  pins
+	pool    *pool.Pool
+	db      *meta.DB
+	journal *journal.Journal
+	gears   func() *[256]uint64
+	pins    pins
 
 	geometries  *cache[meta.ID, *coded] // their fragments may be out of date
 	layouts     *cache[digest, codedLayout]
@@ -61,9 +63,9 @@ type Store struct {
 }
 
 // NewStore returns the store of the packs in an index.
-func NewStore(p *pool.Pool, db *meta.DB) *Store {
+func NewStore(p *pool.Pool, db *meta.DB, j *journal.Journal) *Store {
 	return &Store{
-		pool: p, db: db,
+		pool: p, db: db, journal: j,
 		gears:       sync.OnceValue(func() *[256]uint64 { return new(p.Keys().Gears()) }),
 		pins:        pins{pinned: counts{}, moving: counts{}, healed: map[meta.ID][]meta.ID{}},
 		geometries:  newCache[meta.ID, *coded](cachedPlans),

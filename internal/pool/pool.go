@@ -91,6 +91,9 @@ func (p *Pool) Publish() error {
 // ReadOnly reports whether this client must write nothing to the peers.
 func (p *Pool) ReadOnly() bool { return p.book.ReadOnly }
 
+// SSHCommand returns what stands in for ssh, or nothing.
+func (p *Pool) SSHCommand() string { return p.options.SSHCommand }
+
 // Volume returns the id of the volume.
 func (p *Pool) Volume() meta.ID { return p.book.Volume }
 

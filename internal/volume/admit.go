@@ -81,9 +81,6 @@ func (v *Volume) admit(e effect) error {
 	if v.options.ReadOnly {
 		return syscall.EROFS
 	}
-	if err := v.indexFault.Load(); err != nil {
-		return *err
-	}
 	v.noteUse()
 	ctx := v.life
 	if e == frees {

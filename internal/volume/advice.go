@@ -32,6 +32,8 @@ func (s Status) advice(width int) string {
 		return "if the files of " + emptied.Location + " are somewhere else, run: rcfs peer move " + pool.Quote(emptied.Location) + " THERE; otherwise " + salvage
 	case s.State == Unavailable:
 		return salvage
+	case s.PendingBytes > 0 && s.WriteProblem != "" && away == nil && find(func(p PeerStatus) bool { return p.State == pool.Full }) != nil:
+		return "take one of the ways out that follow \"writes fail\", and run rcfs sync"
 	case unwritable != nil:
 		return "make " + unwritable.Location + " writable and run rcfs scrub, or run: rcfs peer replace " + pool.Quote(unwritable.Location) + " NEW"
 	case mendable != nil:

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
@@ -95,7 +96,8 @@ func populate(ctx context.Context, dir string, spec Spec, options pool.Options) 
 		first.Keys = []meta.Key{newKey(p, passphrase)}
 		p.NoteKeys(wrappedOf(first.Keys))
 	}
-	x, err := openDraft(ctx, dir, p, false)
+	history := journal.LoadHistory(dir, p.Volume(), true)
+	x, err := openDraft(ctx, dir, p, journal.Options{History: history})
 	if err != nil {
 		return Creation{}, err
 	}
@@ -126,6 +128,7 @@ func populate(ctx context.Context, dir string, spec Spec, options pool.Options) 
 		undo()
 		return Creation{}, err
 	}
+	history.Publish()
 	c.Warnings = append(c.Warnings, p.Cautions(ctx, joined)...)
 	return c, x.install()
 }

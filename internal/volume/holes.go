@@ -56,9 +56,6 @@ func (v *Volume) punch(n *Inode, start, end int64) error {
 // Seek returns the first offset from a given one that is in a hole, or is not. The end of the file
 // counts as a hole.
 func (v *Volume) Seek(ino uint64, offset int64, hole bool) (int64, error) {
-	if err := v.indexFault.Load(); err != nil {
-		return 0, *err
-	}
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	n, err := v.regularFile(ino)

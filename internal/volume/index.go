@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
@@ -20,8 +22,8 @@ const (
 	asideSuffix = ".aside"
 )
 
-// SQLite keeps a database in these files.
-var databaseSuffixes = []string{"", "-wal", "-shm"}
+// An index is these files. The last is left by an earlier version.
+var databaseSuffixes = []string{"", "-wal", "-sums", "-shm"}
 
 func indexPath(dir string) string { return filepath.Join(dir, "index.db") }
 
@@ -36,16 +38,17 @@ type index struct {
 
 var errEmpty = errors.New("the index is empty")
 
-// IsDamaged reports whether an error is one of the index, which [Options.RebuildIndex] mends.
-func IsDamaged(err error) bool { return errors.Is(err, meta.ErrDamaged) }
+func rebuiltNotice(dir string) string {
+	return "the index was damaged or overwritten, and has been rebuilt from the peers; unless you restored files over " + dir + ", check its disk"
+}
 
 // openIndex catches up an index that has some commits.
-func openIndex(ctx context.Context, dir string, p *pool.Pool) (_ *index, err error) {
+func openIndex(ctx context.Context, dir string, p *pool.Pool, h *journal.History) (_ *index, err error) {
 	x, path := &index{dir: dir}, indexPath(dir)
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil, errEmpty
 	}
-	if x.db, err = meta.Open(path); errors.Is(err, meta.ErrNewer) {
+	if x.db, err = meta.OpenChecked(path); errors.Is(err, meta.ErrNewer) {
 		return nil, fmt.Errorf("%s: %w; upgrade rcfs", path, err)
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
@@ -55,7 +58,7 @@ func openIndex(ctx context.Context, dir string, p *pool.Pool) (_ *index, err err
 		err = errEmpty
 	}
 	if err == nil {
-		x.journal, err = journal.Open(ctx, p, x.db, false)
+		x.journal, err = journal.Open(ctx, p, x.db, journal.Options{History: h})
 	}
 	if err != nil {
 		return nil, errors.Join(err, x.db.Close())
@@ -63,41 +66,96 @@ func openIndex(ctx context.Context, dir string, p *pool.Pool) (_ *index, err err
 	return x, nil
 }
 
-func openOrRebuild(ctx context.Context, dir string, p *pool.Pool, damaged bool) (*index, error) {
-	if !damaged {
-		x, err := openIndex(ctx, dir, p)
-		if damaged = IsDamaged(err); !damaged && !errors.Is(err, errEmpty) && !errors.Is(err, journal.ErrDiverged) {
-			return x, err
+// openOrRebuild rebuilds an index that is missing, damaged or cannot be caught up.
+func openOrRebuild(ctx context.Context, dir string, p *pool.Pool, h *journal.History) (*index, error) {
+	// One round may find that this client was overruled, one rebuilds, and one opens the result.
+	const rounds = 3
+	var notice string
+	for round := 1; ; round++ {
+		x, err := openIndex(ctx, dir, p, h)
+		switch {
+		case err == nil:
+			x.notice = notice
+			return x, nil
+		case round == rounds:
+			return nil, err
+		case errors.Is(err, meta.ErrDamaged):
+			notice = rebuiltNotice(dir)
+		case !errors.Is(err, errEmpty) && !errors.Is(err, journal.ErrDiverged):
+			return nil, err
+		}
+		if err := rebuildClosed(ctx, dir, p, h); err != nil {
+			return nil, err
 		}
 	}
-	draft, err := openDraft(ctx, dir, p, false)
+}
+
+func rebuildClosed(ctx context.Context, dir string, p *pool.Pool, h *journal.History) error {
+	learnFromOldIndex(dir, h)
+	draft, err := openDraft(ctx, dir, p, journal.Options{History: h})
+	if err != nil {
+		return err
+	}
+	defer draft.discard()
+	if draft.journal.Conflict().Behind && draft.journal.StayBehind() {
+		return nil
+	}
+	if err := draft.checkSupersedes(); err != nil {
+		return err
+	}
+	return draft.install()
+}
+
+// learnFromOldIndex reads what it can of an index that an earlier version has left without a history.
+func learnFromOldIndex(dir string, h *journal.History) {
+	if _, err := os.Lstat(indexPath(dir)); err != nil || !h.Fresh() {
+		return
+	}
+	if _, err := os.Lstat(indexPath(dir) + "-sums"); err == nil {
+		return
+	}
+	if db, err := meta.Open(indexPath(dir)); err == nil {
+		h.Learn(db)
+		_ = db.Close()
+	}
+}
+
+// rebuildOpen makes an index to take the place of the open one, whose callers wait meanwhile.
+func (v *Volume) rebuildOpen(head meta.Commit) (*meta.DB, error) {
+	slog.Warn("the index is damaged or has been overwritten; rebuilding it from the peers")
+	draft, err := newDraft(v.dir)
 	if err != nil {
 		return nil, err
 	}
 	defer draft.discard()
-	if err := draft.checkSupersedes(false); err != nil {
-		return nil, err
+	if err := journal.Rebuild(v.life, v.Pool, draft.db, head); err != nil {
+		return nil, fmt.Errorf("%w; or unmount and mount again", err)
 	}
 	if err := draft.install(); err != nil {
 		return nil, err
 	}
-	x, err := openIndex(ctx, dir, p)
-	if err == nil && damaged {
-		x.notice = "the index was damaged, and has been rebuilt from the peers; check the disk of " + dir
+	v.rebuilt.Store(true)
+	return meta.OpenChecked(indexPath(v.dir))
+}
+
+func newDraft(dir string) (_ *index, err error) {
+	x := &index{dir: dir}
+	x.discard()
+	if x.db, err = meta.OpenChecked(indexPath(dir) + draftSuffix); err != nil {
+		x.discard()
+		return nil, fmt.Errorf("make an index in %s: %w; the state directory must be writable and have room", dir, err)
 	}
-	return x, err
+	return x, nil
 }
 
 // openDraft makes a new index of what the peers hold.
-func openDraft(ctx context.Context, dir string, p *pool.Pool, acceptOlder bool) (_ *index, err error) {
-	x := &index{dir: dir}
-	x.discard()
-	if x.db, err = meta.Open(indexPath(dir) + draftSuffix); err != nil {
-		err = fmt.Errorf("make an index in %s: %w; the state directory must be writable and have room", dir, err)
-	} else {
-		x.journal, err = journal.Open(ctx, p, x.db, acceptOlder)
-	}
+func openDraft(ctx context.Context, dir string, p *pool.Pool, options journal.Options) (*index, error) {
+	x, err := newDraft(dir)
 	if err != nil {
+		return nil, err
+	}
+	options.Draft = true
+	if x.journal, err = journal.Open(ctx, p, x.db, options); err != nil {
 		x.discard()
 		return nil, err
 	}
@@ -108,44 +166,32 @@ func openDraft(ctx context.Context, dir string, p *pool.Pool, acceptOlder bool) 
 func (x *index) discard() {
 	if x.db != nil {
 		_ = x.db.Close()
+		x.db = nil
 	}
 	for _, suffix := range databaseSuffixes {
 		_ = os.Remove(indexPath(x.dir) + draftSuffix + suffix)
 	}
 }
 
-// checkSupersedes refuses a draft that is empty, or lacks a commit that this client has made.
-func (x *index) checkSupersedes(acceptOlder bool) error {
-	lineage, err := x.db.Lineage()
+// checkSupersedes refuses a draft that is empty, or that lacks a commit of this client which the old
+// index may be the last to have.
+func (x *index) checkSupersedes() error {
+	_, noOldIndex := os.Lstat(indexPath(x.dir))
 	switch {
-	case err != nil:
-		return err
-	case len(lineage) == 0:
+	case x.journal.Head().Seq == 0:
 		return errors.New("no peer that is online holds a commit to build the index from; bring the peers back, or give their addresses to rcfs recover")
-	case !acceptOlder && !lineage.Has(lastAcknowledged(indexPath(x.dir))):
+	case x.journal.Conflict().Behind && noOldIndex == nil:
 		return fmt.Errorf("%s holds commits that the peers in reach lack, or that another client has overruled; "+
 			"bring back any missing peers, or do without those commits: rcfs recover --accept-older", indexPath(x.dir))
 	}
 	return nil
 }
 
-// lastAcknowledged returns the zero Mark for an index that does not tell.
-func lastAcknowledged(path string) (m meta.Mark) {
-	if _, err := os.Lstat(path); err != nil {
-		return m
-	}
-	if db, err := meta.Open(path); err == nil {
-		m, _ = db.Bookmark(meta.Acknowledged)
-		_ = db.Close()
-	}
-	return m
-}
-
 // install closes the draft, and makes it the index. After a crash midway there is none, and the
 // next command rebuilds it.
 func (x *index) install() error {
-	path := indexPath(x.dir)
-	if err := x.db.Close(); err != nil {
+	path, err := indexPath(x.dir), x.db.Close()
+	if x.db = nil; err != nil {
 		return err
 	}
 	if info, err := os.Lstat(path + draftSuffix + "-wal"); err == nil && info.Size() > 0 {
@@ -157,17 +203,13 @@ func (x *index) install() error {
 			return err
 		}
 	}
-	return os.Rename(path+draftSuffix, path)
-}
-
-// CheckIndex reads the whole index. It must succeed before anything is deleted on its word.
-func (v *Volume) CheckIndex(ctx context.Context) error { return v.noteFault(v.Index.Check(ctx)) }
-
-// noteFault ends all use of an index that has turned out to be damaged.
-func (v *Volume) noteFault(err error) error {
-	if IsDamaged(err) {
-		err = fmt.Errorf("%s: %w; unmount and mount again, and it is rebuilt from the peers", indexPath(v.dir), err)
-		v.indexFault.Store(&err)
+	for _, suffix := range slices.Backward(databaseSuffixes) {
+		if err := os.Rename(path+draftSuffix+suffix, path+suffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
 	}
-	return err
+	return nil
 }
+
+// CheckIndex reads the whole index, and has it rebuilt if it is damaged.
+func (v *Volume) CheckIndex(ctx context.Context) error { return v.Index.Check(ctx) }

@@ -144,6 +144,9 @@ func (v *Volume) checkKeyChange(c KeyChange, keys []meta.Key, gone int) error {
 // commitKey spreads the keys first too, so that a removal never takes the last key that a peer has.
 func (v *Volume) commitKey(ctx context.Context, k meta.Key) error {
 	v.Pool.Probe(ctx)
+	if err := v.Journal.Review(ctx).Err(); err != nil { // an old key could not be deleted
+		return err
+	}
 	if err := v.Journal.SpreadKeys(ctx); err != nil {
 		return err
 	}

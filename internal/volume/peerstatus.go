@@ -43,7 +43,7 @@ type PeerStatus struct {
 	LastVerified time.Time    `json:"last_verified,omitzero"`
 	Caveats      List[string] `json:"caveats"`
 
-	refillable, ahead bool
+	refillable bool
 }
 
 func (p PeerStatus) readable() bool { return p.State == pool.Online || p.State == pool.Full }
@@ -67,7 +67,7 @@ func (v *Volume) peerStatuses(ctx context.Context, inv *pack.Inventory, found Fi
 			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: standing.Behind,
 			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, Verification: byDownload, Caveats: seen.Info.Caveats,
 			RecordsDamaged: log.Needed[peer.ID], MarkerDamaged: seen.BadMarker, Unverified: found.Unverified[peer.ID],
-			refillable: seen.Remakable || seen.State == pool.Wiped, ahead: standing.Ahead,
+			refillable: seen.Remakable || seen.State == pool.Wiped,
 		}
 		switch {
 		case seen.Problem != nil:

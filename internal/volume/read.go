@@ -16,9 +16,6 @@ import (
 // Read returns a range of a file in pieces, which the caller must not change. They are fewer bytes
 // only at its end.
 func (v *Volume) Read(ino uint64, offset, length int64) ([][]byte, error) {
-	if err := v.indexFault.Load(); err != nil {
-		return nil, *err
-	}
 	v.noteUse()
 	v.readAhead(ino, offset, offset+length)
 	for {
@@ -59,7 +56,18 @@ func (v *Volume) resolve(ino uint64, start, end int64) (spans, error) {
 	if end = min(end, n.Size); err != nil || start < 0 || end <= start {
 		return nil, err
 	}
-	return v.spansOf(ino, start, end)
+	found, err := v.spansOf(ino, start, end)
+	var holes int64
+	for _, s := range found {
+		if s.isHole() {
+			holes += s.end - s.start
+		}
+	}
+	// An extent that is gone must not pass for zeros.
+	if holes > n.Size-n.Allocated {
+		return nil, fmt.Errorf("the extents of inode %d do not add up to its size", ino)
+	}
+	return found, err
 }
 
 // spansOf covers a range that is not empty. It is called with v.mu held.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 
@@ -20,6 +21,8 @@ type Recovery struct {
 	ReadOnly bool
 	// AcceptOlder gives up the commits that cannot be reached from these peers.
 	AcceptOlder bool
+	// Commit, if set, is the start of the hash of the one commit to show. It needs ReadOnly.
+	Commit string
 	// Encrypted refuses a volume that the peers show as plain.
 	Encrypted bool
 }
@@ -29,6 +32,9 @@ type Recovery struct {
 func Recover(ctx context.Context, dir string, r Recovery, options pool.Options) (warnings []string, err error) {
 	if err := checkApart(dir, r.Locations); err != nil {
 		return nil, err
+	}
+	if _, err := os.Lstat(bookPath(dir)); err == nil && r.Commit != "" && !journal.HasPin(dir) {
+		return nil, fmt.Errorf("%s is in use for a volume; --commit needs a state directory of its own, so name another with --volume", dir)
 	}
 	err = settleIn(dir, func() error {
 		p, useless, err := pool.Discover(ctx, dir, r.Locations, r.ReadOnly, options)
@@ -47,15 +53,18 @@ func Recover(ctx context.Context, dir string, r Recovery, options pool.Options) 
 			return err
 		}
 		given := p.Members()
-		x, err := openDraft(ctx, dir, p, r.AcceptOlder)
+		history := journal.LoadHistory(dir, p.Volume(), true)
+		learnFromOldIndex(dir, history)
+		history.Reset(r.Commit, r.AcceptOlder)
+		x, err := openDraft(ctx, dir, p, journal.Options{History: history, AcceptOlder: r.AcceptOlder})
 		if err != nil {
 			return err
 		}
 		defer x.discard()
-		if err := x.complete(ctx, p, given, useless); err != nil {
+		if err := x.complete(ctx, p, history, given, useless); err != nil {
 			return err
 		}
-		if err := x.checkSupersedes(r.AcceptOlder); err != nil {
+		if err := x.checkSupersedes(); err != nil {
 			return err
 		}
 		if err := x.checkKey(p, key, options); err != nil {
@@ -65,6 +74,7 @@ func Recover(ctx context.Context, dir string, r Recovery, options pool.Options) 
 		if err := p.Publish(); err != nil {
 			return err
 		}
+		history.Publish()
 		return x.install()
 	})
 	return warnings, err
@@ -78,7 +88,7 @@ func hasCopyPeer(codes Codes, roster []meta.Member, given []*pool.Peer) bool {
 }
 
 // complete checks that enough peers were given, and then catches up with the others too.
-func (x *index) complete(ctx context.Context, p *pool.Pool, given []*pool.Peer, useless []error) error {
+func (x *index) complete(ctx context.Context, p *pool.Pool, history *journal.History, given []*pool.Peer, useless []error) error {
 	codes, codesErr := codesOf(x.db)
 	roster, rosterErr := x.db.Roster()
 	if err := errors.Join(codesErr, rosterErr); err != nil {
@@ -100,31 +110,30 @@ func (x *index) complete(ctx context.Context, p *pool.Pool, given []*pool.Peer, 
 		return nil
 	}
 	var err error
-	if x.journal, err = journal.Open(ctx, p, x.db, false); errors.Is(err, journal.ErrDiverged) {
+	options := journal.Options{History: history, Draft: true}
+	if x.journal, err = journal.Open(ctx, p, x.db, options); errors.Is(err, journal.ErrDiverged) {
 		x.discard()
 		var anew *index
-		if anew, err = openDraft(ctx, x.dir, p, false); err == nil {
+		if anew, err = openDraft(ctx, x.dir, p, options); err == nil {
 			*x = *anew
 		}
 	}
 	return err
 }
 
-// vet returns a sentence for each given peer that has not followed the volume to its head.
+// vet returns a sentence for each given peer that is no member. Status speaks for the others.
 func (x *index) vet(ctx context.Context, p *pool.Pool, given []*pool.Peer) (warnings []string) {
 	for _, peer := range given {
-		member := slices.ContainsFunc(p.Roster(), func(m meta.Member) bool { return m.ID == peer.ID })
-		standing, _ := x.journal.Standing(ctx, peer) // status reports a peer that cannot be listed
-		// A crash leaves one overruled record now and then.
-		if standing.Foreign > 1 && !standing.Ahead || standing.Foreign > 0 && (!member || peer.Leaving()) {
+		if slices.Contains(p.Members(), peer) {
+			continue
+		}
+		if standing, _ := x.journal.Standing(ctx, peer); standing.Foreign {
 			warnings = append(warnings, fmt.Sprintf("%s holds commits that were overruled; if another client made them while this peer was given up for lost, "+
 				"recover its files with --read-only, from its peers alone", peer))
-		} else if !member {
+		} else {
 			warnings = append(warnings, fmt.Sprintf("%s is no longer a peer of this volume", peer))
 		}
-		if !member {
-			peer.Forget()
-		}
+		peer.Forget()
 	}
 	return warnings
 }

@@ -3,7 +3,6 @@ package volume
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -21,16 +20,36 @@ func bookPath(dir string) string { return filepath.Join(dir, pool.BookFile) }
 // ErrLocked means that another process owns the volume.
 var ErrLocked = errors.New("another rcfs process is using the volume")
 
+// Ownership is the lock on a state directory. It is taken on the directory itself, since a restore may
+// replace any file in it, and also on the file by which earlier versions go.
+type Ownership struct{ dir, file *os.File }
+
 // Lock makes this process the owner of the volume in dir, until it closes the result or ends.
-func Lock(dir string) (io.Closer, error) {
+func Lock(dir string) (*Ownership, error) {
 	if _, err := os.Stat(bookPath(dir)); errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) {
 		return nil, errNoVolume(dir)
 	}
 	return lock(dir)
 }
 
-func lock(dir string) (io.Closer, error) {
-	file, err := os.OpenFile(filepath.Join(dir, lockFile), os.O_RDWR|os.O_CREATE, 0o600)
+func lock(dir string) (_ *Ownership, err error) {
+	o := new(Ownership)
+	if o.file, err = lockFileAt(filepath.Join(dir, lockFile)); err != nil {
+		return nil, err
+	}
+	// NFS locks nothing that is open only for reading. There the file must do.
+	if o.dir, err = os.Open(dir); err == nil && errors.Is(unix.Flock(int(o.dir.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+		err = ErrLocked
+	}
+	if err != nil {
+		_ = o.Close()
+		return nil, err
+	}
+	return o, nil
+}
+
+func lockFileAt(path string) (*os.File, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("%w; the state directory must be writable by the user who runs rcfs", err)
 	}
@@ -43,6 +62,16 @@ func lock(dir string) (io.Closer, error) {
 	}
 	return file, nil
 }
+
+// Holds reports whether the path of the state directory still names the one that was locked.
+func (o *Ownership) Holds() bool {
+	locked, lockedErr := o.dir.Stat()
+	named, namedErr := os.Stat(o.dir.Name())
+	return lockedErr == nil && namedErr == nil && os.SameFile(locked, named)
+}
+
+// Close lets go.
+func (o *Ownership) Close() error { return errors.Join(o.dir.Close(), o.file.Close()) }
 
 // settleIn makes a state directory if needed, and has fill write it under the lock. If that
 // fails, it leaves no directory that was not there.

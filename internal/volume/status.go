@@ -51,6 +51,8 @@ type Status struct {
 	WriteProblem string `json:"write_problem,omitempty"`
 	// Warnings are doubts about the files being the newest or safe, and what was done to the index.
 	Warnings List[string] `json:"warnings"`
+	// OtherSides are the states that peers hold beside this one. While there is any, nothing is deleted.
+	OtherSides List[OtherSide] `json:"other_sides"`
 	// Next is what to do about any trouble.
 	Next string `json:"next,omitempty"`
 	// LastScrub is zero if there has been none from this state directory.
@@ -59,9 +61,6 @@ type Status struct {
 
 // Status probes and lists the peers, and judges what it finds. It reads no fragment.
 func (v *Volume) Status(ctx context.Context) (Status, error) {
-	if err := v.indexFault.Load(); err != nil {
-		return Status{}, *err
-	}
 	v.Pool.Probe(ctx)
 	found, err := v.Findings()
 	if err != nil {
@@ -93,9 +92,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	if s.Peers, err = v.peerStatuses(ctx, inv, found, log); err != nil {
 		return s, err
 	}
-	if s.Warnings = v.Warnings(); slices.ContainsFunc(s.Peers, func(p PeerStatus) bool { return p.ahead }) {
-		s.Warnings = append(s.Warnings, "the peers hold later commits than these files show; mount the volume anew to see them")
-	}
+	s.Warnings = v.Warnings()
 	// The metadata and new packs are as safe as the peers that are there make them.
 	usable, markers := 0, 0
 	byID := map[meta.ID]*PeerStatus{}
@@ -156,12 +153,17 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	} else if v.options.ReadOnly && strings.HasPrefix(s.Next, "rcfs") {
 		s.Next = "rcfs unmount, then " + s.Next
 	}
+	v.addConflict(&s)
 	return s, nil
 }
 
 // Warnings returns what the user should know of how the volume was opened.
 func (v *Volume) Warnings() []string {
-	return slices.DeleteFunc([]string{v.notice, v.Journal.Doubt()}, func(w string) bool { return w == "" })
+	notice := v.notice
+	if v.rebuilt.Load() {
+		notice = rebuiltNotice(v.dir)
+	}
+	return slices.DeleteFunc([]string{notice, v.Journal.Doubt()}, func(w string) bool { return w == "" })
 }
 
 func (v *Volume) writeProblem() string {

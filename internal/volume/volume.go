@@ -32,10 +32,6 @@ type Options struct {
 	WriteTimeout time.Duration
 	// AllowDegraded lets new data have fewer fragments when a peer is full.
 	AllowDegraded bool
-	// RebuildIndex has the index rebuilt from the peers, after it was found damaged.
-	RebuildIndex bool
-	// Serve must be set if files are to be read: it makes sure that the index is sound.
-	Serve bool
 }
 
 // Volume is safe for concurrent use. Whoever opens it must hold its [Lock].
@@ -47,6 +43,7 @@ type Volume struct {
 
 	options Options
 	dir     string
+	history *journal.History
 	notice  string // what opening the volume did that the user should know
 	writer  *pack.Writer
 	life    context.Context // of all work on behalf of the kernel, which no signal may cut short
@@ -61,7 +58,7 @@ type Volume struct {
 	dataOutage   outage
 	lastUsed     atomic.Int64 // Unix nanoseconds
 	lastChange   atomic.Int64 // likewise
-	indexFault   atomic.Pointer[error]
+	rebuilt      atomic.Bool  // the index was, while open
 	streams      streams
 	tailBytes    atomic.Int64 // in all tails together
 
@@ -93,12 +90,12 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	if err != nil {
 		return nil, err
 	}
-	vouched := options.Serve && !options.RebuildIndex && meta.Vouched(indexPath(dir))
 	key, err := p.Unlock(ctx)
 	if err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
-	x, err := openOrRebuild(ctx, dir, p, options.RebuildIndex)
+	history := journal.LoadHistory(dir, p.Volume(), false)
+	x, err := openOrRebuild(ctx, dir, p, history)
 	if err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
@@ -107,14 +104,12 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	}
 	options.ReadOnly = options.ReadOnly || p.ReadOnly()
 	v := &Volume{
-		Pool: p, Index: x.db, Journal: x.journal, Packs: pack.NewStore(p, x.db), options: options, dir: dir, notice: x.notice,
-		open: newGroup(), orphans: map[uint64]bool{}, strayKey: x.strayKey,
+		Pool: p, Index: x.db, Journal: x.journal, Packs: pack.NewStore(p, x.db, x.journal), options: options, dir: dir,
+		history: history, notice: x.notice, open: newGroup(), orphans: map[uint64]bool{}, strayKey: x.strayKey,
 	}
 	v.life, v.stop = context.WithCancel(context.Background())
-	if err = v.start(); err == nil && options.Serve && !vouched {
-		err = v.CheckIndex(ctx)
-	}
-	if err != nil {
+	x.db.RebuildWith(v.rebuildOpen)
+	if err := v.start(); err != nil {
 		return nil, errors.Join(err, v.Close())
 	}
 	return v, nil
@@ -152,11 +147,14 @@ func (v *Volume) start() error {
 func (v *Volume) Close() error {
 	v.stop()
 	v.workers.Wait()
-	err := errors.Join(v.Pool.Close(), v.Index.Close())
-	if err == nil && v.options.Serve && v.indexFault.Load() == nil {
-		_ = meta.Vouch(context.Background(), indexPath(v.dir)) // without that, the next mount checks it
-	}
-	return err
+	return errors.Join(v.Pool.Close(), v.Index.Close())
+}
+
+// RestoreState writes the small files of the state directory again if another program has changed
+// them, as a restore of the home directory does. The index looks after itself.
+func (v *Volume) RestoreState() {
+	v.Pool.RestoreBook()
+	v.history.Restore()
 }
 
 // Settings returns the code of new packs.
@@ -183,11 +181,6 @@ func (v *Volume) Idle() time.Duration { return time.Since(time.Unix(0, v.lastUse
 
 // ChangedSince reports whether the tree has been changed after some time.
 func (v *Volume) ChangedSince(t time.Time) bool { return v.lastChange.Load() > t.UnixNano() }
-
-// Checkpoint is [journal.Journal.Checkpoint] in the state directory.
-func (v *Volume) Checkpoint(ctx context.Context) error {
-	return v.noteFault(v.Journal.Checkpoint(ctx, v.dir))
-}
 
 // NewChunkID returns a number that no chunk has had.
 func (v *Volume) NewChunkID() uint64 {

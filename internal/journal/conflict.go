@@ -1,0 +1,218 @@
+package journal
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// Conflict is how the peers disagree with this client about the past, as far as it has seen them. It
+// is remembered while they are away. As long as there is any, nothing is deleted.
+type Conflict struct {
+	// Foreign is the lines of commits that are not on this client's chain.
+	Foreign []Side
+	// RolledBack is the older states to which peers have returned.
+	RolledBack []Side
+	// MostRolledBack says that those peers are a majority, so acknowledged commits are gone.
+	MostRolledBack bool
+	// Overruled says that the newest commit is a foreign one. This client then makes no changes.
+	Overruled bool
+	// Later says that peers have commits after the head, which opening the volume anew takes in.
+	Later bool
+	// Behind says that neither the index nor the peers in reach have this client's last commit.
+	Behind bool
+}
+
+// Side is a state of the volume other than this client's.
+type Side struct {
+	// Commit names its last commit, by the start of the hash.
+	Commit string
+	// Commits counts the foreign ones, and Began is when their writer began. A past state has neither.
+	Commits int
+	Began   time.Time
+	Peers   []*pool.Peer
+}
+
+// CommitDigits is the length of [Side.Commit].
+const CommitDigits = 12
+
+func (n commitName) short() string { return hex.EncodeToString(n.Hash[:])[:CommitDigits] }
+
+var (
+	// ErrConflict marks what is refused because of a [Conflict].
+	ErrConflict = errors.New("the peers and this machine disagree about the past")
+
+	errOverruled = fmt.Errorf("%w, for %w: another client has overruled this one's last commits; see rcfs status", ErrStopped, ErrConflict)
+	errUndecided = fmt.Errorf("%w, and only a change of yours may decide that; see rcfs status", ErrConflict)
+	errUnseen    = errors.New("a peer that may hold later commits has not been seen since the volume was opened; bring it back, or change a file")
+)
+
+// Err returns why nothing may be deleted, or nil.
+func (c Conflict) Err() error {
+	switch {
+	case c.Overruled:
+		return errOverruled
+	case len(c.Foreign) > 0:
+		return fmt.Errorf("%w: they hold commits that it does not follow, so nothing is deleted; see rcfs status", ErrConflict)
+	case len(c.RolledBack) > 0:
+		return fmt.Errorf("%w: peer %s was rolled back, so nothing is deleted; see rcfs status", ErrConflict, c.RolledBack[0].Peers[0])
+	case c.Behind:
+		return fmt.Errorf("%w: those in reach lack its last commits, so nothing is deleted; see rcfs status", ErrConflict)
+	case c.Later:
+		return fmt.Errorf("%w: they hold later commits, so nothing is deleted; mount the volume anew", ErrConflict)
+	}
+	return nil
+}
+
+// Conflict asks no peer.
+func (j *Journal) Conflict() (c Conflict) {
+	c.Overruled, c.Behind = j.overruled.Load(), j.behind.Load()
+	members, rolledBack := j.pool.Members(), map[meta.ID]bool{}
+	runs, holders := map[uint64]run{}, map[uint64][]*pool.Peer{}
+	j.history.view(func(n *notes) {
+		for _, peer := range members {
+			c.Later = c.Later || j.later[peer.ID]
+			for _, r := range n.Peers[peer.ID].Foreign {
+				runs[r.Last.Epoch], holders[r.Last.Epoch] = runs[r.Last.Epoch].with(r), append(holders[r.Last.Epoch], peer)
+			}
+			if to := n.Peers[peer.ID].RolledBackTo; to.Seq > 0 {
+				i := slices.IndexFunc(c.RolledBack, func(s Side) bool { return s.Commit == to.short() })
+				if i < 0 {
+					i, c.RolledBack = len(c.RolledBack), append(c.RolledBack, Side{Commit: to.short()})
+				}
+				c.RolledBack[i].Peers, rolledBack[peer.ID] = append(c.RolledBack[i].Peers, peer), true
+			}
+		}
+	})
+	c.MostRolledBack = majority(j.pool.Roster(), rolledBack)
+	// An epoch that starts where another ends is taken to go on from it.
+	endingAt := map[uint64]int{}
+	for _, r := range sortedRuns(runs) {
+		i, continues := endingAt[r.First-1]
+		if delete(endingAt, r.First-1); !continues {
+			i, c.Foreign = len(c.Foreign), append(c.Foreign, Side{Began: time.UnixMilli(int64(r.Last.Epoch % era))})
+		}
+		side := &c.Foreign[i]
+		side.Commit, side.Commits, side.Peers = r.Last.short(), side.Commits+int(r.Last.Seq-r.First+1), holders[r.Last.Epoch]
+		endingAt[r.Last.Seq] = i
+	}
+	return c
+}
+
+// Review lists the logs of the peers that are online, and returns the conflict as it then stands.
+func (j *Journal) Review(ctx context.Context) Conflict {
+	j.inspectAll(ctx, j.pool.Online())
+	return j.Conflict()
+}
+
+var errSpared = errors.New("a peer with foreign commits is left as it is")
+
+// spares reports whether a peer is to get none of this client's log. One with foreign commits gets none
+// as long as the others can do without it, so that a recovery from it alone still finds those.
+func (j *Journal) spares(peer *pool.Peer, voters electorate) (spared bool) {
+	online, others := j.pool.Online(), map[meta.ID]bool{}
+	j.history.view(func(n *notes) {
+		spared = len(n.Peers[peer.ID].Foreign) > 0 && !j.dropping.Load()
+		for _, other := range online {
+			others[other.ID] = len(n.Peers[other.ID].Foreign) == 0
+		}
+	})
+	return spared && voters.carried(others)
+}
+
+// A commit overrules all that it does not descend from, seen or not. A change that the user makes may
+// do that. Upkeep, which is every other commit, first asks one of these two.
+
+// MayRepair returns an error if a commit would give up others that this client knows of.
+func (j *Journal) MayRepair() error {
+	switch c := j.Conflict(); {
+	case c.Overruled:
+		return errOverruled
+	case j.writing.Load():
+		return nil
+	case c.Behind || c.MostRolledBack || j.skipped.Load():
+		return errUndecided
+	case c.Later:
+		return c.Err()
+	}
+	return nil
+}
+
+// MayActAlone is [Journal.MayRepair] for what nobody has asked for. That must not give up unseen commits
+// either, and a majority is no proof against those: it may have been rolled back with this machine.
+// So at most some peers may have been out of reach since the journal was opened.
+func (j *Journal) MayActAlone(ctx context.Context, mostUnseen int) error {
+	if j.writing.Load() {
+		return j.MayRepair()
+	}
+	unseen := func() []*pool.Peer {
+		return slices.DeleteFunc(j.pool.Staying(), func(peer *pool.Peer) (seen bool) {
+			j.history.view(func(*notes) { _, seen = j.later[peer.ID] })
+			return seen || peer.Status().State == pool.Wiped
+		})
+	}
+	if j.inspectAll(ctx, unseen()); len(unseen()) > mostUnseen {
+		return errUnseen
+	}
+	return j.MayRepair()
+}
+
+// ForgetRollbacks is called when the volume is whole although some peers were rolled back. It does
+// nothing if those were a majority: the user must learn that acknowledged commits were lost.
+func (j *Journal) ForgetRollbacks(ctx context.Context) {
+	c := j.Conflict()
+	if c.MostRolledBack {
+		return
+	}
+	for _, side := range c.RolledBack {
+		for _, peer := range side.Peers {
+			if standing, err := j.Standing(ctx, peer); err == nil && standing.Behind == 0 {
+				j.history.update(func(n *notes) { n.forgetRollback(peer.ID) })
+			}
+		}
+	}
+}
+
+func (n *notes) forgetRollback(id meta.ID) {
+	if peer := n.Peers[id]; peer.RolledBackTo.Seq > 0 {
+		n.Peers[id] = peerNotes{Foreign: peer.Foreign}
+	}
+}
+
+// DropForeign gives up the other sides of the conflict that this client has seen, by a commit that
+// overrules them. What only they need is then unknown, and no more than that.
+func (j *Journal) DropForeign(ctx context.Context) error {
+	c := j.Review(ctx)
+	if c.Err() == nil || c.Later {
+		return Conflict{Later: c.Later}.Err()
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.history.update(func(n *notes) {
+		for _, peer := range n.Peers {
+			for _, r := range peer.Foreign {
+				n.Dropped[r.Last.Epoch], j.lastEpoch = max(n.Dropped[r.Last.Epoch], r.Last.Seq), max(j.lastEpoch, r.Last.Epoch)
+			}
+		}
+	})
+	j.dropping.Store(true)
+	j.held.Store(nil) // claiming anew brings the peers up to date
+	err := j.append(pool.Freeing.Attach(ctx), &meta.Changes{}, electorate{j.pool.Roster()})
+	if j.dropping.Store(false); err != nil {
+		return err
+	}
+	j.history.update(func(n *notes) {
+		for id, peer := range n.Peers {
+			peer.Foreign = slices.DeleteFunc(slices.Clone(peer.Foreign), func(r run) bool { return n.isDropped(r.Last) })
+			n.Peers[id] = peer
+			n.forgetRollback(id)
+		}
+	})
+	return nil
+}

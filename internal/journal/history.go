@@ -1,0 +1,229 @@
+package journal
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/rcfs/rcfs/meta"
+)
+
+const (
+	historyFile = "history"
+	// Older attempts are forgotten. One that turns up then counts as foreign.
+	maxAttempts = 4096
+)
+
+// History is what a state directory remembers of the commits it has made and seen. It is kept apart
+// from the index so that it outlives a rebuild. It only ever adds caution or excuses this client's
+// own attempts, so one that is lost or old costs no data. It is safe for concurrent use.
+type History struct {
+	dir string
+
+	mu     sync.Mutex
+	notes  notes
+	fresh  bool   // there was no file
+	draft  bool   // not to be written yet
+	stored []byte // what the file holds
+}
+
+// The file is a line of these in JSON, and a line with the SHA-256 of that.
+type notes struct {
+	Volume meta.ID `json:"volume"`
+	// Acknowledged is the last commit that this client made. Its hash may be unknown.
+	Acknowledged commitName `json:"acknowledged,omitzero"`
+	// Attempts are the records that this client began to store, and that are not on its chain.
+	Attempts []commitName `json:"attempts,omitempty"`
+	// GivenUp is the newest commit that the user has agreed to do without.
+	GivenUp commitName `json:"given_up,omitzero"`
+	// OverruledBy is a newest commit that does not descend from the acknowledged one.
+	OverruledBy commitName `json:"overruled_by,omitzero"`
+	// Pinned is the start of the hash of the one commit that this state directory shows.
+	Pinned string `json:"pinned,omitempty"`
+	// Dropped is the foreign history that the user has given up: the last sequence number of each epoch.
+	Dropped map[uint64]uint64 `json:"dropped,omitempty"`
+
+	Peers map[meta.ID]peerNotes `json:"peers,omitempty"`
+}
+
+type peerNotes struct {
+	// Newest is the newest commit of this client's chain that the peer has held.
+	Newest commitName `json:"newest,omitzero"`
+	// RolledBackTo is the newest that it held when it was found to have lost that one.
+	RolledBackTo commitName `json:"rolled_back_to,omitzero"`
+	// Patched says that this client has written to its log since, so that the log no longer tells.
+	Patched bool  `json:"patched,omitempty"`
+	Foreign []run `json:"foreign,omitempty"`
+}
+
+// run is the foreign commits of one epoch.
+type run struct {
+	First uint64     `json:"first"`
+	Last  commitName `json:"last"`
+}
+
+// commitName is a commit without its size, and is written as the name of its record.
+type commitName meta.Commit
+
+func nameOf(c meta.Commit) commitName { return commitName{Epoch: c.Epoch, Seq: c.Seq, Hash: c.Hash} }
+
+func (n commitName) mark() meta.Mark { return meta.Commit(n).Mark() }
+
+func (n commitName) after(other commitName) bool { return n.mark().After(other.mark()) }
+
+func (n commitName) MarshalText() ([]byte, error) { return []byte(recordOf(meta.Commit(n)).name), nil }
+
+func (n *commitName) UnmarshalText(text []byte) error {
+	c, ok := parseRecordName(string(text))
+	if *n = nameOf(c); !ok {
+		return errors.New("no commit")
+	}
+	return nil
+}
+
+// LoadHistory reads the history of a volume in a state directory. One that is missing, damaged or of
+// another volume is empty. A draft is not written before [History.Publish].
+func LoadHistory(dir string, volume meta.ID, draft bool) *History {
+	h := &History{dir: dir, draft: draft}
+	if h.notes, h.stored = readNotes(dir); h.notes.Volume != volume {
+		h.notes, h.fresh = notes{Volume: volume}, true
+	}
+	if h.notes.Peers == nil {
+		h.notes.Peers = map[meta.ID]peerNotes{}
+	}
+	if h.notes.Dropped == nil {
+		h.notes.Dropped = map[uint64]uint64{}
+	}
+	return h
+}
+
+func readNotes(dir string) (n notes, stored []byte) {
+	stored, _ = os.ReadFile(filepath.Join(dir, historyFile))
+	if line, _, _ := bytes.Cut(stored, []byte("\n")); !bytes.Equal(stored, withHash(line)) || json.Unmarshal(line, &n) != nil {
+		return notes{}, stored
+	}
+	return n, stored
+}
+
+// HasPin reports whether a state directory shows one commit alone.
+func HasPin(dir string) bool {
+	n, _ := readNotes(dir)
+	return n.Pinned != ""
+}
+
+func withHash(line []byte) []byte { return fmt.Appendf(nil, "%s\n%x\n", line, sha256.Sum256(line)) }
+
+// Publish writes a draft.
+func (h *History) Publish() { h.update(func(*notes) { h.draft = false }) }
+
+// Restore writes the file again if another program has changed it.
+func (h *History) Restore() {
+	h.update(func(*notes) { h.stored, _ = os.ReadFile(filepath.Join(h.dir, historyFile)) })
+}
+
+// Learn takes over the bookmarks of an index, which are all that an earlier version has kept.
+func (h *History) Learn(db *meta.DB) {
+	acknowledged, _ := db.Bookmark(meta.Acknowledged) // an index that does not tell adds nothing
+	givenUp, _ := db.Bookmark(meta.GivenUp)
+	h.update(func(n *notes) {
+		if acknowledged.After(n.Acknowledged.mark()) {
+			n.Acknowledged = commitName{Epoch: acknowledged.Epoch, Seq: acknowledged.Seq}
+		}
+		if givenUp.After(n.GivenUp.mark()) {
+			n.GivenUp = commitName{Epoch: givenUp.Epoch, Seq: givenUp.Seq}
+		}
+	})
+}
+
+// Fresh reports whether the state directory had no history.
+func (h *History) Fresh() bool { return h.fresh }
+
+// Reset readies the history for a recovery, which goes to the newest commit or, if pinned is not empty,
+// to the one whose hash starts with that. With acceptOlder it forgets all that would hold it back.
+func (h *History) Reset(pinned string, acceptOlder bool) {
+	h.update(func(n *notes) {
+		if n.Pinned, n.OverruledBy = pinned, (commitName{}); acceptOlder {
+			n.Acknowledged = commitName{}
+			clear(n.Peers)
+		}
+	})
+}
+
+// Pinned returns what [History.Reset] was given.
+func (h *History) Pinned() string { return h.read().Pinned }
+
+// read returns the notes, whose maps and lists the caller must not touch.
+func (h *History) read() notes {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.notes
+}
+
+func (h *History) view(look func(*notes)) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	look(&h.notes)
+}
+
+// update changes the notes, and writes them if they differ. It does not wait for the disk.
+func (h *History) update(change func(*notes)) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	change(&h.notes)
+	h.save()
+}
+
+func (h *History) save() {
+	line, err := json.Marshal(h.notes)
+	data, path := withHash(line), filepath.Join(h.dir, historyFile)
+	if h.draft || bytes.Equal(data, h.stored) {
+		return
+	}
+	if err = cmp.Or(err, os.WriteFile(path+".new", data, 0o600)); err == nil {
+		err = os.Rename(path+".new", path)
+	}
+	if err != nil {
+		_ = os.Remove(path + ".new")
+		slog.Warn("cannot save the history", "err", err)
+		return
+	}
+	h.stored = data
+}
+
+func (n *notes) addAttempt(c commitName) {
+	if !slices.Contains(n.Attempts, c) {
+		n.Attempts = append(n.Attempts[max(0, len(n.Attempts)+1-maxAttempts):], c)
+	}
+}
+
+// acknowledge notes a commit that some peers have taken.
+func (n *notes) acknowledge(c commitName, holders []meta.ID) {
+	n.Acknowledged, n.OverruledBy = c, commitName{}
+	n.Attempts = slices.DeleteFunc(n.Attempts, func(attempt commitName) bool { return attempt == c })
+	for _, id := range holders {
+		peer := n.Peers[id]
+		peer.Newest = c
+		n.Peers[id] = peer
+	}
+}
+
+// patch is called before anything is added to a peer's log.
+func (h *History) patch(id meta.ID) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if peer := h.notes.Peers[id]; peer.RolledBackTo.Seq > 0 {
+		peer.Patched = true
+		h.notes.Peers[id] = peer
+		h.save()
+	}
+}
+
+func (n *notes) isDropped(c commitName) bool { return c.Seq <= n.Dropped[c.Epoch] }

@@ -1,0 +1,74 @@
+package journal
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// Confirm succeeds if no record but those in the index can ever take effect, so that what the
+// index does not need may be deleted. It may commit, so it is upkeep.
+func (j *Journal) Confirm(ctx context.Context) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	voters := electorate{j.pool.Roster()}
+	if c := j.held.Load(); c != nil && c.epoch == j.head.Epoch {
+		if voters.poll(j.pool, func(peer *pool.Peer) error { return c.check(ctx, peer) }) == nil {
+			return nil
+		}
+		j.held.Store(nil)
+	}
+	return j.append(ctx, &meta.Changes{}, voters)
+}
+
+// Settle makes sure that the head can be recovered from the peers. That takes work only if it was read
+// from them and its writer did not get that far, or if they have lost the checkpoint that it rests on.
+// It never gives up a commit.
+func (j *Journal) Settle(ctx context.Context) error {
+	if j.writing.Load() && j.lost.Load() {
+		return j.Checkpoint(ctx)
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.settled {
+		return nil
+	}
+	voters := electorate{j.pool.Roster()}
+	var outbid atomic.Bool
+	holdsHead := func(supply bool) func(*pool.Peer) error {
+		return func(peer *pool.Peer) error {
+			log, _, err := j.inspect(ctx, peer)
+			if err != nil {
+				return err
+			}
+			claims, err := listClaims(ctx, peer)
+			if slices.ContainsFunc(claims, func(c claim) bool { return c.epoch > j.head.Epoch }) {
+				outbid.Store(true)
+			}
+			switch {
+			case err != nil || log.holds(recordOf(j.head)):
+				return err
+			case !supply || j.spares(peer, voters):
+				return errNoClaim
+			}
+			_, err = j.supply(ctx, peer, log.holds)
+			return err
+		}
+	}
+	err := voters.poll(j.pool, holdsHead(false))
+	if j.MayRepair() != nil {
+		return nil // this process has changed nothing, and it is not for it to choose a side
+	}
+	if err != nil {
+		err = voters.poll(j.pool, holdsHead(true))
+	}
+	// The writer of a higher claim may have left a record, which only a commit overrules.
+	if err == nil && outbid.Load() && j.MayActAlone(ctx, 0) == nil {
+		return j.append(ctx, &meta.Changes{}, voters)
+	}
+	j.settled = err == nil && !outbid.Load()
+	return err
+}

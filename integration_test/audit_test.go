@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"bytes"
 	bin "encoding/binary"
 	"fmt"
 	"os"
@@ -90,14 +91,18 @@ func TestReadGoesAroundWrongContentAndNotesIt(t *testing.T) {
 	equal(t, "fragments repaired again", v.scrub("healthy").FragmentsRepaired, 0)
 }
 
-func TestDuplicateIsReadBackAroundWrongContent(t *testing.T) {
+func TestDuplicateDoesNotRestOnWrongContent(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).store(threeStripes)
-	stored := v.status("healthy").DeduplicatedBytes
 	forge(t, v.fragmentsOfSlots(0)[0])
 	check(t, os.WriteFile(v.mount().path("copy"), randomBytes("file", 3*mib), 0o600))
 	v.unmount()
-	equal(t, "deduplicated bytes", v.status("degraded").DeduplicatedBytes, stored)
+	v.status("degraded")
+	v.hide(1, 2)
+	got, err := os.ReadFile(v.mount().path("copy"))
+	check(t, err)
+	equal(t, "the copy is whole", bytes.Equal(got, randomBytes("file", 3*mib)), true)
+	v.unmount()
 }
 
 // fragmentsOfSlots returns the paths of the fragments in some slots of the only pack.

@@ -273,7 +273,9 @@ func TestCodesHybridCountsTheSpaceOfItsCopy(t *testing.T) {
 	check(t, syscall.Statfs(v.mnt, &space))
 	between(t, "free bytes", int64(space.Bavail)*space.Bsize, 4*mib, 8*mib)
 
-	// Packs that the first peer has no room for are stored without their copies.
+	// If that is allowed, packs that the first peer has no room for are stored without their copies.
+	v.unmount()
+	v.mount("--allow-degraded")
 	c := content{"file": 12 * mib}
 	v.write(c).unmount()
 	equal(t, "losses survivable", v.status("degraded").LossesSurvivable, 2)

@@ -152,7 +152,7 @@ func TestForgedBlockIsNotMixedIntoARepair(t *testing.T) {
 	t.Parallel()
 	plain := newVolume(t).store(onePack)
 	forgeBlock(t, plain.fragment(0))
-	equal(t, "repairs where the tag has no key", plain.scrub("healthy").FragmentsRepaired, 0)
+	equal(t, "repairs where only an audit can tell", plain.scrub("healthy").FragmentsRepaired, 1)
 
 	v := newEncrypted(t).store(onePack)
 	forgeBlock(t, v.fragment(0))

@@ -100,6 +100,11 @@ func TestClientsThatWereCutOffFromEachOtherDeleteNothingOfEachOthers(t *testing.
 
 	before := files(t, first.dirs...)
 	first.refuses(1, "another client has overruled", "gc")
+	contains(t, first.exits(3, "status").stdout, "the other has overruled this one")
+	first.mount().compare(content{"shared": mib, "first": mib})
+	wantErrno(t, os.Remove(first.path("first")), syscall.EIO)
+	first.unmount()
+	first.readsOtherSide(content{"shared": mib, "second": mib})
 	equal(t, "the peers", files(t, first.dirs...), before)
 	before = files(t, first.dirs[:3]...)
 	contains(t, second.ok("peer", "replace", first.peers[1], "new1").stdout, "not erased")

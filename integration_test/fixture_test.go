@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 )
 
@@ -57,12 +59,18 @@ func checkFixture(t *testing.T, root, name string) {
 		equal(t, "the files", describe(t, v.path("tree"), true), describe(t, filepath.Join(root, "now"), true))
 		equal(t, "the snapshot", describe(t, v.path(".snapshots/then/tree"), true), describe(t, filepath.Join(root, "then"), true))
 	}
+	made := tool(t, "sqlite3", filepath.Join(v.state, "index.db"), "PRAGMA user_version")
 	v.mount()
 	compare()
 	s := v.status("healthy")
-	equal(t, "warnings, as of an index that was rebuilt", s.Warnings, []string{})
+	equal(t, "warnings, as of an index that was rebuilt", slices.DeleteFunc(s.Warnings, func(w string) bool { return strings.Contains(w, "overdue") }), []string{})
 	equal(t, "fragments repaired", v.scrub("healthy").FragmentsRepaired, 0)
-	v.write(onePack).unmount()
+	v.unmount()
+	// Reading leaves the index such that the release that made it still opens it.
+	version := func() string { return tool(t, "sqlite3", filepath.Join(v.state, "index.db"), "PRAGMA user_version") }
+	equal(t, "the version of the index", version(), made)
+	v.store(onePack)
+	equal(t, "the version after a change", version(), "2\n")
 
 	v.loseAllBut([]int{5, 4, 3, 2}[:s.K]...).mount()
 	compare()

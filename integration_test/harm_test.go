@@ -3,6 +3,7 @@ package integration
 import (
 	"os"
 	"path/filepath"
+	"strconv"
 	"testing"
 )
 
@@ -99,4 +100,20 @@ func removeAll(paths []string) error {
 		}
 	}
 	return nil
+}
+
+// keep copies some directories, and returns what rolls them back to that.
+func (v *volume) keep(dirs ...string) (rollBack func()) {
+	v.t.Helper()
+	copies, err := os.MkdirTemp(v.root, "kept")
+	check(v.t, err)
+	for i, dir := range dirs {
+		tool(v.t, "cp", "-a", dir, filepath.Join(copies, strconv.Itoa(i)))
+	}
+	return func() {
+		for i, dir := range dirs {
+			check(v.t, os.RemoveAll(dir))
+			tool(v.t, "cp", "-a", filepath.Join(copies, strconv.Itoa(i)), dir)
+		}
+	}
 }

@@ -163,10 +163,12 @@ func TestGapIsRefusedUnlessAnOlderStateIsAccepted(t *testing.T) {
 	}
 	w := v.elsewhere()
 	w.refuses(1, "--accept-older", append([]string{"recover"}, v.peers...)...)
-	contains(t, w.recover("healthy", append(v.peers, "--accept-older")...).Warnings[0], "commit 3")
+	contains(t, w.recover("degraded", append(v.peers, "--accept-older")...).Warnings[0], "commit 3")
 	w.mount().compare(content{"a": mib})
 	equal(t, "files and the root", len(files(t, w.mnt)), 2)
 	w.write(content{"d": mib}).unmount()
+	w.gc("--drop-foreign")
+	w.status("healthy")
 	w.loseAllBut(0, 1, 2, 3).readsBack(content{"a": mib, "d": mib})
 }
 
@@ -252,7 +254,8 @@ func TestRecoveryMendsTheStateThatIsThere(t *testing.T) {
 	check(t, os.WriteFile(filepath.Join(v.state, "volume.json"), []byte("{\x00"), 0o600))
 	v.refuses(1, "rcfs recover", "status")
 	flip(t, filepath.Join(v.dirs[0], "rcfs-peer"), 0.2)
-	v.recover("healthy", append([]string{"--read-only"}, v.peers[:4]...)...)
-	v.recover("healthy", v.peers[2:]...)
+	v.recover("degraded", append([]string{"--read-only"}, v.peers[:4]...)...)
+	v.recover("degraded", v.peers[2:]...)
+	v.scrub("healthy", "--quick")
 	v.store(content{"later": mib}).readsBack(onePack)
 }

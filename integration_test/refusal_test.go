@@ -150,12 +150,7 @@ func TestOneDirectoryUnderTwoAddressesIsRefused(t *testing.T) {
 func TestNewerFormatsAreRefused(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t)
-	index := filepath.Join(v.state, "index.db")
-	data, err := os.ReadFile(index)
-	check(t, err)
-	const userVersion = 63 // its last byte, in SQLite's file header
-	data[userVersion]++
-	check(t, os.WriteFile(index, data, 0o600))
+	tool(t, "sqlite3", filepath.Join(v.state, "index.db"), "PRAGMA user_version = 3")
 	v.refuses(1, "upgrade rcfs", "status")
 	tool(t, "sed", "-i", `s/"format": 1/"format": 2/`, filepath.Join(v.state, "volume.json"))
 	v.refuses(1, "format 2", "status")

@@ -229,7 +229,11 @@ type status struct {
 	DamagedFiles      []string `json:"damaged_files"`
 	Warnings          []string
 	Next              string
-	Peers             []struct {
+	OtherSides        []struct {
+		Kind, Commit string
+		Peers        []string
+	} `json:"other_sides"`
+	Peers []struct {
 		Location, State, Problem, Verification string
 		Leaving                                bool
 		Caveats                                []string

@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/internal/testbed/faulty"
 	"github.com/rcfs/rcfs/internal/volume"
@@ -36,6 +38,12 @@ type model struct {
 	harmed, away []string
 	held         map[uint64]string // the content of files that are open and have no name
 	names        int
+
+	// copy is the number of the last copy of the state directory and the peers, and 0 if there is none.
+	copy int
+	// forgetful says that the state directory or a peer has lost some of its past, which excuses a conflict.
+	forgetful bool
+	full      bool
 }
 
 func TestRandomHistoriesMatchTheReference(t *testing.T) {
@@ -89,13 +97,22 @@ var modelSteps = slices.Concat(slices.Repeat([]step{
 	{"crash", (*model).restart},
 	{"recover", (*model).loseState},
 	{"power loss", (*model).losePower},
+	{"copy", (*model).copyAll},
+	{"spoil the index", (*model).spoilIndex},
+	{"spoil the index", (*model).spoilIndex},
+	{"roll back the state", (*model).rollBackState},
+	{"roll back a peer", (*model).rollBackPeer},
+	{"roll back all peers", (*model).rollBackAllPeers},
+	{"roll back the machine", (*model).rollBackMachine},
+	{"upkeep", (*model).upkeep},
+	{"fill", (*model).fill},
 })
 
 func pick[T any](m *model, from []T) T { return from[m.rand.IntN(len(from))] }
 
-// mustWork lets a change fail only while peers are harmed.
+// mustWork lets a change fail only while peers are harmed or full, and a deletion in a conflict.
 func (m *model) mustWork(err error) {
-	if err != nil && len(m.harmed) == 0 {
+	if err != nil && len(m.harmed) == 0 && !m.full && (!m.forgetful || !errors.Is(err, journal.ErrConflict)) {
 		m.t.Fatal(err)
 	}
 }
@@ -201,6 +218,7 @@ func (m *model) harm(do func(peer string)) {
 
 // rot flips a bit in some of the objects on a peer, and cuts short or removes others.
 func (m *model) rot(peer string) {
+	m.forgetful = true
 	for _, object := range m.objects(peer, "*/*") {
 		data, err := os.ReadFile(object)
 		if err != nil || len(data) == 0 {
@@ -229,17 +247,24 @@ func (m *model) recuperate() {
 		if peer := m.v.Pool.Find(dir)[0]; !peer.Online() {
 			_, err := m.keeper.ReplacePeer(m.t.Context(), dir, dir, m.v.Journal.Quorum() != nil, patient, quietly)
 			check(m.t, err)
+			m.copy = 0
 		}
 	}
 	check(m.t, m.sync())
+	if m.forgetful {
+		_, err = m.scrub(true)
+		check(m.t, err)
+		m.dropForeign()
+	}
 	m.heal()
-	m.harmed = nil
+	m.harmed, m.forgetful = nil, false
 }
 
 func (m *model) loseState() {
 	peers := slices.DeleteFunc(m.members(), func(peer string) bool { return slices.Contains(m.harmed, peer) })
 	m.rand.Shuffle(len(peers), func(i, j int) { peers[i], peers[j] = peers[j], peers[i] })
 	m.crash()
+	m.forgetful = true
 	m.recoverInto(m.path("state"), peers[:m.k])
 	m.restart()
 }

@@ -2,6 +2,7 @@
 package faulty
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -34,6 +35,7 @@ type Injector struct {
 	left     int // operations before the fault
 	struck   bool
 	away     map[string]bool              // by root
+	room     map[string]int64             // by root, for the peers that are full
 	unsynced map[string]map[string][]byte // deleted objects, by directory and path
 	running  sync.RWMutex                 // shared by the operations under way
 }
@@ -77,6 +79,28 @@ func (in *Injector) Away(roots ...string) {
 	for _, root := range roots {
 		in.away[root] = true
 	}
+}
+
+// Fill leaves exactly the peers with these roots no room but what they free from now on.
+func (in *Injector) Fill(roots ...string) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.room = map[string]int64{}
+	for _, root := range roots {
+		in.room[root] = 0
+	}
+}
+
+// take uses up room, or with a negative size frees it. It returns what is left on a peer that is full.
+func (s *store) take(size int64) (left int64, full bool, err error) {
+	s.in.mu.Lock()
+	defer s.in.mu.Unlock()
+	if left, full = s.in.room[s.root]; full && size > left {
+		return left, true, peers.ErrFull
+	} else if full {
+		s.in.room[s.root] -= size
+	}
+	return left - size, full, nil
 }
 
 // Wrap returns a store that the injector counts and fails.
@@ -126,10 +150,17 @@ func (s *store) do(operation func() error, cutShort func()) error {
 func (s *store) Put(ctx context.Context, name string, data io.Reader) error {
 	path := filepath.Join(s.root, name)
 	return s.do(func() error {
+		all, err := io.ReadAll(data)
+		if err == nil {
+			_, _, err = s.take(int64(len(all)))
+		}
+		if err != nil {
+			return err
+		}
 		s.in.mu.Lock()
 		delete(s.in.unsynced, filepath.Dir(path)) // a put syncs its directory
 		s.in.mu.Unlock()
-		return s.Store.Put(ctx, name, data)
+		return s.Store.Put(ctx, name, bytes.NewReader(all))
 	}, func() {
 		all, _ := io.ReadAll(data)
 		_ = os.WriteFile(path+".tmp-1", all[:len(all)/2], 0o600)
@@ -148,12 +179,16 @@ func (s *store) Delete(ctx context.Context, name string) error {
 			s.in.unsynced[dir][path] = data
 		}
 		s.in.mu.Unlock()
+		_, _, _ = s.take(-int64(len(data)))
 		return s.Store.Delete(ctx, name)
 	}, nil)
 }
 
 func (s *store) Stat(ctx context.Context) (info peers.Info, err error) {
 	err = s.do(func() error { info, err = s.Store.Stat(ctx); return err }, nil)
+	if left, full, _ := s.take(0); full {
+		info.Free = left
+	}
 	return info, err
 }
 

@@ -29,9 +29,9 @@ linters:
     - wastedassign
   exclusions:
     rules:
-      # A claim and ballast hold nothing, and a join that fails takes back what it has just made.
+      # Claims, remarks and ballast hold nothing, and a join that fails takes back what it has just made.
       - linters: [forbidigo]
-        path: internal/journal/(delete|claim)\.go|internal/pool/(ballast|requests|join)\.go|_test\.go
+        path: internal/journal/(delete|claim|remark)\.go|internal/pool/(ballast|requests|join)\.go|_test\.go
   settings:
     forbidigo:
       analyze-types: true

@@ -17,6 +17,8 @@ func TestClientThatIsOvertakenStopsWriting(t *testing.T) {
 	wantErrno(t, writeSynced(first.path("d"), mib), syscall.EIO)
 	first.refuses(1, "has not seen", "sync")
 	first.exits(1, "unmount", "--force")
+	second.status("healthy") // the commit that failed is no foreign one
+	second.gc()
 	first.readsBack(content{"a": 10, "b": mib, "c": mib})
 }
 
@@ -81,7 +83,13 @@ func TestSecondClientThatChangesNothingWritesNothing(t *testing.T) {
 	second.ok("sync")
 	second.unmount()
 	equal(t, "the peers", files(t, first.dirs...), before)
-	first.write(content{"later": mib}).unmount()
+	first.write(content{"later": mib}).remount()
+
+	// Nor does it take over from one that has claimed the volume, and not committed yet.
+	second.mount()
+	check(t, os.Mkdir(first.path("pending"), 0o755))
+	second.unmount()
+	first.unmount()
 }
 
 // Each client has peers that the other cannot reach. The one that gave the others up wins.

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 )
 
 // held returns the paths of the fragments, records and checkpoints on all peers.
@@ -134,7 +133,7 @@ func TestPeersThatWereAllRolledBackKeepWhatTheyHave(t *testing.T) {
 		t.Parallel()
 		v, rightDisks := allPeersRolledBack(t)
 		before := files(t, v.dirs...)
-		contains(t, v.exits(4, "status").stdout, "most peers were rolled back")
+		contains(t, v.exits(4, "status").stdout, "so many peers were rolled back")
 		v.refuses(1, "was rolled back", "gc")
 		v.scrub("unavailable")
 		v.mountWatched().unmount()
@@ -160,7 +159,7 @@ func TestPeersThatWereAllRolledBackKeepWhatTheyHave(t *testing.T) {
 		v.stillHolds(before)
 		v.readsOtherSide(old)
 		elsewhere := v.elsewhere()
-		elsewhere.ok(append([]string{"recover", "--read-only"}, v.peers...)...)
+		equal(t, "what a new machine finds", elsewhere.recover("degraded", v.peers...).OtherSides[0].Kind, "rolled-back")
 		elsewhere.readsBack(content{"kept": 3000, "later": mib})
 		v.ok("gc", "--drop-foreign")
 		v.status("healthy")
@@ -173,9 +172,8 @@ func TestCommitOnPeersRolledBackUnderTheMountCanBeRecovered(t *testing.T) {
 	rollBack := v.keep(v.dirs...)
 	v.write(content{"lost": 0})
 	rollBack()
-	time.Sleep(1100 * time.Millisecond) // a commit that follows a pause lists the logs
 	v.write(content{"last": mib})
-	contains(t, v.exits(3, "status").stdout, "most peers were rolled back")
+	contains(t, v.exits(3, "status").stdout, "so many peers were rolled back")
 	v.kill()
 	elsewhere := v.elsewhere()
 	elsewhere.ok(append([]string{"recover"}, v.peers...)...)
@@ -252,4 +250,37 @@ func TestCommitFlagIsChecked(t *testing.T) {
 	v.refuses(1, "of its own", recovery("--read-only", "--commit", "0123456789ab")...)
 	v.elsewhere().refuses(1, "no peer in reach holds", recovery("--read-only", "--commit", "0123456789ab")...)
 	v.status("healthy")
+}
+
+// Three of four peers go back to before the kept file was repacked, so only a retired pack has it.
+func repackThatIsLost(t *testing.T) (v *volume, rollBack func()) {
+	v = plan(t).withDirs(4).init("-k", "3").store(content{"kept": 3000, "doomed": mib})
+	rollBack = v.keep(v.dirs[:3]...)
+	check(t, os.Remove(v.mount().path("doomed")))
+	v.unmount()
+	v.gc()
+	return v, rollBack
+}
+
+func TestNewMachineNoticesThatPeersWereRolledBack(t *testing.T) {
+	t.Parallel()
+	v, rollBack := repackThatIsLost(t)
+	rollBack()
+	check(t, os.RemoveAll(v.state))
+	v.recover("unavailable", v.peers...)
+	v.refuses(1, "was rolled back", "gc")
+	v.readsOtherSide(content{"kept": 3000, "doomed": mib})
+}
+
+func TestLeftoverPacksStayWhileFilesAreDamaged(t *testing.T) {
+	t.Parallel()
+	v, rollBack := repackThatIsLost(t)
+	rollBack()
+	leftover := v.fragments(0)
+	contains(t, v.ok("gc", "--drop-foreign").stdout, "may hold what damaged files lack")
+	equal(t, "the fragments", v.fragments(0), leftover)
+	check(t, os.Remove(v.mount().path("kept")))
+	v.unmount()
+	v.gc()
+	equal(t, "fragments", len(v.fragments(0)), 0)
 }

@@ -44,8 +44,10 @@ func (db *DB) apply(commit Commit, record []byte, changes *Changes, own bool, be
 		if err != nil {
 			return err
 		}
-		if own {
+		if own && c.files != nil {
 			a.upgradeSchema()
+		}
+		if own {
 			a.exec(setBookmark, Acknowledged, commit.Epoch, commit.Seq)
 		}
 		a.exec(`INSERT INTO commits VALUES (?, ?, ?, ?)`, commit.Seq, commit.Epoch, commit.Hash[:], record)

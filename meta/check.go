@@ -29,7 +29,7 @@ func (c *connections) classify(err error) error {
 		return err
 	case damage != nil && (fromSQLite || errors.Is(err, damage) || errors.Is(err, checked.ErrDamaged)):
 		return fmt.Errorf("%w: %w", ErrDamaged, damage)
-	case e.Code == sqlite3.ErrCorrupt || e.Code == sqlite3.ErrNotADB:
+	case e.Code == sqlite3.ErrCorrupt || e.Code == sqlite3.ErrNotADB, c.files == nil && contradicts(err):
 		if c.files != nil {
 			c.files.NoteDamage(err)
 		}

@@ -219,3 +219,24 @@ func TestOnlyWhatIsRetiredOrLeftOverIsDisposable(t *testing.T) {
 	taken.Retired = true
 	want(taken)
 }
+
+func TestIndexWithoutSumsIsCheckedWholeBeforeItGetsThem(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "index")
+	db, err := Open(path)
+	check(t, err)
+	check(t, errors.Join(applyNext(db, &Changes{Inodes: []Inode{{Ino: 2, Target: "precious"}}}), db.Close()))
+	sound, err := os.ReadFile(path)
+	check(t, err)
+	check(t, os.WriteFile(path, []byte(strings.Replace(string(sound), "precious", "precioux", 1)), 0o600))
+	if _, err := OpenChecked(path); !errors.Is(err, ErrDamaged) || !errors.Is(Vouch(t.Context(), path), ErrDamaged) {
+		t.Fatalf("a rotten value gave %v", err)
+	}
+	check(t, os.WriteFile(path, sound, 0o600))
+	db, err = OpenChecked(path)
+	check(t, err)
+	check(t, errors.Join(applyNext(db, new(Changes)), db.Check(t.Context())))
+	mirrors, err := all(db, scanValue[string], `SELECT name FROM sqlite_schema WHERE name LIKE '%checked'`)
+	if check(t, errors.Join(err, db.Close())); len(mirrors) > 0 {
+		t.Errorf("a commit has left %q", mirrors)
+	}
+}

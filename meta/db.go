@@ -44,7 +44,7 @@ type connections struct {
 }
 
 // Open opens the index at an absolute path as a plain SQLite database, and makes an empty one if
-// there is none. It does not check the pages that it reads; [OpenChecked] does.
+// there is none. Only [DB.Check] then finds rot; [OpenChecked] finds it in each page that it reads.
 func Open(path string) (*DB, error) {
 	c, err := connect((&url.URL{Scheme: "file", Path: path}).String()+"?mode=rwc", nil)
 	if err != nil {

@@ -3,6 +3,7 @@ package meta
 import (
 	"bytes"
 	"context"
+	"database/sql"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -22,14 +23,14 @@ func OpenChecked(path string) (*DB, error) {
 	first, err := readFirstPage(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		_ = os.Remove(path + checked.WALSuffix)
-		err = adopt(path, schemaVersion)
+		err = adopt(path, true)
 	}
 	if err != nil {
 		return nil, err
 	}
 	files, err := checked.Open(path)
 	if errors.Is(err, checked.ErrNoSums) && first.version() == 1 {
-		if err = adopt(path, 1); err == nil {
+		if err = adopt(path, false); err == nil {
 			files, err = checked.Open(path)
 		}
 	}
@@ -54,23 +55,26 @@ func OpenChecked(path string) (*DB, error) {
 }
 
 // adopt gives sums to a new index, or to one of version 1 that passes the check of its own.
-func adopt(path string, want int) error {
+func adopt(path string, isNew bool) error {
 	db, err := Open(path)
-	if err != nil && !contradicts(err) {
+	if err != nil {
 		return err
 	}
-	if err == nil {
-		// The WAL may have held an upgrade.
-		version, versionErr := one(db, scanValue[int], `PRAGMA user_version`)
-		if versionErr == nil && version != want {
-			versionErr = fmt.Errorf("%w: %w", ErrDamaged, checked.ErrNoSums)
-		}
-		err = errors.Join(versionErr, db.Check(context.Background()), db.Close())
+	switch version, versionErr := one(db, scanValue[int], `PRAGMA user_version`); {
+	case versionErr != nil:
+		err = versionErr
+	case isNew:
+		err = db.open.Load().transact(func(tx *sql.Tx) error {
+			a := &applier{tx: tx}
+			a.upgradeSchema()
+			return a.err
+		})
+	case version == 1:
+		err = db.Check(context.Background())
+	default: // its WAL has held an upgrade
+		err = fmt.Errorf("%w: %w", ErrDamaged, checked.ErrNoSums)
 	}
-	if contradicts(err) {
-		return fmt.Errorf("%w: %w", ErrDamaged, err)
-	}
-	if err != nil {
+	if err := errors.Join(err, db.Close()); err != nil {
 		return err
 	}
 	_ = os.Remove(path + digestSuffix)

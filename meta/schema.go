@@ -3,6 +3,7 @@ package meta
 import (
 	"database/sql"
 	"fmt"
+	"regexp"
 )
 
 // schemaVersion is kept as PRAGMA user_version.
@@ -86,7 +87,7 @@ CREATE TABLE extents (
 	born INTEGER NOT NULL, died INTEGER NOT NULL, PRIMARY KEY (ino, start, died)
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX dead_extents ON extents (died) WHERE died > 0;
-` + lookupIndexes + disposableTable
+` + disposableTable
 
 const lookupIndexes = `
 CREATE INDEX fragments_by_peer ON fragments (peer);
@@ -101,12 +102,28 @@ CREATE TABLE IF NOT EXISTS disposable (
 ) STRICT;
 `
 
-// Version 1 had no sums, and kept every value in one of these SQL indexes too.
-var mirrorIndexes = []string{
-	"state_checked", "keys_checked", "commits_checked", "lineage_checked", "bookmarks_checked", "parts_checked",
-	"roster_checked", "packs_checked", "snapshots_checked", "inodes_checked",
-	"fragments_by_peer", "chunks_by_pack", "entries_by_ino", "extents_by_chunk",
-}
+// Version 1 has these in place of lookupIndexes. It has no sums, and so keeps every value in an SQL
+// index too, with which [DB.Check] compares it.
+const mirrorIndexes = `
+CREATE INDEX state_checked ON state (code, n, k, compress, last_ino, last_chunk, last_snapshot);
+CREATE INDEX keys_checked ON keys (time, wrapped);
+CREATE INDEX commits_checked ON commits (epoch, hash);
+CREATE INDEX lineage_checked ON lineage (seq);
+CREATE INDEX bookmarks_checked ON bookmarks (epoch, seq);
+CREATE INDEX parts_checked ON parts (size, sha256, id, base_epoch, base_seq, base_hash, seq);
+CREATE INDEX roster_checked ON roster (id, location, leaving);
+CREATE INDEX packs_checked ON packs (code, n, k, size, block_size, content);
+CREATE INDEX fragments_by_peer ON fragments (peer, generation, size, sha256, matrix);
+CREATE INDEX chunks_by_pack ON chunks (pack, start, length, size, hash);
+CREATE INDEX snapshots_checked ON snapshots (time);
+CREATE INDEX inodes_checked ON inodes
+	(ino, mode, nlink, uid, gid, rdev, size, atime, atime_ns, mtime, mtime_ns, ctime, ctime_ns, parent, target,
+	allocated, xattrs, born);
+CREATE INDEX entries_by_ino ON entries (ino, type, born);
+CREATE INDEX extents_by_chunk ON extents (chunk, length, skip, born);
+`
+
+var indexName = regexp.MustCompile(`CREATE INDEX (\w+)`)
 
 var setVersion = fmt.Sprintf("PRAGMA user_version = %d;", schemaVersion)
 
@@ -114,8 +131,7 @@ func errNewer(version int) error {
 	return fmt.Errorf("%w: version %d, and this rcfs reads up to %d", ErrNewer, version, schemaVersion)
 }
 
-// prepareSchema makes the tables that are missing. It leaves an index of version 1 such that an rcfs
-// of that version can still use it.
+// prepareSchema makes the tables that are missing, as version 1 has them.
 func (c *connections) prepareSchema() error {
 	var version int
 	err := c.writer.QueryRow(`PRAGMA user_version`).Scan(&version)
@@ -129,20 +145,21 @@ func (c *connections) prepareSchema() error {
 		return err
 	}
 	return c.transact(func(tx *sql.Tx) error {
-		_, err := tx.Exec(schema + setVersion)
+		_, err := tx.Exec(schema + mirrorIndexes + `PRAGMA user_version = 1`)
 		return err
 	})
 }
 
-// upgradeSchema is part of each commit that this client makes, so reading upgrades nothing.
+// upgradeSchema is for an index with sums. One that exists gets it with the first commit of this client,
+// so that reading upgrades nothing.
 func (a *applier) upgradeSchema() {
 	var version int
 	if a.err == nil {
 		a.err = a.tx.QueryRow(`PRAGMA user_version`).Scan(&version)
 	}
 	if version == 1 {
-		for _, name := range mirrorIndexes {
-			a.exec(`DROP INDEX ` + name)
+		for _, name := range indexName.FindAllStringSubmatch(mirrorIndexes, -1) {
+			a.exec(`DROP INDEX ` + name[1])
 		}
 		a.exec(lookupIndexes + setVersion)
 	}

@@ -51,7 +51,7 @@ func (p *pass) collect(ctx context.Context, thorough bool) error {
 	}
 	// While a commit is stuck, each round makes room for the next.
 	for again := true; again; {
-		again = false
+		again, p.freed.Deferred = false, ""
 		if !p.options.DryRun {
 			if p.DropLeftovers(); volume.IsFull(p.Flush()) {
 				removed, err := p.CommitRemovals(ctx)
@@ -95,7 +95,6 @@ func (p *pass) retire(ctx context.Context) error {
 				return err
 			}
 		}
-		dead = nil // the index has the last word on which are gone
 	}
 	garbage, err := p.findGarbage(ctx, dead)
 	if err != nil {

@@ -56,7 +56,6 @@ func chooseRepacks(usages []meta.Usage, thorough bool) (chosen []meta.Usage) {
 // repack moves what files need out of packs with much else in them, a new pack at a time. Each
 // frees its sources before the next begins, so that it works within the reserve of a full peer.
 func (p *pass) repack(ctx context.Context, thorough bool) error {
-	p.freed.Deferred = ""
 	usages, err := p.Index.Usages()
 	if err != nil {
 		return err

@@ -12,10 +12,11 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// findGarbage returns the objects that nothing needs once the dead packs are retired. It looks
+// findGarbage returns the objects that nothing needs now that some packs are dead. It looks
 // at the peers, then at the uploads under way, then at the index: a pack passes from one to the
 // next in that order, so a live one is always seen.
 func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]journal.Deletion, error) {
+	slices.Sort(dead)
 	disposables, err := p.Index.Disposables()
 	if err != nil {
 		return nil, err
@@ -39,7 +40,8 @@ func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]journal.Delet
 	for _, problem := range inv.Problems {
 		p.problem(ctx, problem)
 	}
-	if err := p.spareNeeded(inv, candidates, dead); err != nil {
+	damaged, err := p.spareNeeded(inv, candidates, dead)
+	if err != nil {
 		return nil, err
 	}
 	var garbage []journal.Deletion
@@ -50,22 +52,30 @@ func (p *pass) findGarbage(ctx context.Context, dead []meta.ID) ([]journal.Delet
 		} else if d.Pack == o.Pack {
 			warrant = journal.Abandoned
 		}
+		// A pack that lies about may be the one from which a lost pack was made.
+		if _, justDied := slices.BinarySearch(dead, o.Pack); damaged && !justDied && !o.Temporary && warrant != journal.Abandoned {
+			p.freed.Deferred = "they may hold what damaged files lack; see rcfs status"
+			continue
+		}
 		garbage = append(garbage, journal.Deletion{Peer: p.Pool.Peer(o.Peer), Name: o.Name, Size: o.Size, Warrant: warrant})
 	}
 	p.problem(ctx, p.forgetAbsent(inv, objects, noted))
 	return garbage, nil
 }
 
-// spareNeeded takes from the candidates what the packs of the index need.
-func (p *pass) spareNeeded(inv *pack.Inventory, candidates map[meta.ID][]pack.Object, dead []meta.ID) error {
-	slices.Sort(dead)
+// spareNeeded takes from the candidates what the packs of the index need, and reports whether one of
+// those has lost too many fragments.
+func (p *pass) spareNeeded(inv *pack.Inventory, candidates map[meta.ID][]pack.Object, dead []meta.ID) (damaged bool, err error) {
 	for current, err := range p.Index.Packs() {
 		if err != nil {
-			return err
+			return false, err
 		}
-		if _, isDead := slices.BinarySearch(dead, current.ID); isDead {
+		// Unless this is a dry run, a dead pack that is still in the index has come to be needed again.
+		if _, isDead := slices.BinarySearch(dead, current.ID); isDead && p.options.DryRun {
 			continue
 		}
+		left := slices.DeleteFunc(slices.Clone(current.Fragments), func(f meta.Fragment) bool { return inv.Condition(f) == pack.Missing })
+		damaged = damaged || len(left) < current.Settings.K
 		// Old generations may be what saves a pack that is short of fragments.
 		whole := len(inv.Good(current)) == len(current.Fragments)
 		candidates[current.ID] = slices.DeleteFunc(candidates[current.ID], func(o pack.Object) bool {
@@ -74,7 +84,7 @@ func (p *pass) spareNeeded(inv *pack.Inventory, candidates map[meta.ID][]pack.Ob
 			}))
 		})
 	}
-	return nil
+	return damaged, nil
 }
 
 // forgetAbsent drops the notes of fragments that are gone. It changes noted.

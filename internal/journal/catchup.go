@@ -212,7 +212,7 @@ func (j *Journal) reach(ctx context.Context, l *library, tip meta.Commit) error 
 	return j.adopt(ctx, l, chain)
 }
 
-// dropTornTips passes over newest records that cannot be read, as a power cut may leave them, if
+// dropTornTips passes over newest records that are damaged, as a power cut may leave them, if
 // a majority lacks them: then they were never acknowledged.
 func (j *Journal) dropTornTips(ctx context.Context, l *library) {
 	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
@@ -221,11 +221,15 @@ func (j *Journal) dropTornTips(ctx context.Context, l *library) {
 			_, listed := log[recordOf(tip).name]
 			lacks[l.peers[i].ID] = log != nil && !listed
 		}
-		if !majority(j.pool.Roster(), lacks) || l.fetchRecord(ctx, tip).data != nil {
+		if !majority(j.pool.Roster(), lacks) || !l.isTorn(ctx, tip) {
 			return
 		}
 		j.abandoned.Store(tip.Hash, true)
-		j.history.update(func(n *notes) { n.addAttempt(nameOf(tip)) })
+		j.history.view(func(n *notes) {
+			if !slices.Contains(n.Attempts, nameOf(tip)) {
+				j.skipped.Store(true)
+			}
+		})
 		delete(l.bySeq[tip.Seq], tip.Hash)
 	}
 }

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -19,14 +20,16 @@ type Conflict struct {
 	Foreign []Side
 	// RolledBack is the older states to which peers have returned.
 	RolledBack []Side
-	// MostRolledBack says that those peers are a majority, so acknowledged commits are gone.
-	MostRolledBack bool
+	// CommitsLost says that those peers are a majority, and that no other in reach has what they have lost.
+	CommitsLost bool
 	// Overruled says that the newest commit is a foreign one. This client then makes no changes.
 	Overruled bool
 	// Later says that peers have commits after the head, which opening the volume anew takes in.
 	Later bool
 	// Behind says that neither the index nor the peers in reach have this client's last commit.
 	Behind bool
+	// Skipped says that the foreign commits follow the head, and that the first of them cannot be used.
+	Skipped bool
 }
 
 // Side is a state of the volume other than this client's.
@@ -72,8 +75,10 @@ func (c Conflict) Err() error {
 
 // Conflict asks no peer.
 func (j *Journal) Conflict() (c Conflict) {
-	c.Overruled, c.Behind = j.overruled.Load(), j.behind.Load()
+	c.Overruled, c.Behind, c.Skipped = j.overruled.Load(), j.behind.Load(), j.skipped.Load()
 	members, rolledBack := j.pool.Members(), map[meta.ID]bool{}
+	online := j.pool.Online()
+	var lost, kept commitName // the newest that those peers had, and that the others have
 	runs, holders := map[uint64]run{}, map[uint64][]*pool.Peer{}
 	j.history.view(func(n *notes) {
 		for _, peer := range members {
@@ -81,7 +86,13 @@ func (j *Journal) Conflict() (c Conflict) {
 			for _, r := range n.Peers[peer.ID].Foreign {
 				runs[r.Last.Epoch], holders[r.Last.Epoch] = runs[r.Last.Epoch].with(r), append(holders[r.Last.Epoch], peer)
 			}
-			if to := n.Peers[peer.ID].RolledBackTo; to.Seq > 0 {
+			switch newest, to := n.Peers[peer.ID].Newest, n.Peers[peer.ID].RolledBackTo; {
+			case to.Seq == 0 && newest.after(kept) && slices.Contains(online, peer):
+				kept = newest
+			case to.Seq > 0:
+				if newest.after(lost) {
+					lost = newest
+				}
 				i := slices.IndexFunc(c.RolledBack, func(s Side) bool { return s.Commit == to.short() })
 				if i < 0 {
 					i, c.RolledBack = len(c.RolledBack), append(c.RolledBack, Side{Commit: to.short()})
@@ -90,7 +101,7 @@ func (j *Journal) Conflict() (c Conflict) {
 			}
 		}
 	})
-	c.MostRolledBack = majority(j.pool.Roster(), rolledBack)
+	c.CommitsLost = majority(j.pool.Roster(), rolledBack) && lost.after(kept)
 	// An epoch that starts where another ends is taken to go on from it.
 	endingAt := map[uint64]int{}
 	for _, r := range sortedRuns(runs) {
@@ -136,7 +147,7 @@ func (j *Journal) MayRepair() error {
 		return errOverruled
 	case j.writing.Load():
 		return nil
-	case c.Behind || c.MostRolledBack || j.skipped.Load():
+	case c.Behind || c.CommitsLost || c.Skipped:
 		return errUndecided
 	case c.Later:
 		return c.Err()
@@ -164,24 +175,18 @@ func (j *Journal) MayActAlone(ctx context.Context, mostUnseen int) error {
 }
 
 // ForgetRollbacks is called when the volume is whole although some peers were rolled back. It does
-// nothing if those were a majority: the user must learn that acknowledged commits were lost.
+// nothing if acknowledged commits were lost from the peers, which the user must learn.
 func (j *Journal) ForgetRollbacks(ctx context.Context) {
 	c := j.Conflict()
-	if c.MostRolledBack {
+	if c.CommitsLost {
 		return
 	}
 	for _, side := range c.RolledBack {
 		for _, peer := range side.Peers {
 			if standing, err := j.Standing(ctx, peer); err == nil && standing.Behind == 0 {
-				j.history.update(func(n *notes) { n.forgetRollback(peer.ID) })
+				_ = j.settleRollback(ctx, peer) // the next scrub tries again
 			}
 		}
-	}
-}
-
-func (n *notes) forgetRollback(id meta.ID) {
-	if peer := n.Peers[id]; peer.RolledBackTo.Seq > 0 {
-		n.Peers[id] = peerNotes{Foreign: peer.Foreign}
 	}
 }
 
@@ -211,8 +216,12 @@ func (j *Journal) DropForeign(ctx context.Context) error {
 		for id, peer := range n.Peers {
 			peer.Foreign = slices.DeleteFunc(slices.Clone(peer.Foreign), func(r run) bool { return n.isDropped(r.Last) })
 			n.Peers[id] = peer
-			n.forgetRollback(id)
 		}
 	})
-	return nil
+	for _, side := range c.RolledBack {
+		for _, peer := range side.Peers {
+			err = cmp.Or(err, j.settleRollback(ctx, peer))
+		}
+	}
+	return err
 }

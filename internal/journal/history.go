@@ -57,6 +57,8 @@ type notes struct {
 type peerNotes struct {
 	// Newest is the newest commit of this client's chain that the peer has held.
 	Newest commitName `json:"newest,omitzero"`
+	// Missed is the first commit of this client since then. Its hash outlasts a checkpoint here.
+	Missed commitName `json:"missed,omitzero"`
 	// RolledBackTo is the newest that it held when it was found to have lost that one.
 	RolledBackTo commitName `json:"rolled_back_to,omitzero"`
 	// Patched says that this client has written to its log since, so that the log no longer tells.
@@ -204,26 +206,32 @@ func (n *notes) addAttempt(c commitName) {
 	}
 }
 
-// acknowledge notes a commit that some peers have taken.
-func (n *notes) acknowledge(c commitName, holders []meta.ID) {
+// acknowledge notes a commit that some of the members have taken.
+func (n *notes) acknowledge(c commitName, members []meta.Member, holders []meta.ID) {
 	n.Acknowledged, n.OverruledBy = c, commitName{}
 	n.Attempts = slices.DeleteFunc(n.Attempts, func(attempt commitName) bool { return attempt == c })
-	for _, id := range holders {
-		peer := n.Peers[id]
-		peer.Newest = c
-		n.Peers[id] = peer
+	for _, m := range members {
+		peer := n.Peers[m.ID]
+		if slices.Contains(holders, m.ID) {
+			peer.Newest, peer.Missed = c, commitName{}
+		} else if peer.Missed.Seq == 0 {
+			peer.Missed = c
+		}
+		n.Peers[m.ID] = peer
 	}
 }
 
-// patch is called before anything is added to a peer's log.
-func (h *History) patch(id meta.ID) {
+// patch notes that a peer's log is being added to, and returns where it was rolled back to, if it was.
+func (h *History) patch(id meta.ID) commitName {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if peer := h.notes.Peers[id]; peer.RolledBackTo.Seq > 0 {
+	peer := h.notes.Peers[id]
+	if peer.RolledBackTo.Seq > 0 {
 		peer.Patched = true
 		h.notes.Peers[id] = peer
 		h.save()
 	}
+	return peer.RolledBackTo
 }
 
 func (n *notes) isDropped(c commitName) bool { return c.Seq <= n.Dropped[c.Epoch] }

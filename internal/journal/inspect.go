@@ -31,6 +31,14 @@ func (c chain) head() (head commitName) {
 	return head
 }
 
+// at returns the place of a commit, or the zero value.
+func (c chain) at(seq uint64) commitName {
+	if i := slices.IndexFunc(c.lineage, func(last meta.Mark) bool { return last.Seq >= seq }); i >= 0 && seq > 0 {
+		return commitName{Epoch: c.lineage[i].Epoch, Seq: seq}
+	}
+	return commitName{}
+}
+
 // has goes by the hash too, where that is known. A machine that is rolled back together with its
 // memory goes on in its old epoch, and so gives a second commit the place of one.
 func (c chain) has(commit commitName) bool {
@@ -59,6 +67,21 @@ func (j *Journal) inspect(ctx context.Context, peer *pool.Peer) (listing, findin
 	return log, found, err
 }
 
+// NoteMissing says that a peer lacks a fragment which it took for a commit. If its log ends before
+// that commit too, it has been rolled back.
+func (j *Journal) NoteMissing(ctx context.Context, peer *pool.Peer, seq uint64) error {
+	chain, err := j.chain()
+	held, newest := chain.at(seq), j.newestOn(peer.ID)
+	if err != nil || newest.Seq == 0 || !held.after(newest) {
+		return err
+	}
+	log, err := listLog(ctx, peer)
+	if err == nil {
+		_, err = j.note(peer.ID, log, held)
+	}
+	return err
+}
+
 func (j *Journal) newestOn(peer meta.ID) (newest commitName) {
 	j.history.view(func(n *notes) { newest = n.Peers[peer].Newest })
 	return newest
@@ -85,21 +108,25 @@ func (j *Journal) note(peer meta.ID, log listing, held commitName) (found findin
 		case newest.Seq == 0:
 			known.Newest = commitName{}
 		case lost(log, held) && known.RolledBackTo.Seq == 0:
-			known.RolledBackTo = newest
+			known.RolledBackTo, known.Newest = newest, held
 		case !known.Patched && !lost(log, known.Newest): // the right disk is back
 			known.RolledBackTo = commitName{}
+		}
+		for to := range rolledBackTo.all(log) {
+			known.RolledBackTo, known.Patched = to, true
 		}
 		for c := range log.commits() {
 			commit := nameOf(c)
 			ahead := commit.after(chain.head())
 			_, abandoned := j.abandoned.Load(c.Hash)
 			wasForeign := slices.ContainsFunc(known.Foreign, func(r run) bool { return r.Last == commit })
+			twin := commit.mark() == known.Missed.mark() && commit != known.Missed
 			switch {
-			case chain.has(commit) && (!wasForeign || len(chain.recent) > 0 && commit.Seq >= chain.recent[0].Seq):
+			case chain.has(commit) && !twin && (!wasForeign || len(chain.recent) > 0 && commit.Seq >= chain.recent[0].Seq):
 				if commit.after(known.Newest) {
 					known.Newest = commit
 				}
-			case slices.Contains(attempts, commit), n.isDropped(commit) && !ahead:
+			case slices.Contains(attempts, commit), !ahead && (n.isDropped(commit) || withdrawn.on(log, commit)):
 			case ahead && !abandoned && !j.overruled.Load():
 				found.later = true
 			default:
@@ -137,16 +164,20 @@ func (j *Journal) noteAll(l *library) error {
 	if err != nil {
 		return err
 	}
-	// Without a history it is not known which peers had the last commit, only that a majority did.
-	acknowledged, lacking := j.history.read().Acknowledged, map[meta.ID]bool{}
+	// The history may not tell which peers had a commit, but a majority had each that was acknowledged.
+	// That goes for all but the head, and for the head too if this client made it.
+	acknowledged, lacking := chain.at(j.head.Seq-1), map[meta.ID]bool{}
+	if j.own {
+		acknowledged = nameOf(j.head)
+	}
 	for i, log := range l.listings {
-		lacking[l.peers[i].ID] = j.history.fresh && lost(log, acknowledged)
+		lacking[l.peers[i].ID] = lost(log, acknowledged)
 	}
 	j.history.update(func(n *notes) { n.Attempts = slices.DeleteFunc(n.Attempts, chain.has) })
 	for i, log := range l.listings {
 		id := l.peers[i].ID
 		held := j.newestOn(id)
-		if lacking[id] && majority(j.pool.Roster(), lacking) {
+		if lacking[id] && majority(j.pool.Roster(), lacking) && acknowledged.after(held) {
 			held = acknowledged
 		}
 		if log == nil {

@@ -68,8 +68,7 @@ type Journal struct {
 	writing  atomic.Bool // this process has begun to write, which takes the user's word or a full view
 	dropping atomic.Bool // the commit under way is to overrule what the user has given up
 	// Open sets these, and the first commit clears them.
-	overruled, behind atomic.Bool // as in [Conflict]
-	skipped           atomic.Bool // the head is older than commits that cannot be used
+	overruled, behind, skipped atomic.Bool // as in [Conflict]
 
 	checkpointing sync.Mutex // taken before mu
 
@@ -77,7 +76,7 @@ type Journal struct {
 	head      meta.Commit
 	lastEpoch uint64    // the highest we tried to claim
 	own       bool      // this client made the head
-	settled   bool      // the head cannot be overruled
+	settled   bool      // a majority holds the head
 	recorded  uint64    // the commit that records the checkpoint
 	holders   []meta.ID // of the last commit, or all that the claim has just listed
 	stored    time.Time // of the last commit
@@ -194,12 +193,17 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 		}
 		return err
 	}
+	// If this machine was rolled back with its memory, a peer that has gone may hold commits of this
+	// epoch that it does not know of. No more of them must get the place of one of its own.
+	if slices.ContainsFunc(j.holders, func(id meta.ID) bool { return !j.pool.Peer(id).Online() && !slices.Contains(s.took, id) }) {
+		j.held.Store(nil)
+	}
 	j.holders = s.took
+	j.history.update(func(n *notes) { n.acknowledge(nameOf(commit), slices.Concat(voters...), s.took) })
 	j.overruled.Store(false)
 	j.behind.Store(false)
 	j.skipped.Store(false)
 	if err == nil {
-		j.history.update(func(n *notes) { n.acknowledge(nameOf(commit), s.took) })
 		err = j.follow(commit, changes, true)
 	}
 	if err != nil {

@@ -3,6 +3,7 @@ package journal
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"iter"
@@ -11,6 +12,7 @@ import (
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
 )
 
 // gap is a commit that is needed, and cannot be had.
@@ -18,7 +20,7 @@ type gap uint64
 
 func (g gap) Error() string {
 	return fmt.Sprintf("commit %d is intact on none of the peers that are online; bring the others back, "+
-		"or do without it and all after it: rcfs recover --accept-older", uint64(g))
+		"or do without it and all after it: give rcfs recover the peers and --accept-older", uint64(g))
 }
 
 // unusable is a gap where a record or checkpoint is intact, but makes no sense.
@@ -28,7 +30,7 @@ type unusable struct {
 }
 
 func (u unusable) Error() string {
-	return fmt.Sprintf("commit %d cannot be used: %v; do without it and all after it: rcfs recover --accept-older", uint64(u.gap), u.cause)
+	return fmt.Sprintf("commit %d cannot be used: %v; do without it and all after it: give rcfs recover the peers and --accept-older", uint64(u.gap), u.cause)
 }
 
 func (u unusable) Unwrap() error { return u.gap }
@@ -124,6 +126,22 @@ func (l *library) fetch(ctx context.Context, o Object, want header) (f fetched) 
 
 func (l *library) fetchRecord(ctx context.Context, c meta.Commit) fetched {
 	return l.fetch(ctx, recordOf(c), headerOf(recordMagic, l.volume, c.Mark()))
+}
+
+// isTorn reports whether every copy of a record has been read, and is wrong.
+func (l *library) isTorn(ctx context.Context, c meta.Commit) bool {
+	o := recordOf(c)
+	for i, peer := range l.peers {
+		size, listed := l.listings[i][o.name]
+		if !listed || size > maxRecord {
+			continue
+		}
+		spans := []peers.Span{{Data: make([]byte, size)}}
+		if peer.Read(ctx, o.path(), spans) != nil || sha256.Sum256(spans[0].Data) == o.hash {
+			return false
+		}
+	}
+	return true
 }
 
 // ahead yields what fetch returns for each item, in order, and keeps the next few under way.

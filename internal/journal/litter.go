@@ -54,7 +54,7 @@ func (j *Journal) Litter(ctx context.Context) (litter []Deletion, err error) {
 			continue
 		}
 		logs = append(logs, f.log)
-		s.whole, s.trim = f.whole, f.whole && short < k && !j.lost.Load()
+		s.log, s.whole, s.trim = f.log, f.whole, f.whole && short < k && !j.lost.Load()
 		for name, size := range f.log {
 			if warrant := s.warrant(name); warrant != 0 {
 				litter = append(litter, Deletion{Peer: writable[i], Name: pool.LogDir + "/" + name, Size: size, Warrant: warrant})
@@ -99,8 +99,9 @@ type sieve struct {
 	keys       []meta.Key
 	attempts   []commitName
 	uploads    map[meta.ID]bool // the checkpoints that this client began, and did not record
-	whole      bool             // the peer holds all that is needed
-	trim       bool             // and so do enough others
+	log        listing
+	whole      bool // the peer holds all that is needed
+	trim       bool // and so do enough others
 }
 
 func (j *Journal) newSieve() (s sieve, err error) {
@@ -145,13 +146,16 @@ func (s sieve) warrant(name string) Warrant {
 		}
 		return 0
 	}
+	if c, ok := withdrawn.parse(name); ok && !s.log.has(recordOf(meta.Commit(c)).name) {
+		return Abandoned
+	}
 	c, isRecord := parseRecordName(name)
 	switch commit := nameOf(c); {
 	case !isRecord:
 	case s.chain.has(commit) && s.trim && c.Seq <= s.checkpoint.Base.Seq:
 		return Retired
 	case !temporary && (s.chain.has(commit) || !s.whole || !s.chain.head().after(commit)):
-	case slices.Contains(s.attempts, commit):
+	case slices.Contains(s.attempts, commit), withdrawn.on(s.log, commit):
 		return Abandoned
 	default:
 		return Unknown

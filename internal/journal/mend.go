@@ -55,7 +55,7 @@ func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[Object]
 		return 0, err
 	}
 	// Until the user has chosen, a recovery must find the state to which most peers were rolled back.
-	if c := j.Conflict(); c.MostRolledBack && !j.writing.Load() {
+	if c := j.Conflict(); c.CommitsLost && !j.writing.Load() {
 		return 0, errUndecided
 	}
 	copied, err := j.supply(ctx, peer, func(o Object) bool { return log.holds(o) && !damaged[o] })
@@ -72,7 +72,9 @@ func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object
 	if err != nil {
 		return 0, err
 	}
-	j.history.patch(peer.ID)
+	if err := j.markRollback(ctx, peer); err != nil {
+		return 0, err
+	}
 	var copied atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(parallelRecords)

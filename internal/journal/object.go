@@ -74,6 +74,11 @@ func listLog(ctx context.Context, peer *pool.Peer) (listing, error) {
 
 func (l listing) holds(o Object) bool { return l[o.name] == o.size }
 
+func (l listing) has(name string) bool {
+	_, ok := l[name]
+	return ok
+}
+
 // commits yields the commits without their sizes.
 func (l listing) commits() iter.Seq[meta.Commit] {
 	return func(yield func(meta.Commit) bool) {

@@ -2,8 +2,6 @@ package journal
 
 import (
 	"context"
-	"slices"
-	"sync/atomic"
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
@@ -26,7 +24,7 @@ func (j *Journal) Confirm(ctx context.Context) error {
 
 // Settle makes sure that the head can be recovered from the peers. That takes work only if it was read
 // from them and its writer did not get that far, or if they have lost the checkpoint that it rests on.
-// It never gives up a commit.
+// It never takes the volume over, and so gives up no commit.
 func (j *Journal) Settle(ctx context.Context) error {
 	if j.writing.Load() && j.lost.Load() {
 		return j.Checkpoint(ctx)
@@ -37,17 +35,9 @@ func (j *Journal) Settle(ctx context.Context) error {
 		return nil
 	}
 	voters := electorate{j.pool.Roster()}
-	var outbid atomic.Bool
 	holdsHead := func(supply bool) func(*pool.Peer) error {
 		return func(peer *pool.Peer) error {
 			log, _, err := j.inspect(ctx, peer)
-			if err != nil {
-				return err
-			}
-			claims, err := listClaims(ctx, peer)
-			if slices.ContainsFunc(claims, func(c claim) bool { return c.epoch > j.head.Epoch }) {
-				outbid.Store(true)
-			}
 			switch {
 			case err != nil || log.holds(recordOf(j.head)):
 				return err
@@ -65,10 +55,6 @@ func (j *Journal) Settle(ctx context.Context) error {
 	if err != nil {
 		err = voters.poll(j.pool, holdsHead(true))
 	}
-	// The writer of a higher claim may have left a record, which only a commit overrules.
-	if err == nil && outbid.Load() && j.MayActAlone(ctx, 0) == nil {
-		return j.append(ctx, &meta.Changes{}, voters)
-	}
-	j.settled = err == nil && !outbid.Load()
+	j.settled = err == nil
 	return err
 }

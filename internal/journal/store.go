@@ -2,6 +2,7 @@ package journal
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -10,10 +11,12 @@ import (
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
 )
 
-// A claim does not show that a peer or this machine has been rolled back since it was made. So a commit
-// that follows a pause also lists the logs, and one in a long run does now and then.
+// A claim does not show that a peer or this machine has been rolled back since it was made. So each commit
+// checks that the peers hold the one before it, which shows the first. Only a listing shows the second, so a
+// commit that follows a pause lists the logs, and one in a long run does now and then.
 const (
 	commitPause = time.Second
 	listingAge  = time.Minute
@@ -60,11 +63,8 @@ func (s *storing) run(ctx context.Context, voters electorate) error {
 		if s.spares(peer, voters) {
 			return errSpared
 		}
-		s.history.patch(peer.ID)
 		var both errgroup.Group
-		if s.list {
-			both.Go(func() error { return s.checkLog(ctx, peer) })
-		}
+		both.Go(func() error { return s.checkLog(ctx, peer) })
 		both.Go(func() error {
 			if err := peer.Put(ctx, recordOf(s.commit).path(), s.record); err != nil {
 				return err
@@ -79,12 +79,21 @@ func (s *storing) run(ctx context.Context, voters electorate) error {
 		}
 		return err
 	})
-	s.acknowledged = err == nil
+	if s.acknowledged = err == nil; errors.Is(err, errRival) {
+		// Without this, the client that has taken over would find a foreign commit.
+		pool.Each(s.pool.Writable(), func(peer *pool.Peer) error { return withdrawn.put(ctx, peer, nameOf(s.commit)) })
+	}
 	return err
 }
 
 // checkLog fails for a peer whose log does not end with the head.
 func (s *storing) checkLog(ctx context.Context, peer *pool.Peer) error {
+	if !s.list {
+		spans := []peers.Span{{Data: make([]byte, 1)}}
+		if s.head.Seq == 0 || peer.Read(ctx, recordOf(s.head).path(), spans) == nil {
+			return nil
+		}
+	}
 	held := s.newestOn(peer.ID)
 	log, err := listLog(ctx, peer)
 	if err != nil {

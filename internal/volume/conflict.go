@@ -88,7 +88,7 @@ func (v *Volume) addConflict(s *Status) {
 		s.Warnings = append(s.Warnings, what)
 	}
 	switch {
-	case len(c.Foreign) > 0 || c.Overruled || c.MostRolledBack || len(c.RolledBack) > 0 && s.State == Unavailable:
+	case len(c.Foreign) > 0 || c.Overruled || c.CommitsLost || len(c.RolledBack) > 0 && s.State == Unavailable:
 		s.Next = v.adviseOnSides(c, s)
 	case c.Later:
 		s.Next = "rcfs unmount, and mount again"
@@ -101,10 +101,12 @@ func explain(c journal.Conflict) string {
 	switch {
 	case c.Overruled:
 		return "two clients went separate ways, and the other has overruled this one, which shows its own files and takes no changes; nothing is deleted on either side"
+	case c.Skipped:
+		return "those commits cannot be used, and these files are from before them; nothing is deleted"
 	case len(c.Foreign) > 0:
 		return "this machine or some peers were rolled back, or two clients went separate ways, so those commits are overruled; nothing is deleted on either side"
-	case c.MostRolledBack:
-		return "most peers were rolled back, and have lost commits that were acknowledged; nothing is deleted from them"
+	case c.CommitsLost:
+		return "so many peers were rolled back that acknowledged commits are gone from them; nothing is deleted"
 	case len(c.RolledBack) > 0:
 		return "nothing is deleted until the peers that were rolled back are whole again"
 	case c.Behind:
@@ -126,21 +128,30 @@ func (v *Volume) adviseOnSides(c journal.Conflict, s *Status) string {
 		addresses = append(addresses, "--ssh-command", pool.Quote(command))
 	}
 	peers, advice := strings.Join(addresses, " "), ""
-	if sides := slices.Concat(c.RolledBack, c.Foreign); len(sides) > 0 {
+	switch away := slices.IndexFunc(s.Peers, func(p PeerStatus) bool { return !p.readable() && !p.Leaving }); {
+	case away >= 0:
+		advice = "first bring " + s.Peers[away].Location + " and any other missing peers back if you can, and run rcfs status\n"
+	case len(c.RolledBack) > 0:
+		advice = "if those are old copies of the disks, put the right ones back, and run rcfs status\n"
+	}
+	if sides := slices.Concat(c.RolledBack, c.Foreign); len(sides) > 0 && !c.Skipped {
 		commit := sides[len(sides)-1].Commit
 		state, mountPoint := pool.Quote(v.dir+"-"+commit), pool.Quote(v.dir+"-"+commit+".files")
-		advice = fmt.Sprintf("to copy the other side's files out, run this, and find them in %[2]s:\n"+
+		advice += fmt.Sprintf("to copy the other side's files out, run this, and find them in %[2]s:\n"+
 			"rcfs recover --read-only --commit %[3]s --volume %[1]s %[4]s; mkdir -p %[2]s; rcfs mount --volume %[1]s %[2]s\n",
 			state, mountPoint, commit, peers)
 	}
 	if v.Pool.ReadOnly() {
 		return advice + "to give the other side up, run this on the machine that writes the volume:\nrcfs gc --drop-foreign"
 	}
-	if c.Overruled || c.MostRolledBack && v.Journal.MayRepair() != nil {
+	if c.Overruled || c.CommitsLost && v.Journal.MayRepair() != nil {
 		advice += "to give this side up and go on from the other, unmount and run:\nrcfs recover --accept-older " + peers + "\n"
 	}
 	if s.State == Unavailable {
 		advice += "the other side may have the only copy of the damaged files, so copy it out first; "
+	}
+	if c.Overruled {
+		return advice + "to give the other side up for good, with all that the other client has written since, run:\nrcfs gc --drop-foreign"
 	}
 	return advice + "to give the other side up for good, run:\nrcfs gc --drop-foreign"
 }

@@ -39,7 +39,8 @@ type index struct {
 var errEmpty = errors.New("the index is empty")
 
 func rebuiltNotice(dir string) string {
-	return "the index was damaged or overwritten, and has been rebuilt from the peers; unless you restored files over " + dir + ", check its disk"
+	return "the index was damaged or changed by another program, and has been rebuilt from the peers; unless you restored files over " +
+		dir + " or ran an older rcfs, check its disk"
 }
 
 // openIndex catches up an index that has some commits.
@@ -182,7 +183,7 @@ func (x *index) checkSupersedes() error {
 		return errors.New("no peer that is online holds a commit to build the index from; bring the peers back, or give their addresses to rcfs recover")
 	case x.journal.Conflict().Behind && noOldIndex == nil:
 		return fmt.Errorf("%s holds commits that the peers in reach lack, or that another client has overruled; "+
-			"bring back any missing peers, or do without those commits: rcfs recover --accept-older", indexPath(x.dir))
+			"bring back any missing peers, or do without those commits: give rcfs recover the peers and --accept-older", indexPath(x.dir))
 	}
 	return nil
 }

@@ -116,6 +116,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 		s.Warnings = append(s.Warnings, "a record or key is intact on no peer in reach, so the volume may not be recoverable without this state directory")
 	}
 	j := v.newJudge(inv, found, margin)
+	missingSince := map[meta.ID]uint64{} // the last commit of which a peer lacks a fragment
 	interval := v.scrubInterval()
 	overdue := time.Now().Add(-interval).Unix()
 	for p, err := range v.Index.Packs() {
@@ -131,13 +132,18 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 			switch _, failed := found.Failures[f.Generation]; {
 			case !counts || peer == nil || condition == pack.Unreachable:
 			case condition != pack.Good:
-				peer.BadFragments++
+				if peer.BadFragments++; condition == pack.Missing {
+					missingSince[f.Peer] = max(missingSince[f.Peer], f.Commit)
+				}
 			case failed:
 				peer.Unverified = cmp.Or(peer.Unverified, "a fragment could not be read")
 			case LastKnownGood(f) < overdue:
 				s.OverdueFragments++
 			}
 		}
+	}
+	for id, seq := range missingSince {
+		_ = v.Journal.NoteMissing(ctx, v.Pool.Peer(id), seq) // its row tells of a peer that cannot be listed
 	}
 	if s.DamagedFiles, err = j.damagedFiles(); err != nil {
 		return s, err

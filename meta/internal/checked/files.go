@@ -82,11 +82,15 @@ func Open(path string) (_ *Files, err error) {
 // lockOutSQLite takes the lock bytes of SQLite's file format, so that other programs find the
 // database busy. They would take it for abandoned, and move the WAL into it.
 func lockOutSQLite(db *os.File) error {
-	err := unix.FcntlFlock(db.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK, Start: 1 << 30, Len: 512})
+	err := setLock(db, unix.F_WRLCK)
 	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EACCES) {
 		return errors.New("another program has it open; close that")
 	}
 	return nil // a filesystem without locks only loses this courtesy
+}
+
+func setLock(db *os.File, kind int16) error {
+	return unix.FcntlFlock(db.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: kind, Start: 1 << 30, Len: 512})
 }
 
 // Adopt makes the sums of a closed database that is known to be sound.
@@ -206,6 +210,8 @@ func (f *Files) Close() error {
 
 // release closes the descriptors. All that matters has been synced.
 func (f *Files) release() {
+	// A child that has not reached its exec yet shares the descriptor, and would keep the lock.
+	_ = setLock(f.db.File, unix.F_UNLCK)
 	_, _ = f.db.Close(), f.wal.Close()
 	if f.sums != nil {
 		_ = f.sums.file.Close()

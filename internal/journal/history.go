@@ -3,16 +3,15 @@ package journal
 import (
 	"bytes"
 	"cmp"
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
 	"sync"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -109,7 +108,7 @@ func LoadHistory(dir string, volume meta.ID, draft bool) *History {
 
 func readNotes(dir string) (n notes, stored []byte) {
 	stored, _ = os.ReadFile(filepath.Join(dir, historyFile))
-	if line, _, _ := bytes.Cut(stored, []byte("\n")); !bytes.Equal(stored, withHash(line)) || json.Unmarshal(line, &n) != nil {
+	if json.Unmarshal(pool.CheckedLine(stored), &n) != nil {
 		return notes{}, stored
 	}
 	return n, stored
@@ -120,8 +119,6 @@ func HasPin(dir string) bool {
 	n, _ := readNotes(dir)
 	return n.Pinned != ""
 }
-
-func withHash(line []byte) []byte { return fmt.Appendf(nil, "%s\n%x\n", line, sha256.Sum256(line)) }
 
 // Publish writes a draft.
 func (h *History) Publish() { h.update(func(*notes) { h.draft = false }) }
@@ -185,7 +182,7 @@ func (h *History) update(change func(*notes)) {
 
 func (h *History) save() {
 	line, err := json.Marshal(h.notes)
-	data, path := withHash(line), filepath.Join(h.dir, historyFile)
+	data, path := pool.WithHash(line), filepath.Join(h.dir, historyFile)
 	if h.draft || bytes.Equal(data, h.stored) {
 		return
 	}

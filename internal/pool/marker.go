@@ -1,9 +1,7 @@
 package pool
 
 import (
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -50,16 +48,14 @@ type marker struct {
 	Peer   meta.ID `json:"peer"`
 }
 
-func sealLine(line []byte) []byte { return fmt.Appendf(nil, "%s\n%x\n", line, sha256.Sum256(line)) }
-
 func (m marker) encode() []byte {
 	line, _ := json.Marshal(m) // numbers and ids always encode
-	return sealLine(line)
+	return WithHash(line)
 }
 
 func parseMarker(data []byte) (marker, error) {
-	line, _, _ := bytes.Cut(data, []byte("\n"))
-	if !bytes.Equal(data, sealLine(line)) {
+	line := CheckedLine(data)
+	if line == nil {
 		return marker{}, errBadMarker
 	}
 	var m marker

@@ -25,7 +25,7 @@ func TestNoFlippedBitMakesAMarkerAnother(t *testing.T) {
 }
 
 func TestNewerMarkerIsRefusedWhateverElseItHolds(t *testing.T) {
-	if _, err := parseMarker(sealLine([]byte(`{"volume": 12, "rcfs_format": 99}`))); !errors.Is(err, NewerFormat(99)) {
+	if _, err := parseMarker(WithHash([]byte(`{"volume": 12, "rcfs_format": 99}`))); !errors.Is(err, NewerFormat(99)) {
 		t.Fatalf("got %v", err)
 	}
 }
@@ -35,7 +35,7 @@ func FuzzMarker(f *testing.F) {
 	f.Add(line)
 	f.Fuzz(func(t *testing.T, line []byte) {
 		_, _ = parseMarker(line)
-		m, err := parseMarker(sealLine(line))
+		m, err := parseMarker(WithHash(line))
 		if again, againErr := parseMarker(m.encode()); err == nil && (againErr != nil || again != m || m.Format > Format) {
 			t.Fatalf("%q gives %+v, which gives %+v, %v", line, m, again, againErr)
 		}

@@ -1,21 +1,20 @@
 package volume
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
-// The file exists only while there are findings. It is a line of JSON, and a line with the CRC of that.
+// The file exists only while there are findings. It is a line of JSON, and a line with the hash of that.
 const findingsFile = "findings"
 
 // The index notes all damage to fragments. The file has only enough of it that a volume whose index
@@ -58,10 +57,6 @@ func noFindings() Findings {
 	}
 }
 
-func withCRC(line []byte) []byte {
-	return fmt.Appendf(nil, "%s\n%08x\n", line, crc32.ChecksumIEEE(line))
-}
-
 // Findings returns those that were last saved, and notes in the index any damage that it has
 // forgotten. If their file is damaged, all peers count as unverified.
 func (v *Volume) Findings() (Findings, error) {
@@ -70,7 +65,7 @@ func (v *Volume) Findings() (Findings, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return found, nil
 	}
-	if line, _, _ := bytes.Cut(data, []byte("\n")); err != nil || !bytes.Equal(data, withCRC(line)) || json.Unmarshal(line, &found) != nil {
+	if err != nil || json.Unmarshal(pool.CheckedLine(data), &found) != nil {
 		found = noFindings()
 		for _, peer := range v.Pool.Members() {
 			found.Unverified[peer.ID] = "what the last scrub found cannot be read from the state directory"
@@ -119,7 +114,7 @@ func (v *Volume) SaveFindings(found Findings) error {
 	path := filepath.Join(v.dir, findingsFile)
 	if len(found.Logs)+len(found.Unverified)+len(found.Failures)+len(found.Mismatches)+len(found.Damaged) > 0 {
 		line, _ := json.Marshal(found) // strings, numbers and ids always encode
-		err = replaceFile(path, withCRC(line))
+		err = replaceFile(path, pool.WithHash(line))
 	} else if err = os.Remove(path); errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}

@@ -1,0 +1,123 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// ErrDiverged means that no records lead from the index to the newest commit: they have been
+// trimmed, or the index holds some that were overruled. An empty index may get there.
+var ErrDiverged = errors.New("the index cannot be caught up")
+
+// Options say how a journal is opened.
+type Options struct {
+	History *History
+	// AcceptOlder gives up what lies beyond a commit that cannot be read or applied.
+	AcceptOlder bool
+	// Draft says that the index may yet be discarded, so the peers are not to be judged by it.
+	Draft bool
+}
+
+// Open probes the peers, and brings the index up to the newest record they hold. It writes
+// nothing to them.
+func Open(ctx context.Context, p *pool.Pool, db *meta.DB, options Options) (*Journal, error) {
+	head, headErr := db.Head()
+	checkpoint, checkpointErr := db.Checkpoint()
+	roster, rosterErr := db.Roster()
+	if err := errors.Join(headErr, checkpointErr, rosterErr); err != nil {
+		return nil, err
+	}
+	j := &Journal{pool: p, db: db, history: options.History, head: head, recorded: checkpoint.Commit, later: map[meta.ID]bool{}}
+	if err := j.checkVolume(); err != nil {
+		return nil, err
+	}
+	if err := j.setRoster(roster); err != nil {
+		return nil, err
+	}
+	j.history.Learn(db)
+	l, err := j.catchUp(ctx, options.AcceptOlder)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	if _, isGap := errors.AsType[gap](err); isGap && head.Seq > 0 {
+		err = fmt.Errorf("%w: %w", ErrDiverged, err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	chain, err := j.chain()
+	acknowledged := j.history.read().Acknowledged
+	j.behind.Store(!chain.has(acknowledged))
+	j.own = !j.behind.Load() && acknowledged.mark() == j.head.Mark()
+	j.settled = j.own
+	if j.noteUnseen(l); err == nil && !options.Draft {
+		err = j.noteAll(l)
+	}
+	return j, err
+}
+
+// checkVolume refuses the index of another volume, as a restore may put it there.
+func (j *Journal) checkVolume() error {
+	if j.head.Seq == 0 {
+		return nil
+	}
+	record, err := j.db.Record(j.head.Seq)
+	if err != nil {
+		return err
+	}
+	if _, _, err := decodeHeader(headerOf(recordMagic, j.pool.Volume(), j.head.Mark()), record); err != nil {
+		return fmt.Errorf("%w: it is not that of this volume", meta.ErrDamaged)
+	}
+	return nil
+}
+
+// Rebuild fills an empty index up to a commit, for a journal that is open to go on with.
+func Rebuild(ctx context.Context, p *pool.Pool, db *meta.DB, head meta.Commit) error {
+	p.Revive()
+	j := &Journal{pool: p, db: db}
+	return j.reach(ctx, openLibrary(ctx, p), head)
+}
+
+// Head returns the last commit.
+func (j *Journal) Head() meta.Commit {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.head
+}
+
+// StayBehind is called on a draft that lacks this client's last commit. If that is because another
+// client has overruled it, it reports so, and the next [Open] goes no further than that commit.
+func (j *Journal) StayBehind() (overruled bool) {
+	j.history.update(func(n *notes) {
+		if overruled = nameOf(j.head).after(n.Acknowledged) && n.OverruledBy != nameOf(j.head); overruled {
+			n.OverruledBy = nameOf(j.head)
+		}
+	})
+	return overruled
+}
+
+// Doubt returns a sentence if the index may not hold the newest commit, and else nothing.
+func (j *Journal) Doubt() string {
+	if j.held.Load() != nil {
+		return ""
+	}
+	return j.doubt
+}
+
+// noteUnseen doubts another client's head if the peers that were not seen could have acknowledged
+// a later commit among themselves.
+func (j *Journal) noteUnseen(l *library) {
+	roster, unseen := j.pool.Roster(), map[meta.ID]bool{}
+	for _, m := range roster {
+		i := slices.Index(l.peers, j.pool.Peer(m.ID))
+		unseen[m.ID] = i < 0 || len(l.listings[i]) == 0
+	}
+	if !j.own && j.doubt == "" && j.history.Pinned() == "" && majority(roster, unseen) {
+		j.doubt = "too few peers were in reach to be sure that these are the newest files; if the others can be brought back, do that before you change anything"
+	}
+}

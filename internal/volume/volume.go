@@ -99,16 +99,17 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	if err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
-	if err := x.checkKey(p, key, options.Peers); err != nil {
-		return nil, errors.Join(err, p.Close(), x.db.Close())
-	}
 	options.ReadOnly = options.ReadOnly || p.ReadOnly()
 	v := &Volume{
 		Pool: p, Index: x.db, Journal: x.journal, Packs: pack.NewStore(p, x.db, x.journal), options: options, dir: dir,
-		history: history, notice: x.notice, open: newGroup(), orphans: map[uint64]bool{}, strayKey: x.strayKey,
+		history: history, open: newGroup(), orphans: map[uint64]bool{},
 	}
 	v.life, v.stop = context.WithCancel(context.Background())
 	x.db.RebuildWith(v.rebuildOpen)
+	if err := x.checkKey(p, key, options.Peers); err != nil {
+		return nil, errors.Join(err, v.Close())
+	}
+	v.notice, v.strayKey = x.notice, x.strayKey
 	if err := v.start(); err != nil {
 		return nil, errors.Join(err, v.Close())
 	}

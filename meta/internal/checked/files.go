@@ -1,3 +1,5 @@
+//go:build cgo
+
 // Package checked gives SQLite a database whose every byte is checked as it is read.
 //
 // A database is three files: the pages, SQLite's write-ahead log (WAL), and the sums of the pages.

@@ -72,10 +72,7 @@ func (p *placement) put(ctx context.Context, all images) (stored []meta.Fragment
 	var cause error
 	for len(all) > 0 {
 		var again images
-		for i, err := range pool.Each(all, func(im *image) error {
-			_, err := s.put(ctx, p.pack, images{im})
-			return err
-		}) {
+		for i, err := range s.putEach(ctx, p.pack, all) {
 			im := all[i]
 			if err == nil {
 				stored = append(stored, im.Fragment)

@@ -14,26 +14,34 @@ import (
 // put finishes the images and stores each on its Peer. It returns the fragments that were
 // stored, and the error of one that was not.
 func (s *Store) put(ctx context.Context, c *coded, all images) (stored []meta.Fragment, err error) {
+	for i, putErr := range s.putEach(ctx, c, all) {
+		if putErr == nil {
+			stored = append(stored, all[i].Fragment)
+		} else {
+			err = putErr
+		}
+	}
+	return stored, err
+}
+
+// putEach is [Store.put] with a result for each image. One write to the index notes all the uploads.
+func (s *Store) putEach(ctx context.Context, c *coded, all images) []error {
 	var uploads []meta.Disposable
 	for _, im := range all {
 		uploads = append(uploads, meta.Disposable{ID: im.Generation, Pack: im.Pack, Peer: im.Peer})
 	}
 	s.db.NoteUploads(uploads...)
-	for i, putErr := range pool.Each(all, func(im *image) error {
+	return pool.Each(all, func(im *image) error {
 		header := c.headerOf(im.Fragment)
 		tag := c.tag(im.Fragment, headerBlock, header)
 		copy(im.data, append(header, tag[:]...))
 		sum := sha256.Sum256(im.data)
 		im.SHA256 = sum[:]
-		return s.pool.Peer(im.Peer).Put(ctx, objectName(im.Fragment), im.data)
-	}) {
-		if putErr == nil {
-			stored = append(stored, all[i].Fragment)
-		} else {
-			err = &PeerError{Peer: all[i].Peer, Err: putErr}
+		if err := s.pool.Peer(im.Peer).Put(ctx, objectName(im.Fragment), im.data); err != nil {
+			return &PeerError{Peer: im.Peer, Err: err}
 		}
-	}
-	return stored, err
+		return nil
+	})
 }
 
 // PeerError is the failure to store a fragment on a peer.

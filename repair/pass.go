@@ -64,10 +64,10 @@ func never(int64) bool { return false }
 // mayCommit returns an error if the commit of a repair could give up others. A repair cannot wait for
 // a peer that may be dead, so it does not for so few that they could give back no file.
 func (p *pass) mayCommit(ctx context.Context) error {
-	if !p.background {
+	if !p.background || p.Journal.Writing() {
 		return p.Journal.MayRepair()
 	}
-	codes, err := p.Codes()
+	codes, err := p.Codes() // reads the row of every pack
 	if err != nil {
 		return err
 	}

@@ -75,6 +75,10 @@ func (c claim) among(claims []claim) error {
 	return nil
 }
 
+// Writing reports whether this process has set out to be the volume's writer. From then on
+// [Journal.MayActAlone] asks no more than [Journal.MayRepair].
+func (j *Journal) Writing() bool { return j.writing.Load() }
+
 // Claim makes this process the volume's writer, if it is not yet.
 func (j *Journal) Claim(ctx context.Context) error {
 	if j.held.Load() != nil {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // Programs that go by st_blksize make fewer, larger requests.
@@ -14,14 +14,14 @@ const preferredIO = maxRequest
 const blockSize = 4096
 
 // blocks counts what is not a hole, in units of 512 bytes, as if it lay together on a disk.
-func blocks(n volume.Inode) uint64 {
+func blocks(n tree.Inode) uint64 {
 	if n.Mode&syscall.S_IFMT == syscall.S_IFDIR {
 		n.Allocated = n.Size
 	}
 	return uint64(n.Allocated+blockSize-1) / blockSize * (blockSize / 512)
 }
 
-func attributes(n volume.Inode) fuse.Attr {
+func attributes(n tree.Inode) fuse.Attr {
 	return fuse.Attr{
 		Ino: n.Ino, Mode: n.Mode, Nlink: n.Nlink, Owner: fuse.Owner{Uid: n.UID, Gid: n.GID}, Rdev: n.Rdev,
 		Size: uint64(n.Size), Blocks: blocks(n), Blksize: preferredIO,
@@ -31,14 +31,14 @@ func attributes(n volume.Inode) fuse.Attr {
 	}
 }
 
-func attrReply(n volume.Inode, err error, out *fuse.AttrOut) fuse.Status {
+func attrReply(n tree.Inode, err error, out *fuse.AttrOut) fuse.Status {
 	out.Attr = attributes(n)
 	out.SetTimeout(cacheTime(n.Ino))
 	return status(err)
 }
 
 func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
-	n, err := f.volume.Stat(in.NodeId)
+	n, err := f.tree.Stat(in.NodeId)
 	if f.writeback.Load().sent(&in.InHeader) {
 		// See openDespiteMode. Without a timeout the kernel asks again for every other caller.
 		n.UID, n.Mode = in.Uid, n.Mode|syscall.S_IRUSR|syscall.S_IXUSR
@@ -49,23 +49,23 @@ func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.At
 }
 
 func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {
-	timeOf := func(now uint32, clock func() volume.Time, sec uint64, nsec uint32) volume.Time {
+	timeOf := func(now uint32, clock func() tree.Time, sec uint64, nsec uint32) tree.Time {
 		if in.Valid&now != 0 {
 			return clock()
 		}
-		return volume.Time{Sec: int64(sec), Nsec: nsec}
+		return tree.Time{Sec: int64(sec), Nsec: nsec}
 	}
 	// The kernel drops the other set-id bits itself. For a write, it sends a request with no changes.
 	onlyTimes := in.Valid&(fuse.FATTR_ATIME|fuse.FATTR_MTIME) != 0 && in.Valid&fuse.FATTR_SIZE == 0
 	n, dropSetGID := f.losesSetGID(&in.InHeader)
-	n, err := f.volume.SetAttributes(in.NodeId, volume.Attributes{
+	n, err := f.tree.SetAttributes(in.NodeId, tree.Attributes{
 		DropSetGID:  dropSetGID && !onlyTimes && n.Mode&syscall.S_IFMT != syscall.S_IFDIR,
 		Permissions: given(in, fuse.FATTR_MODE, in.Mode),
 		UID:         given(in, fuse.FATTR_UID, in.Uid),
 		GID:         given(in, fuse.FATTR_GID, in.Gid),
 		Size:        given(in, fuse.FATTR_SIZE, int64(in.Size)),
-		Atime:       given(in, fuse.FATTR_ATIME, timeOf(fuse.FATTR_ATIME_NOW, volume.AccessTime, in.Atime, in.Atimensec)),
-		Mtime:       given(in, fuse.FATTR_MTIME, timeOf(fuse.FATTR_MTIME_NOW, volume.Now, in.Mtime, in.Mtimensec)),
+		Atime:       given(in, fuse.FATTR_ATIME, timeOf(fuse.FATTR_ATIME_NOW, tree.AccessTime, in.Atime, in.Atimensec)),
+		Mtime:       given(in, fuse.FATTR_MTIME, timeOf(fuse.FATTR_MTIME_NOW, tree.Now, in.Mtime, in.Mtimensec)),
 	})
 	if err == nil && n.Size == 0 {
 		f.mappable.forgetLost(in.NodeId)

@@ -9,16 +9,16 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // losesSetGID returns the file of a request, and whether that has a setgid bit which the caller
 // may not keep through a change: only root and the file's group may.
-func (f *filesystem) losesSetGID(in *fuse.InHeader) (volume.Inode, bool) {
+func (f *filesystem) losesSetGID(in *fuse.InHeader) (tree.Inode, bool) {
 	if in.Uid == 0 {
-		return volume.Inode{}, false
+		return tree.Inode{}, false
 	}
-	n, _ := f.volume.Stat(in.NodeId) // the change will meet any error
+	n, _ := f.tree.Stat(in.NodeId) // the change will meet any error
 	return n, n.Mode&syscall.S_ISGID != 0 && in.Gid != n.GID && !inGroup(in.Pid, n.GID)
 }
 

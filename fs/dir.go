@@ -6,13 +6,13 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // listing is a directory as it was when reading it began. Offsets are places in it, so changes
 // meanwhile make no other entry appear twice or not at all. The kernel reads one handle from
 // one thread at a time.
-type listing struct{ entries []volume.Entry }
+type listing struct{ entries []tree.Entry }
 
 func (f *filesystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	f.mu.Lock()
@@ -38,7 +38,7 @@ func (f *filesystem) readDir(in *fuse.ReadIn, add func(fuse.DirEntry) (bool, err
 	}
 	var err error
 	if in.Offset == 0 || l.entries == nil {
-		l.entries, err = f.volume.List(in.NodeId)
+		l.entries, err = f.tree.List(in.NodeId)
 	}
 	for i, more := in.Offset, true; more && err == nil && i < uint64(len(l.entries)); i++ {
 		e := l.entries[i]
@@ -57,7 +57,7 @@ func (f *filesystem) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.D
 			return out.AddDirLookupEntry(e) != nil, nil
 		}
 		// The kernel caches this answer, so it must be today's and not the listing's.
-		n, err := f.volume.Lookup(in.NodeId, e.Name)
+		n, err := f.tree.Lookup(in.NodeId, e.Name)
 		if errors.Is(err, syscall.ENOENT) {
 			return true, nil
 		}

@@ -7,8 +7,6 @@
 // for [Server.Writeback].
 //
 // A signal to the calling process does not interrupt a request.
-//
-// Mounting takes a volume, which only the rcfs command can open.
 package fs
 
 import (
@@ -22,12 +20,14 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/time/rate"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // cacheTime is for the attributes of an inode, and for the names in it.
 func cacheTime(ino uint64) time.Duration {
-	if ino == volume.ShelfIno {
+	if ino == tree.SnapshotDirIno {
 		return 0
 	}
 	return time.Hour
@@ -39,7 +39,7 @@ var logLimit = rate.NewLimiter(1, 200)
 // filesystem uses inode numbers as node ids. Of open files it only counts those that can be mapped.
 type filesystem struct {
 	fuse.RawFileSystem // ENOSYS for the rest
-	volume             *volume.Volume
+	tree               *tree.Tree
 	mappable           mappable
 	writeback          atomic.Pointer[writeback] // nil unless one is under way
 
@@ -49,9 +49,9 @@ type filesystem struct {
 	lastHandle uint64
 }
 
-func newFilesystem(v *volume.Volume) *filesystem {
+func newFilesystem(t *tree.Tree) *filesystem {
 	return &filesystem{
-		RawFileSystem: fuse.NewDefaultRawFileSystem(), volume: v,
+		RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: t,
 		mappable:   mappable{open: map[uint64]int{}, lost: map[uint64]error{}},
 		references: map[uint64]uint64{}, listings: map[uint64]*listing{},
 	}
@@ -63,25 +63,28 @@ func status(err error) fuse.Status {
 	if err == nil {
 		return fuse.OK
 	}
-	if errno, ok := errors.AsType[syscall.Errno](err); ok && err.Error() == errno.Error() {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok && err.Error() == errno.Error() && advice.Of(err) == nil {
 		return fuse.Status(errno)
 	}
 	if logLimit.Allow() {
 		slog.Error("a request failed", "err", err)
 	}
-	if volume.IsFull(err) {
+	if repo.IsFull(err) {
 		return fuse.Status(syscall.ENOSPC)
 	}
 	return fuse.EIO
 }
 
 // entry answers a request that gives the kernel a reference to an inode.
-func (f *filesystem) entry(n volume.Inode, err error, out *fuse.EntryOut) fuse.Status {
+func (f *filesystem) entry(n tree.Inode, err error, out *fuse.EntryOut) fuse.Status {
 	if err != nil {
 		return status(err)
 	}
 	f.mu.Lock()
 	f.references[n.Ino]++
+	if f.references[n.Ino] == 1 {
+		f.tree.Hold(n.Ino)
+	}
 	f.mu.Unlock()
 	out.NodeId, out.Attr = n.Ino, attributes(n)
 	out.SetEntryTimeout(cacheTime(n.Parent))
@@ -92,9 +95,12 @@ func (f *filesystem) entry(n volume.Inode, err error, out *fuse.EntryOut) fuse.S
 func (f *filesystem) Forget(ino, count uint64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.references[ino] -= min(count, f.references[ino]); f.references[ino] == 0 {
+	held := f.references[ino]
+	if count < held {
+		f.references[ino] = held - count
+	} else if held > 0 {
 		delete(f.references, ino)
-		f.volume.Release(ino)
+		f.tree.Release(ino)
 	}
 }
 
@@ -103,16 +109,17 @@ func (f *filesystem) OnUnmount() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for ino := range f.references {
-		f.volume.Release(ino)
+		f.tree.Release(ino)
 	}
+	clear(f.references)
 }
 
 func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
 	const freeInodes = 1 << 32 // of the 2⁴⁰ numbers, as many as any program can count
-	space, err := f.volume.Space()
+	space, err := f.tree.Space()
 	free := uint64(space.Free / blockSize)
 	*out = fuse.StatfsOut{
-		Bsize: blockSize, Frsize: blockSize, NameLen: volume.MaxName,
+		Bsize: blockSize, Frsize: blockSize, NameLen: tree.MaxName,
 		Blocks: uint64(space.Total / blockSize), Bfree: free, Bavail: free,
 		Files: uint64(space.Inodes) + freeInodes, Ffree: freeInodes,
 	}

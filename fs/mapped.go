@@ -72,7 +72,7 @@ func (s *Server) Lost() error {
 	lost := maps.Clone(m.lost)
 	m.mu.Unlock()
 	for _, ino := range slices.Sorted(maps.Keys(lost)) {
-		if name, ok := s.files.volume.NameOf(ino); ok {
+		if name, ok := s.files.tree.NameOf(ino); ok {
 			return fmt.Errorf("what was written to %s through a memory map could not be stored, so write that file anew or delete it: %w", name, lost[ino])
 		}
 	}

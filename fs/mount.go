@@ -1,17 +1,20 @@
 package fs
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"strings"
 	"time"
 
+	"github.com/cenkalti/backoff/v5"
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/core"
+	"github.com/rcfs/rcfs/volume"
 )
 
 const maxRequest = 1 << 20
@@ -37,14 +40,15 @@ func Serve(v *volume.Volume, source, dir string, options []string, gone func()) 
 		"subtype=" + subtype, "fsname=" + escape(source), "default_permissions", "nosuid", "nodev", "noatime",
 		fmt.Sprint("max_read=", maxRequest),
 	}, options...)
-	if v.ReadOnly() {
+	parts := (*core.Volume)(v)
+	if parts.Tree().ReadOnly() {
 		all = append(all, "ro")
 	}
 	device, err := attach(dir, strings.Join(all, ","))
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{files: newFilesystem(v), dir: dir, turn: make(chan struct{}, 1)}
+	s := &Server{files: newFilesystem(parts.Tree()), dir: dir, turn: make(chan struct{}, 1)}
 	server, err := fuse.NewServer(s.files, fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
 		MaxWrite: maxRequest, MaxBackground: 64, ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
 		EnableAcl: true, ExtraCapabilities: fuse.CAP_DONT_MASK,
@@ -53,8 +57,10 @@ func Serve(v *volume.Volume, source, dir string, options []string, gone func()) 
 		return nil, errors.Join(err, Detach(dir))
 	}
 	widenReadAhead(dir)
+	unmounted := parts.NoteMount()
 	go func() {
 		server.Serve()
+		unmounted()
 		gone()
 	}()
 	return s, nil
@@ -76,15 +82,16 @@ func CheckUsable() error {
 }
 
 // Unmount removes the mount on dir, unless it is in use.
-func Unmount(dir string) (err error) {
+func Unmount(dir string) error {
 	// A process that has just ended may hold the mount a moment longer.
-	for pause := 5 * time.Millisecond; pause < time.Second; pause *= 2 {
-		if err = runHelper(nil, "-u", "--", dir); err == nil {
-			return nil
-		}
-		time.Sleep(pause)
+	pauses := &backoff.ExponentialBackOff{InitialInterval: 5 * time.Millisecond, Multiplier: 2, MaxInterval: time.Second}
+	_, err := backoff.Retry(context.Background(), func() (struct{}, error) {
+		return struct{}{}, runHelper(nil, "-u", "--", dir)
+	}, backoff.WithBackOff(pauses), backoff.WithMaxTries(8))
+	if err != nil {
+		return fmt.Errorf("%w; close what is using it (fuser -vm shows that) and try again", err)
 	}
-	return fmt.Errorf("%w; close what is using it (fuser -vm shows that) and try again", err)
+	return nil
 }
 
 // Detach removes the mount on dir from view, even if it is in use or its process has died.

@@ -18,7 +18,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // On FUSE, only an fsync of the file itself waits for its mapped pages on every kernel. syncfs
@@ -38,11 +38,11 @@ type writeback struct {
 
 // alias returns a name in the root for any inode, even a nameless one. It is too long for a real
 // file to have.
-func alias(ino uint64) string { return fmt.Sprintf("%0*d", volume.MaxName+1, ino) }
+func alias(ino uint64) string { return fmt.Sprintf("%0*d", tree.MaxName+1, ino) }
 
 // resolve returns the inode whose alias a lookup asks for, or 0.
 func (w *writeback) resolve(in *fuse.InHeader, name string) uint64 {
-	if w == nil || len(name) <= volume.MaxName || in.NodeId != volume.RootIno || int(in.Uid) != os.Geteuid() {
+	if w == nil || len(name) <= tree.MaxName || in.NodeId != tree.RootIno || int(in.Uid) != os.Geteuid() {
 		return 0
 	}
 	ino, _ := strconv.ParseUint(name, 10, 64) // 0 is never offered
@@ -108,7 +108,7 @@ func (s *Server) writeback(child *exec.Cmd) error {
 	defer w.mu.Unlock()
 	for _, ino := range inodes {
 		if _, open := slices.BinarySearch(stillOpen, ino); open && !w.synced[ino] {
-			if name, ok := s.files.volume.NameOf(ino); ok {
+			if name, ok := s.files.tree.NameOf(ino); ok {
 				return fmt.Errorf("%s is open, and what was written to it through a memory map may not be stored: %w; close it and try again",
 					name, cmp.Or(err, errors.New("the kernel did not sync it")))
 			}

@@ -6,7 +6,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // sized answers with a value, or with its size if the buffer is too small.
@@ -18,12 +18,12 @@ func sized(value string, buf []byte, err error) (uint32, fuse.Status) {
 }
 
 func (f *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, buf []byte) (uint32, fuse.Status) {
-	value, err := f.volume.Xattr(in.NodeId, name)
+	value, err := f.tree.Xattr(in.NodeId, name)
 	return sized(value, buf, err)
 }
 
 func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, buf []byte) (uint32, fuse.Status) {
-	names, err := f.volume.XattrNames(in.NodeId)
+	names, err := f.tree.XattrNames(in.NodeId)
 	var list strings.Builder
 	for _, name := range names {
 		if in.Uid == 0 || !strings.HasPrefix(name, "trusted.") {
@@ -35,11 +35,11 @@ func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, buf []byte)
 
 func (f *filesystem) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string, value []byte) fuse.Status {
 	_, dropSetGID := f.losesSetGID(&in.InHeader)
-	return status(f.volume.SetXattr(in.NodeId, name, string(value), volume.XattrOptions{
+	return status(f.tree.SetXattr(in.NodeId, name, string(value), tree.XattrOptions{
 		Create: in.Flags&unix.XATTR_CREATE != 0, Replace: in.Flags&unix.XATTR_REPLACE != 0, DropSetGID: dropSetGID,
 	}))
 }
 
 func (f *filesystem) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
-	return status(f.volume.RemoveXattr(in.NodeId, name))
+	return status(f.tree.RemoveXattr(in.NodeId, name))
 }

@@ -56,15 +56,15 @@ func (p *pass) commit(ctx context.Context) error {
 	if len(items) == 0 {
 		return nil
 	}
-	var changes meta.Changes
-	var replaced []meta.Fragment
+	var fragments, replaced []meta.Fragment
 	for _, item := range items {
-		changes.Fragments = append(changes.Fragments, item.fragments...)
+		fragments = append(fragments, item.fragments...)
 		for _, f := range item.fragments {
 			replaced = append(replaced, item.pack.Fragments[f.Slot])
 		}
 	}
-	if err := p.Journal.Append(p.repairing.Attach(ctx), &changes); err != nil {
+	deleteReplaced, err := p.repo.ReplaceFragments(p.repairing.Attach(ctx), fragments, replaced)
+	if err != nil {
 		return err
 	}
 	p.update(func(r *Report) {
@@ -77,6 +77,6 @@ func (p *pass) commit(ctx context.Context) error {
 			}
 		}
 	})
-	p.Packs.DeleteRetired(ctx, replaced)
+	deleteReplaced(ctx)
 	return nil
 }

@@ -7,16 +7,16 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // Each edit changes the volume and, if that succeeds, the reference.
 
-func (w *world) tree() reference { return w.history[len(w.history)-1] }
+func (w *world) latest() reference { return w.history[len(w.history)-1] }
 
 func (w *world) edit(err error, change func(reference)) error {
 	if err == nil {
-		next := w.tree().clone()
+		next := w.latest().clone()
 		change(next)
 		w.history = append(w.history, next)
 	}
@@ -24,12 +24,12 @@ func (w *world) edit(err error, change func(reference)) error {
 }
 
 func (w *world) parent(p string) (dir uint64, name string) {
-	return w.tree().names[path.Dir(p)], path.Base(p)
+	return w.latest().names[path.Dir(p)], path.Base(p)
 }
 
 func (w *world) make(p string, mode uint32, target string) error {
 	dir, name := w.parent(p)
-	n, err := w.v.Make(dir, name, volume.Template{Inode: volume.Inode{Mode: mode, Target: target}})
+	n, err := w.v.Tree().Make(dir, name, tree.Template{Inode: tree.Inode{Mode: mode, Target: target}})
 	return w.edit(err, func(r reference) { r.names[p], r.files[n.Ino] = n.Ino, file{mode: mode, mtime: n.Mtime, data: target} })
 }
 
@@ -37,7 +37,7 @@ func (w *world) make(p string, mode uint32, target string) error {
 func (w *world) change(p string, err error, change func(*file)) error {
 	return w.edit(err, func(r reference) {
 		f := r.files[r.names[p]]
-		n, err := w.v.Stat(r.names[p])
+		n, err := w.v.Tree().Stat(r.names[p])
 		check(w.t, err)
 		f.mtime = n.Mtime
 		change(&f)
@@ -63,7 +63,7 @@ func (w *world) write(p string, offset, length int) error {
 	if length%3 == 1 && length%10 != 0 { // so that it can be compressed
 		clear(data[length/2:])
 	}
-	return w.change(p, w.v.Write(w.tree().names[p], int64(offset), data), func(f *file) { f.data = overwritten(f.data, offset, data) })
+	return w.change(p, w.v.Tree().Write(w.latest().names[p], int64(offset), data), func(f *file) { f.data = overwritten(f.data, offset, data) })
 }
 
 func overwritten(old string, offset int, data []byte) string {
@@ -74,15 +74,15 @@ func overwritten(old string, offset int, data []byte) string {
 
 // share does nothing where the kernel would refuse, or copy the bytes itself.
 func (w *world) share(from string, start int, to string, offset, length int) error {
-	source, target := w.tree().names[from], w.tree().names[to]
+	source, target := w.latest().names[from], w.latest().names[to]
 	if source == target {
 		return nil
 	}
-	shared, err := w.v.Share(source, int64(start), target, int64(offset), int64(length))
+	shared, err := w.v.Tree().Share(source, int64(start), target, int64(offset), int64(length))
 	if errors.Is(err, syscall.EXDEV) || err == nil && shared == 0 {
 		return nil
 	}
-	data := w.tree().files[source].data[start:][:shared]
+	data := w.latest().files[source].data[start:][:shared]
 	return w.change(to, err, func(f *file) { f.data = overwritten(f.data, offset, []byte(data)) })
 }
 
@@ -94,49 +94,49 @@ func (w *world) create(p string, size int) error {
 }
 
 func (w *world) truncate(p string, size int) error {
-	_, err := w.v.SetAttributes(w.tree().names[p], volume.Attributes{Size: new(int64(size))})
+	_, err := w.v.Tree().SetAttributes(w.latest().names[p], tree.Attributes{Size: new(int64(size))})
 	return w.change(p, err, func(f *file) { f.data = string(resized(f.data, size)) })
 }
 
-func (w *world) touch(p string, permissions uint32, mtime volume.Time) error {
-	_, err := w.v.SetAttributes(w.tree().names[p], volume.Attributes{Permissions: &permissions, Mtime: &mtime})
+func (w *world) touch(p string, permissions uint32, mtime tree.Time) error {
+	_, err := w.v.Tree().SetAttributes(w.latest().names[p], tree.Attributes{Permissions: &permissions, Mtime: &mtime})
 	return w.change(p, err, func(f *file) { f.mode, f.mtime = f.mode&syscall.S_IFMT|permissions, mtime })
 }
 
 func (w *world) link(from, to string) error {
 	dir, name := w.parent(to)
-	_, err := w.v.Link(w.tree().names[from], dir, name)
+	_, err := w.v.Tree().Link(w.latest().names[from], dir, name)
 	return w.edit(err, func(r reference) { r.names[to] = r.names[from] })
 }
 
 func (w *world) rename(from, to string) error {
 	oldDir, oldName := w.parent(from)
 	newDir, newName := w.parent(to)
-	victim := w.tree().names[to]
-	if victim == w.tree().names[from] {
+	victim := w.latest().names[to]
+	if victim == w.latest().names[from] {
 		return nil
 	}
 	defer w.release(victim)
-	return w.edit(w.v.Rename(oldDir, oldName, newDir, newName, volume.Replace), func(r reference) { r.move(from, to) })
+	return w.edit(w.v.Tree().Rename(oldDir, oldName, newDir, newName, tree.Replace), func(r reference) { r.move(from, to) })
 }
 
 func (w *world) remove(p string) error {
 	dir, name := w.parent(p)
-	ino := w.tree().names[p]
+	ino := w.latest().names[p]
 	defer w.release(ino)
-	return w.edit(w.v.Remove(dir, name, w.tree().files[ino].isDir()), func(r reference) { delete(r.names, p) })
+	return w.edit(w.v.Tree().Remove(dir, name, w.latest().files[ino].isDir()), func(r reference) { delete(r.names, p) })
 }
 
 // release does what the kernel does with a file that is not open.
 func (w *world) release(ino uint64) {
 	if !slices.Contains(w.open, ino) {
-		w.v.Release(ino)
+		w.v.Tree().Release(ino)
 	}
 }
 
 // sync acknowledges the last state, if it succeeds.
 func (w *world) sync() error {
-	err := w.v.Sync(w.t.Context())
+	err := w.v.Tree().Committer().Sync(w.t.Context())
 	if err == nil {
 		w.history = w.history[len(w.history)-1:]
 	}

@@ -58,7 +58,7 @@ var jobs = map[string]job{
 			// Without the sweeps around it, which are those of gc.
 			p, target := w.keeper.newPass(patient, quietly), meta.Settings{Code: "hybrid", N: len(w.members()) - 1, K: 1}
 			todo, err := p.checkRecode(w.t.Context(), target)
-			return err == nil && p.SetCode(w.t.Context(), target) == nil &&
+			return err == nil && p.repo.SetCode(w.t.Context(), target) == nil &&
 				p.rewrite(w.t.Context(), todo, map[meta.ID]bool{}) == nil && p.freed.PacksRepacked == 2
 		},
 	},
@@ -76,7 +76,7 @@ var jobs = map[string]job{
 // churn makes enough commits for a checkpoint to be worth while.
 func (w *world) churn() {
 	for i := range 20 {
-		check(w.t, w.touch("dir", 0o700+uint32(i), w.tree().files[1].mtime), w.sync())
+		check(w.t, w.touch("dir", 0o700+uint32(i), w.latest().files[1].mtime), w.sync())
 	}
 }
 
@@ -158,7 +158,7 @@ func (w *world) verifyAftermath(stateBefore string, fault faulty.Fault) {
 	check(w.t, w.sync())
 	w.heal()
 	_, err = w.collect()
-	check(w.t, cmp.Or(err, w.v.CheckIndex(w.t.Context())))
+	check(w.t, cmp.Or(err, w.v.Repo().Index().Check(w.t.Context())))
 	w.verifyAnyK()
 	w.crash()
 }

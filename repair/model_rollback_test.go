@@ -8,8 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rcfs/rcfs/internal/journal"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/internal/tree"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // These steps of the model turn back time, spoil the index and fill the disks.
@@ -88,7 +89,7 @@ func (m *model) rollBackPeer() {
 
 // upkeep does what a mount does unasked.
 func (m *model) upkeep() {
-	m.keeper.tidyOnce(m.t.Context(), patient, true, m.rand.IntN(2) == 0)
+	m.keeper.collectInBackground(m.t.Context(), patient, true, m.rand.IntN(2) == 0)
 	m.keeper.backgroundPass(m.t.Context(), patient, time.Nanosecond, time.Minute)
 }
 
@@ -112,7 +113,7 @@ func (m *model) verifyConflict(other reference) {
 		m.t.Fatalf("the status is %+v", status)
 	}
 	m.upkeep()
-	if _, err := m.collect(); !errors.Is(err, journal.ErrConflict) {
+	if _, err := m.collect(); !errors.Is(err, repo.ErrConflict) {
 		m.t.Fatalf("gc gave %v", err)
 	}
 	_, err = m.scrub(false)
@@ -121,10 +122,10 @@ func (m *model) verifyConflict(other reference) {
 		_, err := os.Stat(path)
 		check(m.t, err)
 	}
-	locations, err := volume.ParseAddresses(m.members())
+	locations, err := repo.ParseAddresses(m.members())
 	check(m.t, err, os.RemoveAll(m.path("other")))
 	last := status.OtherSides[len(status.OtherSides)-1].Commit
-	_, err = volume.Recover(m.t.Context(), m.path("other"), volume.Recovery{Locations: locations, ReadOnly: true, Commit: last}, m.options().Peers)
+	_, err = repo.Recover(m.t.Context(), m.path("other"), repo.Recovery{Locations: locations, ReadOnly: true, Commit: last}, m.options().Options)
 	check(m.t, err)
 	history, doubtful := m.history, m.doubtful
 	m.history, m.doubtful = []reference{other}, nil
@@ -135,7 +136,7 @@ func (m *model) verifyConflict(other reference) {
 // moveOn makes at least one commit, and frees what it can.
 func (m *model) moveOn() {
 	m.editSome()
-	check(m.t, m.touch(".", 0o700+m.rand.Uint32N(64), volume.Time{}), m.sync())
+	check(m.t, m.touch(".", 0o700+m.rand.Uint32N(64), tree.Time{}), m.sync())
 	_, err := m.collect()
 	check(m.t, err)
 }
@@ -143,7 +144,7 @@ func (m *model) moveOn() {
 // rollBackAllPeers puts old copies in the place of all peers for a while.
 func (m *model) rollBackAllPeers() {
 	m.recuperate()
-	old := m.tree()
+	old := m.latest()
 	m.copyTo("then", m.peerNames()...)
 	m.moveOn()
 	m.crash()
@@ -178,12 +179,12 @@ func (m *model) rollBackMachine() {
 	m.faults.Away(remote...)
 	m.start()
 	m.upkeep()
-	_ = m.v.Sync(m.t.Context())
+	_ = m.v.Tree().Committer().Sync(m.t.Context())
 	m.forgetful = true
 	// The other side's gc may have taken what the old tree needs from its peers, but not from these.
-	if other := m.tree(); m.v.Journal.Quorum() == nil && m.rand.IntN(2) == 0 {
+	if other := m.latest(); m.v.Repo().Log().Quorum() == nil && m.rand.IntN(2) == 0 {
 		m.history, m.doubtful = old, nil
-		check(m.t, m.touch(".", 0o777, volume.Time{}), m.sync())
+		check(m.t, m.touch(".", 0o777, tree.Time{}), m.sync())
 		m.faults.Away()
 		m.restart()
 		m.verifyConflict(other)

@@ -16,10 +16,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rcfs/rcfs/internal/journal"
+	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/internal/testbed/faulty"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 var firstSeed = flag.Uint64("seed", 1, "the first seed of the model test")
@@ -112,7 +112,7 @@ func pick[T any](m *model, from []T) T { return from[m.rand.IntN(len(from))] }
 
 // mustWork lets a change fail only while peers are harmed or full, and a deletion in a conflict.
 func (m *model) mustWork(err error) {
-	if err != nil && len(m.harmed) == 0 && !m.full && (!m.forgetful || !errors.Is(err, journal.ErrConflict)) {
+	if err != nil && len(m.harmed) == 0 && !m.full && (!m.forgetful || !errors.Is(err, repo.ErrConflict)) {
 		m.t.Fatal(err)
 	}
 }
@@ -132,13 +132,13 @@ func (m *model) editSome() {
 
 func (m *model) editOne() error {
 	m.names++
-	dirs, files := m.tree().paths(syscall.S_IFDIR), m.tree().paths(syscall.S_IFREG)
+	dirs, files := m.latest().paths(syscall.S_IFDIR), m.latest().paths(syscall.S_IFREG)
 	fresh := path.Join(pick(m, dirs), fmt.Sprint("n\xff", m.names))
 	if len(files) < 3 {
 		return m.create(fresh, m.size())
 	}
 	old := pick(m, files)
-	size := len(m.tree().files[m.tree().names[old]].data)
+	size := len(m.latest().files[m.latest().names[old]].data)
 	switch choice := m.rand.IntN(17); {
 	case choice < 3 && len(files) < 15:
 		return m.create(fresh, m.size())
@@ -149,7 +149,7 @@ func (m *model) editOne() error {
 	case choice == 8:
 		return m.truncate(old, m.rand.IntN(size+1000))
 	case choice == 9:
-		return m.touch(old, m.rand.Uint32N(0o10000), volume.Time{Sec: m.rand.Int64N(1<<35) - 1<<34, Nsec: m.rand.Uint32N(1e9)})
+		return m.touch(old, m.rand.Uint32N(0o10000), tree.Time{Sec: m.rand.Int64N(1<<35) - 1<<34, Nsec: m.rand.Uint32N(1e9)})
 	case choice == 10:
 		return m.link(old, fresh)
 	case choice == 11:
@@ -167,20 +167,20 @@ func (m *model) editOne() error {
 
 // removeOrHold now and then keeps the file open, until the volume is next closed.
 func (m *model) removeOrHold(p string) error {
-	ino := m.tree().names[p]
-	data := m.tree().files[ino].data
+	ino := m.latest().names[p]
+	data := m.latest().files[ino].data
 	if m.rand.IntN(5) == 0 {
 		m.open = append(m.open, ino)
 	}
 	err := m.remove(p)
-	if err == nil && slices.Contains(m.open, ino) && !slices.Contains(slices.Collect(maps.Values(m.tree().names)), ino) {
+	if err == nil && slices.Contains(m.open, ino) && !slices.Contains(slices.Collect(maps.Values(m.latest().names)), ino) {
 		m.held[ino] = data
 	}
 	return err
 }
 
 func (m *model) verifyNow() {
-	if got := m.verify("while it is open", m.v); got.String() != m.tree().String() {
+	if got := m.verify("while it is open", m.v); got.String() != m.latest().String() {
 		m.t.Fatal("an open volume shows an old state")
 	}
 	for ino, want := range m.held {
@@ -244,8 +244,8 @@ func (m *model) recuperate() {
 	check(m.t, err)
 	for i := range m.n {
 		dir := m.path(fmt.Sprint("peer", i))
-		if peer := m.v.Pool.Find(dir)[0]; !peer.Online() {
-			_, err := m.keeper.ReplacePeer(m.t.Context(), dir, dir, m.v.Journal.Quorum() != nil, patient, quietly)
+		if peer := m.v.Repo().Peers().Find(dir)[0]; !peer.Online() {
+			_, err := m.keeper.ReplacePeer(m.t.Context(), dir, dir, m.v.Repo().Log().Quorum() != nil, patient, quietly)
 			check(m.t, err)
 			m.copy = 0
 		}
@@ -288,10 +288,10 @@ func (m *model) losePower() {
 func (m *model) verifyNoLeftovers() {
 	m.restart()
 	_, err := m.collect()
-	holdings, holdingsErr := m.v.Index.Holdings()
-	orphans, orphansErr := m.v.Index.Orphans()
+	holdings, holdingsErr := m.v.Repo().Index().Holdings()
+	orphans, orphansErr := m.v.Repo().Files().Orphans()
 	check(m.t, err, holdingsErr, orphansErr)
-	for _, peer := range m.v.Pool.Members() {
+	for _, peer := range m.v.Repo().Peers().Members() {
 		found := slices.Concat(m.objects(peer.String(), "packs-*/*"), m.objects(peer.String(), "*/*.tmp-*"))
 		if want := holdings[peer.ID].Fragments; len(found) != want || len(orphans) > 0 {
 			m.t.Fatalf("%s holds %q, want %d fragments; and there are %d nameless files", peer, found, want, len(orphans))

@@ -5,12 +5,17 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/rcfs/rcfs/internal/core"
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // Packs worked on at once: enough to download one while others upload and sync.
@@ -18,7 +23,9 @@ const parallelPacks = 6
 
 // pass is one run over the packs, by whoever has the keeper's turn.
 type pass struct {
-	*volume.Volume
+	repo     *repo.Repo
+	pending  core.Pending
+	status   func(context.Context) (health.Status, error)
 	options  Options
 	progress Progress
 	// background says that nobody has asked for the pass, and unknownToo that it is a typed gc.
@@ -28,8 +35,8 @@ type pass struct {
 	// due says whether to verify what was last known to be good at a Unix time, and depth how.
 	due   func(lastGood int64) bool
 	depth pack.Depth
-	// stint limits the time for packs that are only to be verified; 0 for no limit.
-	stint time.Duration
+	// timeLimit limits the time for packs that are only to be verified; 0 for no limit.
+	timeLimit time.Duration
 	// leaver is the peer whose fragments get a place first, if there are too few for all.
 	leaver meta.ID
 
@@ -37,10 +44,10 @@ type pass struct {
 	other                        pool.Meter // listings, probes and deletions; not limited
 	batch                        batch
 	began                        time.Time
-	cutShort                     bool         // by the end of the stint
+	cutShort                     bool         // by the end of the time limit
 	away                         []*pool.Peer // when the peers were listed
 	auditing                     *semaphore.Weighted
-	findings                     findings
+	results                      results
 
 	mu       sync.Mutex
 	report   Report
@@ -50,7 +57,7 @@ type pass struct {
 
 func (k *Keeper) newPass(options Options, progress Progress) *pass {
 	p := &pass{
-		Volume: k.volume, options: options, progress: progress,
+		repo: k.repo, pending: k.pending, status: k.status, options: options, progress: progress,
 		pause: func(context.Context) {}, due: never,
 		refusing: map[meta.ID]bool{}, began: time.Now(), auditing: semaphore.NewWeighted(auditMemory),
 	}
@@ -64,17 +71,17 @@ func never(int64) bool { return false }
 // mayCommit returns an error if the commit of a repair could give up others. A repair cannot wait for
 // a peer that may be dead, so it does not for so few that they could give back no file.
 func (p *pass) mayCommit(ctx context.Context) error {
-	if !p.background || p.Journal.Writing() {
-		return p.Journal.MayRepair()
+	if !p.background || p.repo.Log().Writing() {
+		return p.repo.Log().MayRepair()
 	}
-	codes, err := p.Codes() // reads the row of every pack
+	codes, err := p.repo.Codes() // reads the row of every pack
 	if err != nil {
 		return err
 	}
-	if home := codes.CopyPeer(p.Pool); home != nil && !home.Online() {
-		return p.Journal.MayActAlone(ctx, 0)
+	if home := codes.CopyPeer(p.repo.Peers()); home != nil && !home.Online() {
+		return p.repo.Log().MayActAlone(ctx, 0)
 	}
-	return p.Journal.MayActAlone(ctx, codes.LeastK()-1)
+	return p.repo.Log().MayActAlone(ctx, codes.LeastK()-1)
 }
 
 // claim comes before the uploads that a commit of this pass is to name.
@@ -82,7 +89,7 @@ func (p *pass) claim(ctx context.Context) error {
 	if err := p.mayCommit(ctx); err != nil {
 		return err
 	}
-	return p.Journal.Claim(ctx)
+	return p.repo.Claim(ctx, pool.NoReserve)
 }
 
 func (p *pass) update(change func(*Report)) {
@@ -98,8 +105,8 @@ func (p *pass) problem(ctx context.Context, err error) {
 	}
 }
 
-// task is the work on one pack.
-type task struct {
+// packTask is the work on one pack.
+type packTask struct {
 	id      meta.ID
 	traffic int64 // an estimate, for progress
 	work    func(context.Context, meta.Pack) error
@@ -107,38 +114,35 @@ type task struct {
 
 // run does tasks in their order, several at once, and commits what they have made. It stops
 // only if ctx ends or a commit fails.
-func (p *pass) run(ctx context.Context, stage string, tasks []task) error {
+func (p *pass) run(ctx context.Context, stage string, tasks []packTask) error {
 	finished, stopTracking := p.track(stage, tasks)
 	defer stopTracking()
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	queue := make(chan task)
-	var workers sync.WaitGroup
-	for range parallelPacks {
-		workers.Go(func() {
-			for t := range queue {
-				current, err := p.Index.Pack(t.id)
-				if err == nil {
-					err = t.work(ctx, current)
-				}
-				p.problem(ctx, err)
-				if err := p.commitIfDue(ctx); err != nil {
-					stop(err)
-				}
-				finished.Add(t.traffic)
-			}
-		})
-	}
+	var workers errgroup.Group
+	workers.SetLimit(parallelPacks)
 	for _, t := range tasks {
-		if p.pause(ctx); ctx.Err() != nil {
+		p.pause(ctx)
+		if ctx.Err() != nil {
 			break
 		}
-		queue <- t
+		workers.Go(func() error {
+			defer finished.Add(t.traffic)
+			current, err := p.repo.Index().Pack(t.id)
+			if err == nil {
+				err = t.work(ctx, current)
+			}
+			p.problem(ctx, err)
+			if err := p.commitIfDue(ctx); err != nil {
+				stop(err)
+			}
+			return nil
+		})
 	}
-	close(queue)
-	workers.Wait()
+	_ = workers.Wait() // a failure is the cause of ctx
+
 	// What is finished is worth keeping, also after an interruption.
-	lingering, cancel := pool.Linger(ctx, 2*time.Second)
+	lingering, cancel := task.Linger(ctx, 2*time.Second)
 	defer cancel()
 	err := p.commit(lingering)
 	if ctx.Err() != nil {
@@ -149,10 +153,10 @@ func (p *pass) run(ctx context.Context, stage string, tasks []task) error {
 
 // finish completes the report with the state that the pass leaves.
 func (p *pass) finish(ctx context.Context) (Report, error) {
-	status, err := p.Status(ctx)
+	status, err := p.status(ctx)
 	r := p.report
-	r.State, r.DamagedFiles, r.Next = status.State, status.DamagedFiles, status.Next
-	if p.findings.unsaved && r.State == volume.Healthy { // the status does not know them
+	r.State, r.DamagedFiles, r.Advice = status.State, status.DamagedFiles, status.Advice
+	if p.results.unsaved && r.State == volume.Healthy { // the status does not know them
 		r.State = volume.Degraded
 	}
 	r.VerifiedBytes, r.MovedBytes = p.verifying.Downloaded(), p.moving.Uploaded()

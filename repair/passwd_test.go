@@ -3,8 +3,8 @@ package repair
 import (
 	"testing"
 
+	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/testbed/faulty"
-	"github.com/rcfs/rcfs/internal/volume"
 )
 
 func TestChangeOfPassphraseNeverLocksTheUserOut(t *testing.T) {
@@ -20,7 +20,7 @@ func TestChangeOfPassphraseNeverLocksTheUserOut(t *testing.T) {
 			w.passphrase = "old"
 			w.start()
 			w.faults.Arm(fault, i)
-			_, changeErr := w.v.ChangeKeys(t.Context(), volume.KeyChange{Passphrase: "old", Add: "new", Remove: true})
+			_, changeErr := w.v.Repo().ChangeKeys(t.Context(), repo.KeyChange{Passphrase: "old", Add: "new", Remove: true})
 			members := w.members()
 			w.crash()
 			if struck = w.faults.Disarm(); fault == faulty.PowerLoss {

@@ -20,8 +20,8 @@ func (p *pass) traffic() (bytes int64) {
 }
 
 // track reports progress until stop is called. It goes by the traffic, since on a slow link one
-// task takes minutes, but never falls behind the tasks that are finished.
-func (p *pass) track(stage string, tasks []task) (finished *atomic.Int64, stop func()) {
+// packTask takes minutes, but never falls behind the tasks that are finished.
+func (p *pass) track(stage string, tasks []packTask) (finished *atomic.Int64, stop func()) {
 	var total int64
 	for _, t := range tasks {
 		total += t.traffic

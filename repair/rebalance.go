@@ -21,12 +21,12 @@ func (k *Keeper) Rebalance(ctx context.Context, options Options, progress Progre
 	}
 	p := k.newPass(options, progress)
 	ctx = p.other.Attach(ctx)
-	p.problem(ctx, k.volume.Flush())
+	p.problem(ctx, k.pending.Flush())
 	// Safety first: a repair may also be what an empty peer is best used for.
 	if err := p.scrub(ctx, false); err != nil {
 		return Report{}, err
 	}
-	if err := p.Journal.Review(ctx).Err(); err != nil { // a move would leave both copies
+	if err := p.repo.Log().Review(ctx).Err(); err != nil { // a move would leave both copies
 		return Report{}, err
 	}
 	placements, err := p.planBalance()
@@ -57,21 +57,21 @@ func (l load) shareWith(extra int64) float64 { return float64(l.bytes+extra) / f
 
 // planBalance works on the placements alone until no move helps, so that no fragment is moved twice.
 func (p *pass) planBalance() ([]*placement, error) {
-	holdings, err := p.Index.Holdings()
+	holdings, err := p.repo.Index().Holdings()
 	if err != nil {
 		return nil, err
 	}
 	var order []meta.ID
 	loads := map[meta.ID]*load{}
-	for _, peer := range p.Pool.Writable() {
-		if peer == p.CopyPeer() {
+	for _, peer := range p.repo.Peers().Writable() {
+		if peer == p.repo.Writer().CopyPeer() {
 			continue // it is meant to be fuller
 		}
 		order = append(order, peer.ID)
 		loads[peer.ID] = &load{bytes: holdings[peer.ID].Bytes, capacity: max(1, holdings[peer.ID].Bytes+peer.Room())}
 	}
 	var placements []*placement
-	for current, err := range p.Index.Packs() {
+	for current, err := range p.repo.Index().Packs() {
 		if err != nil {
 			return nil, err
 		}
@@ -116,7 +116,7 @@ func (pl *placement) improve(order []meta.ID, loads map[meta.ID]*load) bool {
 }
 
 // nextMoves returns one move for each pack that has any left, and takes it as made.
-func (p *pass) nextMoves(placements []*placement) (tasks []task) {
+func (p *pass) nextMoves(placements []*placement) (tasks []packTask) {
 	for _, pl := range placements {
 		slot := slices.IndexFunc(pl.now, func(id meta.ID) bool { return !slices.Contains(pl.wanted, id) })
 		if slot < 0 {
@@ -124,9 +124,9 @@ func (p *pass) nextMoves(placements []*placement) (tasks []task) {
 		}
 		to := pl.wanted[slices.IndexFunc(pl.wanted, func(id meta.ID) bool { return !slices.Contains(pl.now, id) })]
 		pl.now[slot] = to
-		tasks = append(tasks, task{pl.id, 2 * pl.fragmentSize, func(ctx context.Context, current meta.Pack) error {
-			target := p.Pool.Peer(to)
-			if holds(current, to) || !slices.Contains(p.willing(), target) || p.Packs.Choose(current, slot, []*pool.Peer{target}) == nil {
+		tasks = append(tasks, packTask{pl.id, 2 * pl.fragmentSize, func(ctx context.Context, current meta.Pack) error {
+			target := p.repo.Peers().Peer(to)
+			if holds(current, to) || !slices.Contains(p.willing(), target) || p.repo.Packs().Choose(current, slot, []*pool.Peer{target}) == nil {
 				return nil
 			}
 			return p.move(ctx, current, slot, target)

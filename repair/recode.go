@@ -3,11 +3,13 @@ package repair
 import (
 	"context"
 	"errors"
-	"fmt"
 
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pack"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // A pack from which a file has just been given data is tried this often.
@@ -29,20 +31,25 @@ type Recoding struct {
 	LossesSurvivable int                           `json:"losses_survivable"`
 	OldCodes         volume.List[volume.CodeInUse] `json:"old_codes"`
 	DamagedFiles     volume.List[volume.Path]      `json:"damaged_files"`
-	Problems         volume.List[string]           `json:"problems"`
-	Next             string                        `json:"next,omitempty"`
+	// Errors are what could not be done, and Advice is what to do about the state.
+	Errors []error       `json:"-"`
+	Advice volume.Advice `json:"-"`
+
+	// Problems are the texts of Errors. Next is Advice in words, which only the rcfs command fills in.
+	Problems volume.List[string] `json:"problems"`
+	Next     string              `json:"next,omitempty"`
 }
 
 // Recode commits a code for new packs, and then stores what files need of all others in it. An
 // old pack is deleted once a new one with all its fragments has taken its place; what cannot be
-// read stays where it is. With the empty wish it finishes an earlier run.
-func (k *Keeper) Recode(ctx context.Context, wish volume.Wish, options Options, progress Progress) (Recoding, error) {
+// read stays where it is. With the empty spec it finishes an earlier run.
+func (k *Keeper) Recode(ctx context.Context, spec volume.CodeSpec, options Options, progress Progress) (Recoding, error) {
 	end, err := k.begin(ctx, !options.DryRun)
 	if err != nil {
 		return Recoding{}, err
 	}
 	defer end()
-	code, err := k.volume.Grant(wish)
+	code, err := k.repo.ResolveCode(repo.CodeSpec(spec))
 	if err != nil {
 		return Recoding{}, err
 	}
@@ -57,23 +64,25 @@ func (k *Keeper) Recode(ctx context.Context, wish volume.Wish, options Options, 
 	} else if err := p.recode(ctx, target); err != nil {
 		return Recoding{}, err
 	}
-	status, err := p.Status(ctx)
+	status, err := p.status(ctx)
 	r := Recoding{
 		Code: target.Code, N: target.N, K: target.K, StorageFactor: code.StorageFactor(),
 		PacksRecoded: p.freed.PacksRepacked, RecodedBytes: p.freed.RepackedBytes,
 		DownloadBytes: p.moving.Downloaded(), UploadBytes: p.moving.Uploaded(),
 		State: status.State, LossesSurvivable: status.LossesSurvivable, OldCodes: status.OldCodes,
-		DamagedFiles: status.DamagedFiles, Problems: p.report.Problems, Next: status.Next,
+		DamagedFiles: status.DamagedFiles, Errors: p.report.Errors, Problems: p.report.Problems, Advice: status.Advice,
 	}
-	if wider, err := p.Grant(volume.Wish{Code: target.Code}); err == nil && wish == (volume.Wish{}) && r.Next == "" && wider.N() > target.N {
-		r.Next = fmt.Sprintf("rcfs recode -n %d, if each pack should be spread over more peers", wider.N())
+	if spec == (volume.CodeSpec{}) && r.Advice.Step == "" {
+		if wider, err := k.repo.ResolveCode(repo.CodeSpec{Code: target.Code}); err == nil && wider.N() > target.N {
+			r.Advice = health.Advice{Step: health.WidenCode, N: wider.N()}
+		}
 	}
 	return r, err
 }
 
 // checkRecode refuses to start what cannot finish. It changes nothing.
 func (p *pass) checkRecode(ctx context.Context, target meta.Settings) (*backlog, error) {
-	if err := p.Journal.Review(ctx).Err(); err != nil {
+	if err := p.repo.Log().Review(ctx).Err(); err != nil {
 		return nil, err
 	}
 	todo, err := p.findBacklog(target, nil)
@@ -83,22 +92,22 @@ func (p *pass) checkRecode(ctx context.Context, target meta.Settings) (*backlog,
 	if err != nil {
 		return nil, err
 	}
-	return todo, p.Journal.Quorum()
+	return todo, p.repo.Log().Quorum()
 }
 
 func (p *pass) recode(ctx context.Context, target meta.Settings) error {
 	// A smaller k counts on each peer to have the whole log.
-	p.tendPeers(ctx, false)
-	if target != p.Settings() {
-		if err := p.SetCode(ctx, target); err != nil {
+	p.repairLogs(ctx, false)
+	if target != p.repo.Writer().Settings() {
+		if err := p.repo.SetCode(ctx, target); err != nil {
 			return err
 		}
 	}
 	tried := map[meta.ID]bool{}
 	for round := 0; ; round++ {
 		// The index now gets the last packs that were begun in the old code.
-		p.DropLeftovers()
-		p.problem(ctx, p.Flush())
+		p.pending.DropOldOrphans()
+		p.problem(ctx, p.pending.Flush())
 		if err := p.retire(ctx); err != nil {
 			return err
 		}
@@ -118,10 +127,10 @@ func (p *pass) recode(ctx context.Context, target meta.Settings) error {
 // rewrite works through a backlog, a new pack at a time, and notes the packs that are not worth
 // another try.
 func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]bool) error {
-	traffic := func(live int64) int64 { return int64(float64(live) * (1 + p.StorageFactor())) }
-	finished, stopTracking := p.track("recode", []task{{traffic: traffic(todo.live)}})
+	traffic := func(live int64) int64 { return int64(float64(live) * (1 + p.repo.Writer().Code().StorageFactor())) }
+	finished, stopTracking := p.track("recode", []packTask{{traffic: traffic(todo.live)}})
 	defer stopTracking()
-	for limit := p.PackSize(); len(todo.queue) > 0; {
+	for limit := p.repo.Writer().PackSize(); len(todo.queue) > 0; {
 		some, live := nextSources(todo.queue, limit)
 		// Files go on being written, and the reserve must not be used up for good.
 		err := p.checkFits(todo)
@@ -131,19 +140,19 @@ func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]boo
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case volume.IsFull(err) && len(some) > 1:
+		case repo.IsFull(err) && len(some) > 1:
 			limit = 0
 			continue
 		case errors.Is(err, pack.ErrTooFewPeers):
-			return fmt.Errorf("%w; nothing is lost, and rcfs recode goes on from here", err)
-		case err != nil && !errors.Is(err, volume.ErrShared):
+			return advice.Add(err, advice.ResumeRecode)
+		case err != nil && !errors.Is(err, repo.ErrPinned):
 			return err
 		}
 		for _, u := range some {
 			tried[u.Pack] = err == nil
 		}
 		todo.drop(len(some))
-		limit = p.PackSize()
+		limit = p.repo.Writer().PackSize()
 		finished.Add(traffic(live))
 	}
 	return nil

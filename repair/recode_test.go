@@ -7,23 +7,25 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/rcfs/rcfs/internal/chunk"
 	"github.com/rcfs/rcfs/internal/pack"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/volume"
 )
 
-func (w *world) recode(wish volume.Wish) (Recoding, error) {
-	return w.keeper.Recode(w.t.Context(), wish, patient, quietly)
+func (w *world) recode(spec volume.CodeSpec) (Recoding, error) {
+	return w.keeper.Recode(w.t.Context(), spec, patient, quietly)
 }
 
 // setCode leaves the volume as a recode does that is stopped before its first pack.
 func (w *world) setCode(code string, n, k int) {
-	check(w.t, w.v.SetCode(w.t.Context(), meta.Settings{Code: code, N: n, K: k}))
+	check(w.t, w.v.Repo().SetCode(w.t.Context(), meta.Settings{Code: code, N: n, K: k}))
 }
 
-func (w *world) finishRecode(wish volume.Wish) {
+func (w *world) finishRecode(spec volume.CodeSpec) {
 	w.t.Helper()
-	r, err := w.recode(wish)
+	r, err := w.recode(spec)
 	if err != nil || len(r.OldCodes)+len(r.Problems) > 0 || r.State != volume.Healthy {
 		w.t.Fatalf("the recode gave %+v, %v", r, err)
 	}
@@ -31,24 +33,24 @@ func (w *world) finishRecode(wish volume.Wish) {
 }
 
 // anyCode returns a code on all the peers that survives the harm done so far.
-func (m *model) anyCode() volume.Wish {
-	wish := volume.Wish{Code: pick(m, []string{"rc", "rs", "ommds", "mbr", "hybrid", "replica"}), N: m.n, K: 1}
-	if wish.Code == "hybrid" {
-		wish.N--
+func (m *model) anyCode() volume.CodeSpec {
+	spec := volume.CodeSpec{Code: pick(m, []string{"rc", "rs", "ommds", "mbr", "hybrid", "replica"}), N: m.n, K: 1}
+	if spec.Code == "hybrid" {
+		spec.N--
 	}
-	if wish.Code != "replica" {
-		wish.K += m.rand.IntN(min(wish.N-1, m.n-len(m.harmed)))
+	if spec.Code != "replica" {
+		spec.K += m.rand.IntN(min(spec.N-1, m.n-len(m.harmed)))
 	}
-	m.k = max(m.k, wish.K)
-	return wish
+	m.k = max(m.k, spec.K)
+	return spec
 }
 
 func (m *model) recodeMeanwhile() {
-	wish := m.anyCode()
+	spec := m.anyCode()
 	m.meanwhile(func() error {
-		r, err := m.recode(wish)
+		r, err := m.recode(spec)
 		if err == nil && len(m.harmed) == 0 {
-			if m.k = wish.K; len(r.OldCodes) > 0 {
+			if m.k = spec.K; len(r.OldCodes) > 0 {
 				return errors.New("the recode left packs in an old code")
 			}
 		}
@@ -67,8 +69,8 @@ func (m *model) recodeInPart() {
 
 func TestRecodeTakesInPendingData(t *testing.T) {
 	w := newWorld(t, 4, 3, "")
-	check(t, w.create("stored", 50_000), w.sync(), w.create("under way", int(w.v.PackSize())+2*pack.MaxChunk), w.create("tail", 100))
-	w.finishRecode(volume.Wish{Code: "mbr", K: 2})
+	check(t, w.create("stored", 50_000), w.sync(), w.create("under way", int(w.v.Repo().Writer().PackSize())+2*chunk.MaxSize), w.create("tail", 100))
+	w.finishRecode(volume.CodeSpec{Code: "mbr", K: 2})
 	check(t, w.sync())
 	w.verifyAnyK()
 }
@@ -76,14 +78,14 @@ func TestRecodeTakesInPendingData(t *testing.T) {
 func TestRecodeLetsAStuckCommitThrough(t *testing.T) {
 	w := newWorld(t, 5, 4, "")
 	check(t, w.create("stored", 50_000), w.sync())
-	w.finishRecode(volume.Wish{K: 2})
+	w.finishRecode(volume.CodeSpec{K: 2})
 	w.setCode("rc", 5, 4)
 	check(t, w.create("pending", 50_000))
 	w.faults.Away(w.members()[3:]...)
-	if err := w.v.Flush(); !errors.Is(err, pack.ErrTooFewPeers) {
+	if err := w.v.Tree().Committer().Flush(); !errors.Is(err, pack.ErrTooFewPeers) {
 		t.Fatalf("a commit on 3 peers gave %v", err)
 	}
-	if r, err := w.recode(volume.Wish{N: 3, K: 2}); err != nil || len(r.OldCodes)+len(r.Problems) > 0 {
+	if r, err := w.recode(volume.CodeSpec{N: 3, K: 2}); err != nil || len(r.OldCodes)+len(r.Problems) > 0 {
 		t.Fatalf("the recode gave %+v, %v", r, err)
 	}
 	check(t, w.sync())
@@ -109,7 +111,7 @@ func TestOldPacksKeepTheirSmallerK(t *testing.T) {
 
 func TestGCWritesTheNewCodeOnlyWithAllItsFragments(t *testing.T) {
 	w := newWorld(t, 5, 2, "")
-	w.finishRecode(volume.Wish{Code: "replica", N: 3})
+	w.finishRecode(volume.CodeSpec{Code: "replica", N: 3})
 	check(t, w.create("file", 50_000), w.sync(), w.truncate("file", 1000), w.sync())
 	w.setCode("rs", 5, 3)
 	w.faults.Away(w.members()[4])
@@ -119,9 +121,9 @@ func TestGCWritesTheNewCodeOnlyWithAllItsFragments(t *testing.T) {
 	w.faults.Away()
 	w.restart()
 	_, err := w.collect()
-	codes, codesErr := w.v.Codes()
+	codes, codesErr := w.v.Repo().Codes()
 	check(t, err, codesErr)
-	if want := (volume.Codes{{Code: "rs", N: 5, K: 3, Packs: 1}}); !slices.Equal(codes, want) {
+	if want := (repo.Codes{{Code: "rs", N: 5, K: 3, Packs: 1}}); !slices.Equal(codes, want) {
 		t.Fatalf("the codes are %v, want %v", codes, want)
 	}
 }
@@ -135,12 +137,12 @@ func TestRecodeLeavesWhatItCannotRead(t *testing.T) {
 	}
 	check(t, w.create("sound", 50_000), w.sync(), os.Rename(fragments[0], w.path("0")), os.Rename(fragments[1], w.path("1")))
 
-	r, err := w.recode(volume.Wish{Code: "replica"})
+	r, err := w.recode(volume.CodeSpec{Code: "replica"})
 	if err != nil || r.PacksRecoded != 1 || len(r.OldCodes) != 1 || len(r.Problems) == 0 || !slices.Equal(r.DamagedFiles, []volume.Path{"lost"}) {
 		t.Fatalf("the recode gave %+v, %v; want one pack recoded, and the other reported", r, err)
 	}
 	// With the fragment that was left, this one is enough.
 	check(t, os.Rename(w.path("0"), fragments[0]))
-	w.finishRecode(volume.Wish{})
+	w.finishRecode(volume.CodeSpec{})
 	w.verifyAnyK()
 }

@@ -11,14 +11,15 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/core"
+	"github.com/rcfs/rcfs/internal/tree"
 	"github.com/rcfs/rcfs/meta"
 )
 
 // file is what the reference knows of an inode. Its data is never changed in place.
 type file struct {
 	mode  uint32
-	mtime volume.Time
+	mtime tree.Time
 	data  string // of a regular file or a symbolic link
 }
 
@@ -32,7 +33,7 @@ type reference struct {
 }
 
 func newReference() reference {
-	return reference{map[string]uint64{".": volume.RootIno}, map[uint64]file{volume.RootIno: {mode: syscall.S_IFDIR | 0o755}}, map[string]string{}}
+	return reference{map[string]uint64{".": tree.RootIno}, map[uint64]file{tree.RootIno: {mode: syscall.S_IFDIR | 0o755}}, map[string]string{}}
 }
 
 func (r reference) clone() reference {
@@ -66,7 +67,7 @@ func (r reference) listing() string {
 	for p, ino := range r.names {
 		f := r.files[ino]
 		if f.isDir() {
-			f.mtime = volume.Time{}
+			f.mtime = tree.Time{}
 		}
 		lines = append(lines, fmt.Sprintf("%s: inode %d, mode %o, mtime %d.%d, %d bytes, %x\n",
 			p, ino&meta.MaxIno, f.mode, f.mtime.Sec, f.mtime.Nsec, len(f.data), xxh3.HashString(f.data)))
@@ -76,9 +77,9 @@ func (r reference) listing() string {
 }
 
 // readTree reads all of a volume.
-func readTree(v *volume.Volume) (reference, error) {
-	r, err := readFrom(v, volume.RootIno)
-	shelf, shelfErr := v.List(volume.ShelfIno)
+func readTree(v *core.Volume) (reference, error) {
+	r, err := readFrom(v, tree.RootIno)
+	shelf, shelfErr := v.Tree().List(tree.SnapshotDirIno)
 	if err := cmp.Or(err, shelfErr); err != nil {
 		return r, err
 	}
@@ -91,20 +92,20 @@ func readTree(v *volume.Volume) (reference, error) {
 	return r, nil
 }
 
-func readFrom(v *volume.Volume, root uint64) (reference, error) {
+func readFrom(v *core.Volume, root uint64) (reference, error) {
 	r := newReference()
 	r.names["."] = root
 	for queue := []string{"."}; len(queue) > 0; queue = queue[1:] {
 		ino := r.names[queue[0]]
-		n, err := v.Stat(ino)
+		n, err := v.Tree().Stat(ino)
 		if err != nil {
 			return r, fmt.Errorf("%s: %w", queue[0], err)
 		}
 		f := file{mode: n.Mode, mtime: n.Mtime, data: n.Target}
-		var entries []volume.Entry
+		var entries []tree.Entry
 		switch n.Mode & syscall.S_IFMT {
 		case syscall.S_IFDIR:
-			entries, err = v.List(ino)
+			entries, err = v.Tree().List(ino)
 		case syscall.S_IFREG:
 			f.data, err = readFile(v, ino, n.Size)
 		}
@@ -120,7 +121,7 @@ func readFrom(v *volume.Volume, root uint64) (reference, error) {
 	return r, nil
 }
 
-func readFile(v *volume.Volume, ino uint64, size int64) (string, error) {
-	pieces, err := v.Read(ino, 0, size+1)
+func readFile(v *core.Volume, ino uint64, size int64) (string, error) {
+	pieces, err := v.Tree().Read(ino, 0, size+1)
 	return string(slices.Concat(pieces...)), err
 }

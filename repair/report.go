@@ -3,7 +3,7 @@ package repair
 import (
 	"slices"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // Report says what a job did, and the state that it left. Bytes to and from the peers are
@@ -31,9 +31,17 @@ type Report struct {
 	RescuedBytes int64 `json:"rescued_bytes"`
 	// MovedBytes were uploaded to move good fragments.
 	MovedBytes int64 `json:"moved_bytes"`
-	// Warnings are about a peer that has joined.
+
+	// Findings are about a peer that has joined.
+	Findings []volume.Finding `json:"-"`
+	// Errors are what could not be done.
+	Errors []error `json:"-"`
+	// Advice is what to do about the state.
+	Advice volume.Advice `json:"-"`
+
+	// Problems are the texts of Errors. Warnings and Next are Findings and Advice in words, which only
+	// the rcfs command fills in.
 	Warnings volume.List[string] `json:"warnings"`
-	// Problems are what could not be done, and Next what to do about the state.
 	Problems volume.List[string] `json:"problems"`
 	Next     string              `json:"next,omitempty"`
 }
@@ -43,6 +51,6 @@ const maxProblems = 10
 
 func (r *Report) addProblem(err error) {
 	if len(r.Problems) < maxProblems && !slices.Contains(r.Problems, err.Error()) {
-		r.Problems = append(r.Problems, err.Error())
+		r.Errors, r.Problems = append(r.Errors, err), append(r.Problems, err.Error())
 	}
 }

@@ -8,9 +8,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pack"
-	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // Options are the limits of any job.
@@ -38,12 +40,12 @@ type ScrubOptions struct {
 
 // Scrub verifies the volume, and regenerates what is missing or damaged.
 func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progress) (Report, error) {
-	codes, err := k.volume.Codes()
+	codes, err := k.repo.Codes()
 	if err != nil {
 		return Report{}, err
 	}
 	if need := codes.GreatestK(); options.Helpers > 0 && options.Helpers < need {
-		return Report{}, fmt.Errorf("a repair needs at least k = %d helpers; raise --helpers", need)
+		return Report{}, advice.Add(fmt.Errorf("a repair needs at least k = %d helpers", need), advice.AllowMoreHelpers)
 	}
 	end, err := k.begin(ctx, !options.DryRun)
 	if err != nil {
@@ -58,7 +60,7 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 	}
 	if !options.DryRun {
 		// Files that were written before the scrub began are part of it.
-		p.problem(ctx, k.volume.Flush())
+		p.problem(ctx, k.pending.Flush())
 	}
 	if !options.Quick {
 		p.due, p.depth = func(int64) bool { return true }, fullDepth
@@ -84,29 +86,29 @@ func (p *pass) noteReturned(ctx context.Context) {
 	if len(p.away) == 0 {
 		return
 	}
-	p.Pool.Probe(ctx)
+	p.repo.Peers().Probe(ctx)
 	for _, peer := range p.away {
 		if peer.Online() {
 			p.noteUnverified(ctx, peer, fmt.Errorf("peer %s came back too late to be verified", peer))
 		}
 	}
-	p.saveFindings(ctx)
+	p.saveResults(ctx)
 }
 
 // scrub brings the peers up to date, and then the packs. Only a scrub that somebody asked for
 // makes a vanished directory anew.
 func (p *pass) scrub(ctx context.Context, asked bool) error {
 	// The index is due when the records are.
-	if slices.ContainsFunc(p.Pool.Writable(), p.recordsDue) {
-		if err := p.CheckIndex(ctx); err != nil {
+	if slices.ContainsFunc(p.repo.Peers().Writable(), p.recordsDue) {
+		if err := p.repo.Index().Check(ctx); err != nil {
 			return err
 		}
 	}
-	if err := p.Index.ForgetUnaudited(); err != nil {
+	if err := p.repo.Index().ForgetUnaudited(); err != nil {
 		return err
 	}
-	p.tendPeers(ctx, asked)
-	defer p.saveFindings(ctx)
+	p.repairLogs(ctx, asked)
+	defer p.saveResults(ctx)
 	inv, err := p.inventory(ctx)
 	if err != nil {
 		return err
@@ -116,14 +118,14 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 		stage = "scrub"
 	}
 	// A repair can come upon more damage, and a move makes way for the next of its pack.
-	for round := 0; round <= p.Width(); round++ {
+	for round := 0; round <= p.repo.Writer().Width(); round++ {
 		before := p.report
 		repairs, checks, err := p.survey(inv)
 		if err != nil {
 			return err
 		}
-		if p.stint > 0 {
-			err = cmp.Or(p.run(ctx, stage, repairs), p.runForStint(ctx, stage, checks))
+		if p.timeLimit > 0 {
+			err = cmp.Or(p.run(ctx, stage, repairs), p.runWithinLimit(ctx, stage, checks))
 		} else {
 			err = p.run(ctx, stage, slices.Concat(repairs, checks))
 		}
@@ -133,15 +135,15 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 		if p.report.FragmentsRepaired+p.report.FragmentsMoved == before.FragmentsRepaired+before.FragmentsMoved {
 			break
 		}
-		p.due, p.findings.retry = never, nil
+		p.due, p.results.retry = never, nil
 	}
 	if err := p.forgetRollbacks(ctx); err != nil {
 		return err
 	}
-	if p.Journal.MayRepair() != nil || p.background && p.Journal.MayActAlone(ctx, 0) != nil {
+	if p.repo.Log().MayRepair() != nil || p.background && p.repo.Log().MayActAlone(ctx, 0) != nil {
 		return nil // the rest can wait, and status says for what
 	}
-	if err := p.dismissDrained(ctx); err != nil || !p.Journal.CheckpointDue() || !asked && !p.Journal.Own() {
+	if err := p.removeDrained(ctx); err != nil || !p.repo.Log().CheckpointDue() || !asked && !p.repo.Log().Own() {
 		return err
 	}
 	return p.checkpoint(ctx)
@@ -149,23 +151,23 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 
 // forgetRollbacks lets deletion go on after some peers were rolled back, if no file has suffered.
 func (p *pass) forgetRollbacks(ctx context.Context) error {
-	if len(p.Journal.Conflict().RolledBack) == 0 {
+	if len(p.repo.Log().Conflict().RolledBack) == 0 {
 		return nil
 	}
-	status, err := p.Status(ctx)
+	status, err := p.status(ctx)
 	if err == nil && status.State != volume.Unavailable {
-		p.Journal.ForgetRollbacks(ctx)
+		p.repo.ForgetRollbacks(ctx)
 	}
 	return err
 }
 
 // inventory lists the peers, and notes those that fail.
 func (p *pass) inventory(ctx context.Context) (*pack.Inventory, error) {
-	inv, err := p.Packs.Inventory(ctx)
+	inv, err := p.repo.Packs().Inventory(ctx)
 	if err != nil {
 		return nil, err
 	}
-	for _, peer := range p.Pool.Staying() {
+	for _, peer := range p.repo.Peers().Staying() {
 		if err := inv.Problems[peer.ID]; err != nil {
 			p.noteUnverified(ctx, peer, err)
 		} else if !inv.Listed(peer.ID) {
@@ -173,4 +175,23 @@ func (p *pass) inventory(ctx context.Context) (*pack.Inventory, error) {
 		}
 	}
 	return inv, nil
+}
+
+func (o ScrubOptions) kind() string {
+	switch {
+	case o.Quick:
+		return "quick"
+	case o.Sampled && o.Sample < 1:
+		return "sampled"
+	}
+	return "full"
+}
+
+// noteScrub makes the pass the volume's last scrub, unless it was interrupted or a dry run.
+func (p *pass) noteScrub(ctx context.Context, kind string) {
+	if ctx.Err() == nil && !p.options.DryRun {
+		health.NoteScrub(p.repo, health.LastScrub{
+			Ended: time.Now(), Kind: kind, FragmentsRepaired: p.report.FragmentsRepaired, Problems: len(p.report.Problems),
+		})
+	}
 }

@@ -18,7 +18,7 @@ func holds(current meta.Pack, peer meta.ID) bool {
 func (p *pass) willing() []*pool.Peer {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return slices.DeleteFunc(p.Pool.Writable(), func(peer *pool.Peer) bool { return p.refusing[peer.ID] })
+	return slices.DeleteFunc(p.repo.Peers().Writable(), func(peer *pool.Peer) bool { return p.refusing[peer.ID] })
 }
 
 // mayPlace reports whether any peer could take a new generation of a fragment.
@@ -36,11 +36,11 @@ func (p *pass) targets(current meta.Pack, slots []int) map[int]*pool.Peer {
 	targets := map[int]*pool.Peer{}
 	for _, slot := range slots {
 		var target *pool.Peer
-		if own := p.Pool.Peer(current.Fragments[slot].Peer); slices.Contains(willing, own) {
-			target = p.Packs.Choose(current, slot, []*pool.Peer{own})
+		if own := p.repo.Peers().Peer(current.Fragments[slot].Peer); slices.Contains(willing, own) {
+			target = p.repo.Packs().Choose(current, slot, []*pool.Peer{own})
 		}
 		if target == nil {
-			target = p.Packs.Choose(current, slot, others)
+			target = p.repo.Packs().Choose(current, slot, others)
 			others = slices.DeleteFunc(others, func(peer *pool.Peer) bool { return peer == target })
 		}
 		if target != nil {

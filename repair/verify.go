@@ -7,9 +7,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -30,7 +31,7 @@ var fullDepth = pack.Depth{Whole: true, Sample: defaultSample}
 func (p *pass) dueSlots(inv *pack.Inventory, current meta.Pack) []int {
 	return slices.DeleteFunc(inv.Good(current), func(slot int) bool {
 		f := current.Fragments[slot]
-		return !p.due(volume.LastKnownGood(f)) && !p.findings.inDoubt(f)
+		return !p.due(health.LastKnownGood(f)) && !p.results.inDoubt(f)
 	})
 }
 
@@ -50,27 +51,27 @@ func (p *pass) verify(ctx context.Context, inv *pack.Inventory, current meta.Pac
 		if err := p.audit(ctx, current, p.online(ctx, current, present)); err != nil {
 			return current, err
 		}
-		return p.Index.Pack(current.ID)
+		return p.repo.Index().Pack(current.ID)
 	}
-	pool.Each(p.online(ctx, current, due), func(slot int) error {
+	task.Each(p.online(ctx, current, due), func(slot int) error {
 		f, depth := current.Fragments[slot], p.depth
-		if p.findings.inDoubt(f) {
+		if p.results.inDoubt(f) {
 			depth = fullDepth
 		}
-		hashed, err := p.Packs.Verify(ctx, current, slot, depth)
+		hashed, err := p.repo.Packs().Verify(ctx, current, slot, depth)
 		if hashed {
 			p.update(func(r *Report) { r.HashedBytes += f.Size })
 		}
 		p.noteAttempt(ctx, f, err)
 		return err
 	})
-	return p.Index.Pack(current.ID)
+	return p.repo.Index().Pack(current.ID)
 }
 
 // online returns those of some slots whose peers have not gone since they were listed.
 func (p *pass) online(ctx context.Context, current meta.Pack, slots []int) []int {
 	return slices.DeleteFunc(slices.Clone(slots), func(slot int) bool {
-		peer := p.Pool.Peer(current.Fragments[slot].Peer)
+		peer := p.repo.Peers().Peer(current.Fragments[slot].Peer)
 		if peer != nil && !peer.Online() {
 			p.noteUnverified(ctx, peer, fmt.Errorf("peer %s went %w before all of it was verified", peer, pool.ErrOffline))
 		}
@@ -86,11 +87,11 @@ func (p *pass) needsAudit(current meta.Pack, good []int) bool {
 	for _, slot := range good {
 		f := current.Fragments[slot]
 		unaudited, unverified = unaudited || pack.Unaudited(current, f), unverified || f.Verified == 0
-		if peer := p.Pool.Peer(f.Peer); peer != nil && peer.Status().HostHashes {
+		if peer := p.repo.Peers().Peer(f.Peer); peer != nil && peer.Status().HostHashes {
 			hashing = true
 		}
 	}
-	return p.findings.mismatched(current.ID) || p.depth.Sample >= 1 || p.depth.Whole && (unaudited || unverified && !hashing)
+	return p.results.mismatched(current.ID) || p.depth.Sample >= 1 || p.depth.Whole && (unaudited || unverified && !hashing)
 }
 
 func (p *pass) audit(ctx context.Context, current meta.Pack, slots []int) error {
@@ -102,11 +103,11 @@ func (p *pass) audit(ctx context.Context, current meta.Pack, slots []int) error 
 		return err
 	}
 	defer p.auditing.Release(size)
-	result, err := p.Packs.Audit(ctx, current, slots)
+	result, err := p.repo.Packs().Audit(ctx, current, slots)
 	for _, slot := range slots {
 		p.noteAttempt(ctx, current.Fragments[slot], cmp.Or(err, result.Failures[slot]))
 	}
-	p.findings.update(func(found *volume.Findings) {
+	p.results.update(func(found *health.ScrubResults) {
 		if result.Unresolved {
 			found.Mismatches[current.ID] = result.Mismatches
 		} else if result.Complete {
@@ -122,16 +123,16 @@ func (p *pass) noteAttempt(ctx context.Context, f meta.Fragment, err error) {
 		return
 	}
 	var tries int
-	p.findings.update(func(found *volume.Findings) {
+	p.results.update(func(found *health.ScrubResults) {
 		if err == nil {
 			delete(found.Failures, f.Generation)
 			return
 		}
 		tries = found.Failures[f.Generation].Tries + 1
-		found.Failures[f.Generation] = volume.Failure{Pack: f.Pack, Tries: tries}
+		found.Failures[f.Generation] = health.Failure{Pack: f.Pack, Tries: tries}
 	})
 	p.problem(ctx, err)
 	if tries >= maxTries && errors.Is(err, pool.ErrOffline) {
-		p.problem(ctx, p.Packs.Condemn(f))
+		p.problem(ctx, p.repo.Packs().MarkDamaged(f))
 	}
 }

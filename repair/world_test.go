@@ -12,10 +12,12 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/testbed"
 	"github.com/rcfs/rcfs/internal/testbed/faulty"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/volume"
 )
 
 func check(t testing.TB, errs ...error) {
@@ -34,7 +36,7 @@ type world struct {
 	// passphrase is empty for a plain volume.
 	passphrase string
 
-	v      *volume.Volume // nil while it is closed
+	v      *core.Volume // nil while it is closed
 	keeper *Keeper
 	// history is every state of the tree since the last that was acknowledged.
 	history  []reference
@@ -49,10 +51,10 @@ func newWorld(t *testing.T, n, k int, passphrase string) *world {
 	for i := range n {
 		dirs = append(dirs, w.path(fmt.Sprint("peer", i)))
 	}
-	spec, err := volume.NewSpec("rc", n, k, dirs)
+	spec, err := repo.NewSpec(repo.CodeSpec{Code: "rc", N: n, K: k}, dirs)
 	check(t, err)
 	spec.Compress, spec.Encrypt = true, passphrase != ""
-	_, err = volume.Create(t.Context(), w.path("state"), spec, w.options().Peers)
+	_, err = core.Create(t.Context(), w.path("state"), spec, w.options())
 	check(t, err)
 	t.Cleanup(w.crash)
 	w.start()
@@ -61,15 +63,15 @@ func newWorld(t *testing.T, n, k int, passphrase string) *world {
 
 func (w *world) path(name string) string { return filepath.Join(w.root, name) }
 
-func (w *world) options() volume.Options {
-	return volume.Options{Peers: pool.Options{Wrap: w.faults.Wrap, Passphrase: func() (string, error) { return w.passphrase, nil }}}
+func (w *world) options() core.Options {
+	return core.Options{Options: repo.Options{Peers: pool.Options{Wrap: w.faults.Wrap}, Passphrase: func() (string, error) { return w.passphrase, nil }}}
 }
 
 func (w *world) start() {
 	w.t.Helper()
-	v, err := volume.Open(w.t.Context(), w.path("state"), w.options())
+	v, err := core.Open(w.t.Context(), w.path("state"), w.options())
 	check(w.t, err)
-	w.v, w.keeper, w.open = v, New(v), nil
+	w.v, w.keeper, w.open = v, New((*volume.Volume)(v)), nil
 }
 
 // crash drops what is not committed.
@@ -81,7 +83,7 @@ func (w *world) crash() {
 }
 
 // verify checks that a volume holds a state no older than the last acknowledged, and returns that.
-func (w *world) verify(how string, v *volume.Volume) reference {
+func (w *world) verify(how string, v *core.Volume) reference {
 	w.t.Helper()
 	got, err := readTree(v)
 	if err != nil {
@@ -93,7 +95,7 @@ func (w *world) verify(how string, v *volume.Volume) reference {
 			return state
 		}
 	}
-	w.t.Fatalf("%s: the tree is in none of its %d states; against the last (-want +got):\n%s", how, len(w.history), cmp.Diff(w.tree().String(), listing))
+	w.t.Fatalf("%s: the tree is in none of its %d states; against the last (-want +got):\n%s", how, len(w.history), cmp.Diff(w.latest().String(), listing))
 	return got
 }
 
@@ -106,9 +108,9 @@ func (w *world) restart() {
 }
 
 func (w *world) tryRecovery(dir string, peers []string) error {
-	locations, err := volume.ParseAddresses(peers)
+	locations, err := repo.ParseAddresses(peers)
 	check(w.t, err, os.RemoveAll(dir))
-	_, err = volume.Recover(w.t.Context(), dir, volume.Recovery{Locations: locations}, w.options().Peers)
+	_, err = repo.Recover(w.t.Context(), dir, repo.Recovery{Locations: locations}, w.options().Options)
 	return err
 }
 
@@ -120,7 +122,7 @@ func (w *world) recoverInto(dir string, peers []string) {
 // verifyState opens a state directory on the side.
 func (w *world) verifyState(how, dir string) {
 	w.t.Helper()
-	v, err := volume.Open(w.t.Context(), dir, w.options())
+	v, err := core.Open(w.t.Context(), dir, w.options())
 	check(w.t, err)
 	defer func() { check(w.t, v.Close()) }()
 	w.verify(how, v)
@@ -133,7 +135,7 @@ func (w *world) verifyRecovery(peers []string) {
 }
 
 func (w *world) members() (dirs []string) {
-	for _, peer := range w.v.Pool.Members() {
+	for _, peer := range w.v.Repo().Peers().Members() {
 		dirs = append(dirs, peer.String())
 	}
 	return dirs

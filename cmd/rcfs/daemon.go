@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/statedir"
 )
 
 // A background mount is this program run again, with a pipe as its standard error. The parent
@@ -22,7 +22,6 @@ import (
 
 const (
 	daemonVariable = "RCFS_INTERNAL_DAEMON"
-	logName        = "mount.log"
 	maxLogSize     = 16 << 20
 )
 
@@ -36,8 +35,8 @@ func startDaemon(ctx context.Context, t control.Target) error {
 	cmd := exec.CommandContext(ctx, self, os.Args[1:]...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.Env = append(os.Environ(), daemonVariable+"=1")
-	if pool.Encrypted(t.Dir) {
-		secret, err := t.Options.Peers.Passphrase()
+	if statedir.IsEncrypted(t.Dir) {
+		secret, err := t.Options.Passphrase()
 		if err != nil {
 			return err
 		}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/volume"
 )
 
 const (
@@ -22,8 +22,8 @@ type verdict int
 
 func (v verdict) Error() string { return fmt.Sprint("exit status ", int(v)) }
 
-func verdictOf(health volume.Health) error {
-	switch health {
+func verdictOf(state volume.Health) error {
+	switch state {
 	case volume.Degraded:
 		return verdict(exitDegraded)
 	case volume.Unavailable:
@@ -40,6 +40,8 @@ func verdictOfProblems(problems []string) error {
 }
 
 type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
 
 func usagef(c *cli.Context, format string, args ...any) error {
 	return usageError{fmt.Errorf("%s; see %s --help", fmt.Sprintf(format, args...), c.Command.HelpName)}

@@ -9,8 +9,6 @@ import (
 	"github.com/rcfs/rcfs/repair"
 )
 
-const defaultWriteTimeout = 30 * time.Second
-
 func commonFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{

@@ -2,12 +2,13 @@ package main
 
 import (
 	"cmp"
+	"context"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
+	"github.com/rcfs/rcfs/volume"
 )
 
 func gcCommand() *cli.Command {
@@ -23,6 +24,22 @@ func gcCommand() *cli.Command {
 		Action: onVolume(0, 0, runGC),
 	}
 }
+
+var collectOp = control.NewOp("gc", func(ctx context.Context, o *control.Owner, options repair.Options, progress repair.Progress) (repair.Collection, error) {
+	freed, err := o.Keeper().Collect(ctx, o.Complete(options), progress)
+	freed.Deferred, freed.Problems, freed.Errors = deferralWords[freed.DeferredBy], describeErrors(freed.Errors), nil
+	return freed, err
+})
+
+var deferralWords = map[repair.Deferral]string{
+	repair.NoRoomToRepack:      "a peer has no room even for that; delete more files or snapshots, or free other space on its disk",
+	repair.WouldLoseRedundancy: "they would lose redundancy; bring all peers back, or replace the missing ones",
+	repair.MayHoldLostData:     "they may hold what damaged files lack; see rcfs status",
+}
+
+var dropForeignOp = control.NewOp("drop foreign", func(ctx context.Context, o *control.Owner, dryRun bool, _ repair.Progress) (volume.List[volume.OtherSide], error) {
+	return o.Keeper().DropForeign(ctx, dryRun)
+})
 
 type gcResult struct {
 	repair.Collection
@@ -40,7 +57,7 @@ func runGC(c *cli.Context, t control.Target) (err error) {
 	if len(result.Dropped) > 0 && c.Bool("dry-run") { // what it would free is not known before
 		return show(c, result, func(*page, gcResult) {})
 	}
-	if result.Collection, err = run(c, control.Collect, t, repairOptions(c)); err != nil {
+	if result.Collection, err = run(c, collectOp, t, repairOptions(c)); err != nil {
 		return err
 	}
 	return cmp.Or(show(c, result, func(p *page, freed gcResult) {
@@ -61,7 +78,7 @@ func runGC(c *cli.Context, t control.Target) (err error) {
 
 // dropForeign lists the other sides, and then gives them up.
 func dropForeign(c *cli.Context, t control.Target) (volume.List[volume.OtherSide], error) {
-	sides, err := run(c, control.DropForeign, t, true)
+	sides, err := run(c, dropForeignOp, t, true)
 	if err == nil && !c.Bool("json") {
 		err = show(c, sides, func(p *page, sides volume.List[volume.OtherSide]) {
 			verb := "Giving up"
@@ -69,7 +86,7 @@ func dropForeign(c *cli.Context, t control.Target) (volume.List[volume.OtherSide
 				verb = "Would give up"
 			}
 			for _, side := range sides {
-				p.linef("%s: %s.", verb, printable(side.String()))
+				p.linef("%s: %s.", verb, printable(describeFinding(side.Finding())))
 			}
 			if len(sides) == 0 {
 				p.linef("The peers in reach hold no foreign commits.")
@@ -79,5 +96,5 @@ func dropForeign(c *cli.Context, t control.Target) (volume.List[volume.OtherSide
 	if err != nil || c.Bool("dry-run") {
 		return sides, err
 	}
-	return run(c, control.DropForeign, t, false)
+	return run(c, dropForeignOp, t, false)
 }

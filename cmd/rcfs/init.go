@@ -5,8 +5,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/core"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/volume"
 )
 
 func initCommand() *cli.Command {
@@ -45,7 +48,7 @@ func runInit(c *cli.Context, t control.Target) error {
 	if err := checkCounts(c); err != nil {
 		return err
 	}
-	spec, err := volume.NewSpec(c.String("code"), c.Int("n"), c.Int("k"), c.Args().Slice())
+	spec, err := repo.NewSpec(repo.CodeSpec{Code: c.String("code"), N: c.Int("n"), K: c.Int("k")}, c.Args().Slice())
 	if err != nil {
 		return usageError{err}
 	}
@@ -56,16 +59,17 @@ func runInit(c *cli.Context, t control.Target) error {
 	spec.Encrypt, spec.Compress = c.Bool("encrypt"), mode == "auto"
 	source := passphraseOf(c)
 	source.New = true
-	t.Options.Peers.Passphrase = func() (string, error) { return source.Read(c.Context) }
-	made, err := volume.Create(c.Context, t.Dir, spec, t.Options.Peers)
+	t.Options.Passphrase = func() (string, error) { return source.Read(c.Context) }
+	found, err := core.Create(c.Context, t.Dir, spec, t.Options)
 	if err != nil {
 		return err
 	}
+	made := describeCreation(t.Dir, spec, found)
 	if source.Given() && !spec.Encrypt {
 		made.Warnings = append(made.Warnings, "a passphrase was given, but without --encrypt the volume is not encrypted")
 	}
 	warn(made.Warnings)
-	return show(c, made, func(p *page, made volume.Creation) {
+	return show(c, made, func(p *page, made creation) {
 		p.linef("Made a volume with code %s, n = %d, k = %d, on %s:", made.Code, made.N, made.K, count(len(made.Peers), "peer"))
 		for _, peer := range made.Peers {
 			p.linef("  %s", printable(peer))
@@ -90,4 +94,32 @@ func runInit(c *cli.Context, t control.Target) error {
 		}
 		p.ending(nil, "rcfs mount DIR")
 	})
+}
+
+// creation describes a new volume.
+type creation struct {
+	Volume           string              `json:"volume"`
+	Code             string              `json:"code"`
+	N                int                 `json:"n"`
+	K                int                 `json:"k"`
+	Peers            []string            `json:"peers"`
+	LossesSurvivable int                 `json:"losses_survivable"`
+	StorageFactor    float64             `json:"storage_factor"`
+	FirstRepair      float64             `json:"first_repair"` // as a share of what Reed-Solomon downloads
+	Encrypted        bool                `json:"encrypted"`
+	Compressed       bool                `json:"compressed"`
+	Warnings         volume.List[string] `json:"warnings"`
+}
+
+func describeCreation(dir string, spec repo.Spec, found []advice.Finding) creation {
+	code := spec.Code
+	made := creation{
+		Volume: dir, Code: code.Name(), N: code.N(), K: code.K(), LossesSurvivable: code.Fragments() - code.K(),
+		StorageFactor: code.StorageFactor(), FirstRepair: code.FirstRepair(), Encrypted: spec.Encrypt, Compressed: spec.Compress,
+		Warnings: describeFindings(found),
+	}
+	for _, location := range spec.Locations {
+		made.Peers = append(made.Peers, location.String())
+	}
+	return made
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"os"
 	"time"
 
@@ -8,8 +9,10 @@ import (
 
 	"github.com/rcfs/rcfs/internal/control"
 	"github.com/rcfs/rcfs/internal/passphrase"
-	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/repair"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // These are taken out of the environment at once, so that ssh and other children do not get them.
@@ -49,11 +52,22 @@ func keyCommand() *cli.Command {
 	}
 }
 
+// keyring is the passphrases of a volume.
+type keyring struct {
+	Keys     volume.List[repo.Key] `json:"keys"`
+	Warnings volume.List[string]   `json:"warnings"`
+}
+
+var changeKeysOp = control.NewOp("key", func(ctx context.Context, o *control.Owner, change repo.KeyChange, _ repair.Progress) (keyring, error) {
+	ring, err := o.Volume().Repo().ChangeKeys(ctx, change)
+	return keyring{Keys: ring.Keys, Warnings: describeFindings(ring.Findings)}, err
+})
+
 func changeKeys(add, remove bool) func(*cli.Context, control.Target) error {
 	return func(c *cli.Context, t control.Target) (err error) {
-		change := volume.KeyChange{Remove: remove, ID: c.Args().First()}
-		if pool.Encrypted(t.Dir) {
-			if change.Passphrase, err = t.Options.Peers.Passphrase(); err == nil && add {
+		change := repo.KeyChange{Remove: remove, ID: c.Args().First()}
+		if statedir.IsEncrypted(t.Dir) {
+			if change.Passphrase, err = t.Options.Passphrase(); err == nil && add {
 				change.Add, err = passphrase.Source{
 					File: c.String("new-password-file"), Value: newPassword, New: true, Ways: "--new-password-file or RCFS_NEW_PASSWORD",
 				}.Read(c.Context)
@@ -62,12 +76,12 @@ func changeKeys(add, remove bool) func(*cli.Context, control.Target) error {
 				return err
 			}
 		}
-		ring, err := run(c, control.ChangeKeys, t, change)
+		ring, err := run(c, changeKeysOp, t, change)
 		if err != nil {
 			return err
 		}
 		warn(ring.Warnings)
-		return show(c, ring, func(p *page, ring volume.Keyring) {
+		return show(c, ring, func(p *page, ring keyring) {
 			switch {
 			case add && remove:
 				p.linef("Changed the passphrase.")

@@ -79,7 +79,7 @@ func exitStatus(err error) int {
 	if code, ok := errors.AsType[verdict](err); ok {
 		return int(code)
 	}
-	message, code := err.Error(), exitFailed
+	message, code := describeError(err), exitFailed
 	if errors.Is(err, context.Canceled) {
 		message = "interrupted, and nothing is lost; a mount goes on with repairs by itself, and running the command again takes up what is left"
 	}

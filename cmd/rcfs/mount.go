@@ -4,21 +4,23 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/monitor"
+	"github.com/rcfs/rcfs/internal/statedir"
 )
 
 func mountCommand() *cli.Command {
 	return &cli.Command{
 		Name: "mount", Usage: "mount the volume, and look after it in the background", ArgsUsage: "DIR",
-		Description: "Returns once the mount is usable. It logs to " + logName + " in the state directory.\n" +
+		Description: "Returns once the mount is usable. It logs to " + string(statedir.LogFile) + " in the state directory.\n" +
 			"SIGTERM commits and unmounts. In /etc/fstab, the source is the state directory, the type is fuse.rcfs,\n" +
 			"and these flags are options without their dashes.\n" +
 			"--on-change sets RCFS_STATE, RCFS_PREVIOUS_STATE, RCFS_LOSSES_SURVIVABLE, RCFS_DAMAGED_FILES,\n" +
@@ -28,7 +30,7 @@ func mountCommand() *cli.Command {
 			switchFlag("read-only", "write nothing to any peer: no changes and no repairs"),
 			&cli.StringSliceFlag{Name: "o", Usage: "FUSE mount `OPTIONS`, separated by commas, such as allow_other"},
 			switchFlag("allow-degraded", "when a peer is full, store new data with less redundancy rather than refuse it"),
-			durationFlag("write-timeout", defaultWriteTimeout, "fail writes after waiting this `TIME` for enough peers"),
+			durationFlag("write-timeout", core.DefaultWriteTimeout, "fail writes after waiting this `TIME` for enough peers"),
 			durationFlag("scrub-interval", 30*day, "verify everything within each such `TIME`; 0 for never"),
 			switchFlag("no-scrub", "neither verify nor repair in the background"),
 			switchFlag("no-gc", "do not free space in the background"),
@@ -42,11 +44,11 @@ func mountCommand() *cli.Command {
 func runMount(c *cli.Context, t control.Target) error {
 	ready, log := foregroundReady(c.Context), ""
 	if isDaemon() {
-		t.Options.Peers.Passphrase = sync.OnceValues(func() (string, error) {
+		t.Options.Passphrase = sync.OnceValues(func() (string, error) {
 			secret, err := io.ReadAll(os.Stdin)
 			return string(secret), err
 		})
-		log = filepath.Join(t.Dir, logName)
+		log = statedir.LogFile.In(t.Dir)
 		ready = daemonReady(log)
 		_ = os.Unsetenv(daemonVariable) // an ssh config can run anything, another mount too
 	} else if !c.Bool("foreground") {
@@ -57,13 +59,13 @@ func runMount(c *cli.Context, t control.Target) error {
 		FUSE: strings.FieldsFunc(strings.Join(c.StringSlice("o"), ","), func(r rune) bool { return r == ',' }),
 	}
 	options.Repair.DeadAfter, options.Repair.BytesPerSecond = durationOf(c, "dead-after"), rateOf(c, "bwlimit")
-	options.Log, options.Monitor = log, monitor.Options{Listen: c.String("metrics-listen"), OnChange: c.String("on-change")}
+	options.Log, options.Monitor = log, monitor.Options{Listen: c.String("metrics-listen"), OnChange: c.String("on-change"), Describe: describeStatus}
 	t.Options.ReadOnly = c.Bool("read-only") || slices.Contains(options.FUSE, "ro")
 	t.Options.WriteTimeout, t.Options.AllowDegraded = durationOf(c, "write-timeout"), c.Bool("allow-degraded")
 	tuneMemory()
 	// Until the mount stands, all there is to say is in its one error or its warnings.
-	return control.Mount(c.Context, t, c.Args().First(), options, func(warnings []string) {
-		ready(warnings)
-		slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	return control.Mount(c.Context, t, c.Args().First(), options, func(found []advice.Finding) {
+		ready(describeFindings(found))
+		slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{ReplaceAttr: describeLoggedErrors})))
 	})
 }

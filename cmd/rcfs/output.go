@@ -13,8 +13,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
 
-	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // page is the text form of a result.
@@ -92,6 +91,6 @@ func (p *page) ending(damaged []volume.Path, next string) {
 		}
 	}
 	if next != "" && p.volume != "" {
-		p.linef("Give each command --volume %s, or set RCFS_VOLUME.", printable(pool.Quote(p.volume)))
+		p.linef("Give each command --volume %s, or set RCFS_VOLUME.", printable(shellQuote(p.volume)))
 	}
 }

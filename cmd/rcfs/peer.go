@@ -1,12 +1,13 @@
 package main
 
 import (
+	"context"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/report"
 	"github.com/rcfs/rcfs/repair"
 )
 
@@ -20,16 +21,16 @@ func peerCommand() *cli.Command {
 			{Name: "list", Usage: "show the peers", Flags: []cli.Flag{jsonFlag()}, Action: onVolume(0, 0, runPeerList)},
 			{
 				Name: "add", ArgsUsage: "PEER", Usage: "add an empty peer, or keep one that is leaving",
-				Flags: flags(), Action: onVolume(1, 1, changePeers(control.AddPeer, "Added")),
+				Flags: flags(), Action: onVolume(1, 1, changePeers(addPeerOp, "Added")),
 			},
 			{
 				Name: "replace", ArgsUsage: "OLD NEW", Usage: "adopt a new disk in place of a peer, and fill it; NEW may equal OLD",
 				Flags:  flags(switchFlag("others-lost", "also give up, for good, every other peer that is offline")),
-				Action: onVolume(2, 2, changePeers(control.ReplacePeer, "Replaced")),
+				Action: onVolume(2, 2, changePeers(replacePeerOp, "Replaced")),
 			},
 			{
 				Name: "remove", ArgsUsage: "PEER", Usage: "move a peer's fragments to the others, then erase it",
-				Flags: flags(), Action: onVolume(1, 1, changePeers(control.RemovePeer, "Removed")),
+				Flags: flags(), Action: onVolume(1, 1, changePeers(removePeerOp, "Removed")),
 			},
 			{
 				Name: "move", ArgsUsage: "OLD NEW", Usage: "change the address of a peer whose files are now somewhere else",
@@ -39,48 +40,71 @@ func peerCommand() *cli.Command {
 	}
 }
 
+// peerRequest is the input of the ops that change the peers. Addresses come from [control.Address].
+type peerRequest struct {
+	Peer, New  string
+	OthersLost bool
+	Options    repair.Options
+}
+
+var addPeerOp = control.NewOp("peer add", func(ctx context.Context, o *control.Owner, r peerRequest, progress repair.Progress) (repair.Report, error) {
+	return describeReport(o.Keeper().AddPeer(ctx, r.New, o.Complete(r.Options), progress))
+})
+
+var replacePeerOp = control.NewOp("peer replace", func(ctx context.Context, o *control.Owner, r peerRequest, progress repair.Progress) (repair.Report, error) {
+	return describeReport(o.Keeper().ReplacePeer(ctx, r.Peer, r.New, r.OthersLost, o.Complete(r.Options), progress))
+})
+
+var removePeerOp = control.NewOp("peer remove", func(ctx context.Context, o *control.Owner, r peerRequest, progress repair.Progress) (repair.Report, error) {
+	return describeReport(o.Keeper().RemovePeer(ctx, r.Peer, o.Complete(r.Options), progress))
+})
+
+var movePeerOp = control.NewOp("peer move", func(ctx context.Context, o *control.Owner, r peerRequest, _ repair.Progress) (struct{}, error) {
+	return struct{}{}, o.Keeper().MovePeer(ctx, r.Peer, r.New)
+})
+
 func runPeerList(c *cli.Context, t control.Target) error {
 	type list struct {
-		Peers []volume.PeerStatus `json:"peers"`
+		Peers []report.PeerStatus `json:"peers"`
 	}
-	reply, err := run(c, control.Status, t, control.StatusRequest{})
+	reply, err := run(c, statusOp, t, statusRequest{})
 	if err != nil {
 		return err
 	}
 	return show(c, list{reply.Peers}, func(p *page, l list) { renderPeers(p, l.Peers, true) })
 }
 
-// peerRequest takes the first argument for the old peer and the last for the new one.
-func peerRequest(c *cli.Context, t control.Target) (r control.PeerRequest, err error) {
-	r = control.PeerRequest{OthersLost: c.Bool("others-lost"), Options: repairOptions(c)}
+// readPeerRequest takes the first argument for the old peer and the last for the new one.
+func readPeerRequest(c *cli.Context, t control.Target) (r peerRequest, err error) {
+	r = peerRequest{OthersLost: c.Bool("others-lost"), Options: repairOptions(c)}
 	if r.Peer, err = control.Address(t, c.Args().First()); err == nil {
 		r.New, err = control.Address(t, c.Args().Get(c.NArg()-1))
 	}
 	return r, err
 }
 
-func changePeers(op control.Op[control.PeerRequest, repair.Report], did string) func(*cli.Context, control.Target) error {
+func changePeers(op control.Op[peerRequest, repair.Report], did string) func(*cli.Context, control.Target) error {
 	return func(c *cli.Context, t control.Target) error {
-		request, err := peerRequest(c, t)
+		request, err := readPeerRequest(c, t)
 		if err != nil {
 			return err
 		}
-		report, err := run(c, op, t, request)
+		result, err := run(c, op, t, request)
 		if err != nil {
 			return err
 		}
-		warn(report.Warnings)
-		return show(c, report, func(p *page, report repair.Report) {
+		warn(result.Warnings)
+		return show(c, result, func(p *page, result repair.Report) {
 			p.linef("%s %s.", did, printable(strings.Join(c.Args().Slice(), " with ")))
-			renderReport(p, report)
+			renderReport(p, result)
 		})
 	}
 }
 
 func runPeerMove(c *cli.Context, t control.Target) error {
-	request, err := peerRequest(c, t)
+	request, err := readPeerRequest(c, t)
 	if err == nil {
-		_, err = run(c, control.MovePeer, t, request)
+		_, err = run(c, movePeerOp, t, request)
 	}
 	if err != nil {
 		return err

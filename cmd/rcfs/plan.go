@@ -8,7 +8,7 @@ import (
 	"github.com/rcfs/rcfs/internal/model"
 	"github.com/rcfs/rcfs/internal/model/chart"
 	"github.com/rcfs/rcfs/internal/model/trace"
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/uptime"
 )
 
 func planCommand() *cli.Command {
@@ -97,7 +97,7 @@ func sourceOf(c *cli.Context) (source model.Source, err error) {
 		if err != nil {
 			return source, err
 		}
-		return model.FromVolume(t.Dir, pool.ReadUptime, method)
+		return model.FromVolume(t.Dir, uptime.Read, method)
 	}
 	if err != nil {
 		return source, usageError{err}

@@ -2,13 +2,15 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/repair"
+	"github.com/rcfs/rcfs/volume"
 )
 
 func recodeCommand() *cli.Command {
@@ -26,15 +28,37 @@ func recodeCommand() *cli.Command {
 	}
 }
 
+// recodeRequest asks for another code. The first release gave its fields and those of the reply their names.
+type recodeRequest struct {
+	Wish    volume.CodeSpec
+	Options repair.Options
+}
+
+// recodeReply is what was done, or else what is wrong with the code that was asked for: as an error, that
+// would lose its type on the socket.
+type recodeReply struct {
+	Recoding repair.Recoding
+	BadWish  string
+}
+
+var recodeOp = control.NewOp("recode", func(ctx context.Context, o *control.Owner, request recodeRequest, progress repair.Progress) (recodeReply, error) {
+	r, err := o.Keeper().Recode(ctx, request.Wish, o.Complete(request.Options), progress)
+	if _, bad := errors.AsType[repo.CodeSpecError](err); bad {
+		return recodeReply{BadWish: describeError(err)}, nil
+	}
+	r.Problems, r.Next, r.Errors = describeErrors(r.Errors), describeAdvice(r.Advice), nil
+	return recodeReply{Recoding: r}, err
+})
+
 func runRecode(c *cli.Context, t control.Target) error {
 	if err := checkCounts(c); err != nil {
 		return err
 	}
-	wish := volume.Wish{Code: c.String("code"), N: c.Int("n"), K: c.Int("k")}
-	if c.IsSet("code") && wish.Code == "" {
+	spec := volume.CodeSpec{Code: c.String("code"), N: c.Int("n"), K: c.Int("k")}
+	if c.IsSet("code") && spec.Code == "" {
 		return usagef(c, "--code needs the name of a code")
 	}
-	reply, err := run(c, control.Recode, t, control.RecodeRequest{Wish: wish, Options: repairOptions(c)})
+	reply, err := run(c, recodeOp, t, recodeRequest{Wish: spec, Options: repairOptions(c)})
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/volume"
 )
 
 func recoverCommand() *cli.Command {
@@ -28,7 +29,7 @@ func recoverCommand() *cli.Command {
 }
 
 func runRecover(c *cli.Context, t control.Target) error {
-	locations, err := volume.ParseAddresses(c.Args().Slice())
+	locations, err := repo.ParseAddresses(c.Args().Slice())
 	if err != nil {
 		return usageError{err}
 	}
@@ -39,19 +40,19 @@ func runRecover(c *cli.Context, t control.Target) error {
 	case c.IsSet("commit") && (!c.Bool("read-only") || c.Bool("accept-older")):
 		return usagef(c, "--commit needs --read-only, and does not go with --accept-older")
 	}
-	warnings, err := volume.Recover(c.Context, t.Dir, volume.Recovery{
+	found, err := repo.Recover(c.Context, t.Dir, repo.Recovery{
 		Locations: locations, ReadOnly: c.Bool("read-only"), AcceptOlder: c.Bool("accept-older"), Encrypted: passphraseOf(c).Given(),
 		Commit: commit,
-	}, t.Options.Peers)
+	}, t.Options.Options)
 	if err != nil {
 		return err
 	}
-	reply, err := run(c, control.Status, t, control.StatusRequest{})
+	reply, err := run(c, statusOp, t, statusRequest{})
 	if err != nil {
 		return err
 	}
-	reply.Warnings = append(warnings, reply.Warnings...)
-	err = show(c, reply, func(p *page, reply control.StatusReply) {
+	reply.Warnings = append(describeFindings(found), reply.Warnings...)
+	err = show(c, reply, func(p *page, reply statusReply) {
 		p.linef("Recovered the volume into %s. To get at the files, mount it.\n", printable(t.Dir))
 		reply.Next = cmp.Or(reply.Next, "rcfs mount DIR")
 		renderStatus(p, reply)

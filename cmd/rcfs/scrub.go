@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 
 	"github.com/urfave/cli/v2"
 
@@ -28,6 +29,11 @@ func scrubCommand() *cli.Command {
 	}
 }
 
+var scrubOp = control.NewOp("scrub", func(ctx context.Context, o *control.Owner, options repair.ScrubOptions, progress repair.Progress) (repair.Report, error) {
+	options.Options = o.Complete(options.Options)
+	return describeReport(o.Keeper().Scrub(ctx, options, progress))
+})
+
 func runScrub(c *cli.Context, t control.Target) error {
 	options := repair.ScrubOptions{
 		Options: repairOptions(c), Quick: c.Bool("quick"),
@@ -39,9 +45,9 @@ func runScrub(c *cli.Context, t control.Target) error {
 	if options.Quick && options.Sampled {
 		return usagef(c, "--quick reads no blocks, so it cannot take a --sample")
 	}
-	report, err := run(c, control.Scrub, t, options)
+	result, err := run(c, scrubOp, t, options)
 	if err != nil {
 		return err
 	}
-	return cmp.Or(show(c, report, renderReport), verdictOf(report.State), verdictOfProblems(report.Problems))
+	return cmp.Or(show(c, result, renderReport), verdictOf(result.State), verdictOfProblems(result.Problems))
 }

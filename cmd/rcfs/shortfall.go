@@ -6,11 +6,11 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/health"
 )
 
 // warnOfShortfall is for commands whose success says that what was written is stored.
-func warnOfShortfall(s volume.Shortfall) {
+func warnOfShortfall(s health.Shortfall) {
 	var parts []string
 	for _, kind := range []struct {
 		peers     []string

@@ -9,7 +9,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/retention"
+	"github.com/rcfs/rcfs/internal/tree"
+	"github.com/rcfs/rcfs/volume"
 )
 
 func snapshotCommand() *cli.Command {
@@ -58,8 +60,8 @@ func parseTime(text string) (when time.Time, err error) {
 }
 
 func runSnapshotCreate(c *cli.Context, t control.Target) (err error) {
-	wanted := volume.Snapshot{Name: volume.Path(c.Args().First()), Time: time.Now()}
-	if err := volume.CheckSnapshotName(c.Args().First()); c.NArg() > 0 && err != nil {
+	wanted := tree.Snapshot{Name: volume.Path(c.Args().First()), Time: time.Now()}
+	if err := tree.CheckSnapshotName(c.Args().First()); c.NArg() > 0 && err != nil {
 		return usageError{err}
 	}
 	if c.IsSet("time") {
@@ -74,13 +76,13 @@ func runSnapshotCreate(c *cli.Context, t control.Target) (err error) {
 	warnIfUnmounted(t)
 	warnOfShortfall(created.Shortfall)
 	warnOfDates(created.All)
-	made := volume.Snapshot{Name: created.Name, Time: created.Time, Number: created.Number}
-	return show(c, made, func(p *page, made volume.Snapshot) {
+	made := tree.Snapshot{Name: created.Name, Time: created.Time, Number: created.Number}
+	return show(c, made, func(p *page, made tree.Snapshot) {
 		p.linef("Made the snapshot %s", printable(path.Join(control.MountPoint(t), ".snapshots", string(made.Name))))
 	})
 }
 
-func snapshotLine(s volume.Snapshot) string {
+func snapshotLine(s tree.Snapshot) string {
 	return s.Time.Local().Format(time.DateTime) + "  " + printable(string(s.Name))
 }
 
@@ -104,7 +106,7 @@ func runSnapshotDelete(c *cli.Context, t control.Target) error {
 		if path.Base(path.Dir(name)) == ".snapshots" {
 			name = path.Base(name)
 		}
-		wanted.Snapshots = append(wanted.Snapshots, volume.Snapshot{Name: volume.Path(name)})
+		wanted.Snapshots = append(wanted.Snapshots, tree.Snapshot{Name: volume.Path(name)})
 	}
 	deleted, err := run(c, control.DeleteSnapshots, t, wanted)
 	if err != nil {
@@ -116,18 +118,18 @@ func runSnapshotDelete(c *cli.Context, t control.Target) error {
 }
 
 func runSnapshotPrune(c *cli.Context, t control.Target) error {
-	r := volume.Retention{
+	r := retention.Rules{
 		Last: c.Int("keep-last"), Daily: c.Int("keep-daily"), Weekly: c.Int("keep-weekly"),
 		Monthly: c.Int("keep-monthly"), Yearly: c.Int("keep-yearly"),
 	}
-	if min(r.Last, r.Daily, r.Weekly, r.Monthly, r.Yearly) < 0 || r == (volume.Retention{}) {
+	if min(r.Last, r.Daily, r.Weekly, r.Monthly, r.Yearly) < 0 || r == (retention.Rules{}) {
 		return usagef(c, "prune needs a rule that keeps something, such as --keep-daily 7, and no negative one")
 	}
 	pruning, err := control.Prune(c.Context, t, r, c.Bool("dry-run"))
 	if err != nil {
 		return err
 	}
-	var kept []volume.Snapshot
+	var kept []tree.Snapshot
 	for _, verdict := range pruning.Kept {
 		kept = append(kept, verdict.Snapshot)
 	}

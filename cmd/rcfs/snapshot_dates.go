@@ -5,16 +5,16 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/retention"
+	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // warnOfDates tells of snapshots that a wrong clock seems to have dated.
-func warnOfDates(snapshots []volume.Snapshot) {
+func warnOfDates(snapshots []tree.Snapshot) {
 	now := time.Now()
-	dates := volume.CheckDates(snapshots, now)
+	dates := retention.CheckDates(snapshots, now)
 	for _, kind := range []struct {
-		snapshots []volume.Snapshot
+		snapshots []tree.Snapshot
 		dated     string
 	}{
 		{dates.Future, "in the future, so the clock was ahead or is behind now; prune keeps such snapshots"},
@@ -35,11 +35,11 @@ func countIs(n int, noun string) string {
 	return count(n, noun) + " are"
 }
 
-func deleteAdvice(snapshots []volume.Snapshot) string {
+func deleteAdvice(snapshots []tree.Snapshot) string {
 	const most = 10
 	words := []string{"rcfs snapshot delete --"}
 	for _, s := range snapshots[:min(len(snapshots), most)] {
-		words = append(words, pool.Quote(string(s.Name)))
+		words = append(words, shellQuote(string(s.Name)))
 	}
 	if len(snapshots) > most {
 		words = append(words, fmt.Sprintf("(and %d more)", len(snapshots)-most))

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"strings"
@@ -9,8 +10,11 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/monitor"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/report"
+	"github.com/rcfs/rcfs/repair"
+	"github.com/rcfs/rcfs/volume"
 )
 
 func statusCommand() *cli.Command {
@@ -23,7 +27,7 @@ func statusCommand() *cli.Command {
 			if c.Bool("json") && c.Bool("prometheus") {
 				return usagef(c, "--json and --prometheus are two formats; give one")
 			}
-			request := control.StatusRequest{Path: volume.Path(c.Args().First())}
+			request := statusRequest{Path: volume.Path(c.Args().First())}
 			if dir, within, ok := control.Locate(c.Args().First()); ok && c.NArg() == 1 {
 				if t.Dir, request.Path = dir, within; within == "." {
 					request.Path = ""
@@ -32,7 +36,7 @@ func statusCommand() *cli.Command {
 					return err
 				}
 			}
-			reply, err := run(c, control.Status, t, request)
+			reply, err := run(c, statusOp, t, request)
 			if err != nil {
 				return err
 			}
@@ -44,6 +48,37 @@ func statusCommand() *cli.Command {
 	}
 }
 
+// statusRequest asks for the state of the volume, and of one file if Path is not empty.
+type statusRequest struct{ Path volume.Path }
+
+// statusReply is the state of the volume, and of the file if one was asked for.
+type statusReply struct {
+	report.Status
+	MountPoint string             `json:"mount_point,omitempty"`
+	MountPID   int                `json:"mount_pid,omitempty"`
+	MountLog   string             `json:"mount_log,omitempty"`
+	MetricsURL string             `json:"metrics_url,omitempty"`
+	File       *health.FileStatus `json:"file,omitempty"`
+}
+
+var statusOp = control.NewOp("status", func(ctx context.Context, o *control.Owner, r statusRequest, _ repair.Progress) (statusReply, error) {
+	v := o.Volume()
+	status, err := v.Status(ctx)
+	if err != nil {
+		return statusReply{}, err
+	}
+	reply := statusReply{Status: describeStatus(status)}
+	if mount, ok := o.MountInfo(); ok {
+		reply.MountPoint, reply.MountPID, reply.MountLog, reply.MetricsURL = mount.Dir, os.Getpid(), mount.Log, mount.MetricsURL
+		reply.Warnings = append(reply.Warnings, describeFindings(mount.Findings)...)
+	}
+	if r.Path != "" {
+		reply.File = new(health.FileStatus)
+		*reply.File, err = health.CheckFile(ctx, v.Repo(), v.Tree(), r.Path)
+	}
+	return reply, err
+})
+
 func describeHealth(state volume.Health, losses int) string {
 	switch {
 	case state == volume.Unavailable:
@@ -54,7 +89,7 @@ func describeHealth(state volume.Health, losses int) string {
 	return fmt.Sprintf("%s: survives the loss of any %s", state, count(losses, "peer"))
 }
 
-func renderStatus(p *page, s control.StatusReply) {
+func renderStatus(p *page, s statusReply) {
 	if s.File != nil {
 		renderFile(p, *s.File)
 		p.linef("\nThe volume is %s", describeHealth(s.State, s.LossesSurvivable))
@@ -94,7 +129,7 @@ func renderStatus(p *page, s control.StatusReply) {
 	p.ending(s.DamagedFiles, s.Next)
 }
 
-func renderFile(p *page, f volume.FileStatus) {
+func renderFile(p *page, f health.FileStatus) {
 	p.linef("%s: %s in %s", printable(string(f.Path)), size(f.Size), count(len(f.Packs), "pack"))
 	p.linef("%s", describeHealth(f.State, f.LossesSurvivable))
 	if f.Directory {

@@ -10,11 +10,11 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/report"
 )
 
 // renderPeers adds how each peer is verified, and its id, only on request: a screen has 80 columns.
-func renderPeers(p *page, peers []volume.PeerStatus, wide bool) {
+func renderPeers(p *page, peers []report.PeerStatus, wide bool) {
 	table := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
 	row := func(cells ...string) {
 		if !wide {
@@ -49,7 +49,7 @@ func renderPeers(p *page, peers []volume.PeerStatus, wide bool) {
 	}
 }
 
-func peerNotes(peer volume.PeerStatus) []string {
+func peerNotes(peer report.PeerStatus) []string {
 	switch {
 	case !peer.AwaySince.IsZero():
 		return []string{fmt.Sprintf("%s (away since %s)", peer.Problem, peer.AwaySince.Local().Format(time.DateTime))}
@@ -75,7 +75,7 @@ func peerNotes(peer volume.PeerStatus) []string {
 	return notes
 }
 
-func usageBar(peer volume.PeerStatus) string {
+func usageBar(peer report.PeerStatus) string {
 	const width = 10
 	if peer.TotalBytes <= 0 {
 		return "?"

@@ -8,12 +8,13 @@ import (
 	"github.com/dustin/go-humanize"
 	"golang.org/x/term"
 
-	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/report"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // renderUpkeep says what is at risk, when that was last looked into, and where to read more.
-func renderUpkeep(p *page, s control.StatusReply) {
+func renderUpkeep(p *page, s statusReply) {
 	p.linef("at risk: %s", describeRisk(s.Status))
 	p.linef("last scrub: %s", describeScrub(s.LastScrub))
 	if s.MountLog != "" {
@@ -24,15 +25,15 @@ func renderUpkeep(p *page, s control.StatusReply) {
 	}
 }
 
-func describeRisk(s volume.Status) string {
+func describeRisk(s report.Status) string {
 	switch {
 	case s.WriteProblem != "" && s.PendingBytes > 0:
 		return size(s.PendingBytes) + " that cannot be committed, and is only in memory"
 	case s.DegradedPacks > 0:
 		return fmt.Sprintf("%d of %s short of fragments", s.DegradedPacks, count(s.Packs, "pack"))
-	case slices.ContainsFunc(s.Peers, func(p volume.PeerStatus) bool { return p.RecordsDamaged > 0 || p.MarkerDamaged }):
+	case slices.ContainsFunc(s.Peers, func(p report.PeerStatus) bool { return p.RecordsDamaged > 0 || p.MarkerDamaged }):
 		return "recovery on another machine, which needs what is damaged on the peers"
-	case slices.ContainsFunc(s.Peers, func(p volume.PeerStatus) bool { return p.Unverified != "" }):
+	case slices.ContainsFunc(s.Peers, func(p report.PeerStatus) bool { return p.Unverified != "" }):
 		return "what the last scrub could not verify"
 	case s.State != volume.Healthy:
 		return "the latest changes, which not all peers have, and what is written next"
@@ -40,7 +41,7 @@ func describeRisk(s volume.Status) string {
 	return "nothing"
 }
 
-func describeScrub(scrub volume.LastScrub) string {
+func describeScrub(scrub health.LastScrub) string {
 	if scrub.Ended.IsZero() {
 		return "none yet"
 	}

@@ -35,7 +35,7 @@ func runSync(c *cli.Context, t control.Target) error {
 // runWriteback is the child of a mount, which puts what it says into a message of its own.
 func runWriteback() error {
 	if err := control.RunWriteback(); err != nil {
-		fmt.Fprintln(os.Stderr, err)
+		fmt.Fprintln(os.Stderr, describeError(err))
 		return verdict(exitFailed)
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
+	"github.com/rcfs/rcfs/internal/core"
 )
 
 // targetOf returns the volume that the flags name.
@@ -26,13 +27,13 @@ func targetOf(c *cli.Context) (control.Target, error) {
 		}
 		dir = filepath.Join(state, "rcfs", "default")
 	}
-	t := control.Target{Dir: control.Resolve(dir)}
+	t := control.Target{Dir: control.Resolve(dir), DescribeError: describeError}
 	if state, ok := mountedOn(dir); ok {
 		t.Dir = state
 	}
-	t.Options.WriteTimeout = defaultWriteTimeout
+	t.Options.WriteTimeout = core.DefaultWriteTimeout
 	t.Options.Peers.SSHCommand, t.Options.Peers.Timeout = c.String("ssh-command"), durationOf(c, "peer-timeout")
-	t.Options.Peers.Passphrase = sync.OnceValues(func() (string, error) { return passphraseOf(c).Read(c.Context) })
+	t.Options.Passphrase = sync.OnceValues(func() (string, error) { return passphraseOf(c).Read(c.Context) })
 	return t, nil
 }
 

@@ -11,10 +11,13 @@ import (
 	"time"
 
 	"github.com/rcfs/rcfs/fs"
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/localpath"
 	"github.com/rcfs/rcfs/internal/monitor"
-	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/internal/uptime"
 	"github.com/rcfs/rcfs/repair"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // How long a mount waits for a command to let go of the volume.
@@ -33,8 +36,8 @@ type MountOptions struct {
 }
 
 // Mount serves a volume on dir until it is unmounted or ctx ends, and commits before it
-// returns. It calls ready, with any warnings, once the mount is usable.
-func Mount(ctx context.Context, t Target, dir string, options MountOptions, ready func(warnings []string)) error {
+// returns. It calls ready, with what the user should know, once the mount is usable.
+func Mount(ctx context.Context, t Target, dir string, options MountOptions, ready func(found []advice.Finding)) error {
 	if err := fs.CheckUsable(); err != nil {
 		return err
 	}
@@ -48,21 +51,21 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	}
 	defer watcher.Close()
 	o.defaults, o.log, o.monitor = options.Repair, options.Log, watcher
-	warnings, err := o.attach(t, Resolve(dir), options.FUSE)
+	found, err := o.attach(t, Resolve(dir), options.FUSE)
 	if err != nil {
 		return cmp.Or(err, o.close())
 	}
 	background, stop := context.WithCancel(context.Background())
 	var workers sync.WaitGroup
-	workers.Go(func() { o.volume.Pool.Watch(background) })
-	workers.Go(func() { o.volume.Pool.RecordUptime(background) })
-	if !options.NoScrub && !o.volume.ReadOnly() {
+	workers.Go(func() { o.volume.Repo().Peers().Watch(background) })
+	workers.Go(func() { uptime.Record(background, t.Dir, o.volume.Repo().Peers().States) })
+	if !options.NoScrub && !o.volume.Repo().ReadOnly() {
 		workers.Go(func() { o.keeper.Watch(background, options.Repair, options.ScrubInterval) })
 	}
-	if !options.NoGC && !o.volume.ReadOnly() {
+	if !options.NoGC && !o.volume.Repo().ReadOnly() {
 		workers.Go(func() { o.keeper.Tidy(background, options.Repair) })
 	}
-	ready(append(warnings, o.volume.Warnings()...))
+	ready(append(found, o.volume.Repo().Findings()...))
 	slog.Info("mounted", "dir", o.mount.dir)
 	workers.Go(func() { watcher.Run(background, o.volume, o.mount.dir) })
 	select {
@@ -80,11 +83,11 @@ func Mount(ctx context.Context, t Target, dir string, options MountOptions, read
 	return cmp.Or(err, o.close())
 }
 
-func (o *owner) lastCommit() error {
-	o.volume.Freeze()
-	commit := func() error { return o.volume.Sync(context.Background()) }
+func (o *Owner) lastCommit() error {
+	o.volume.Tree().Committer().StopChanges()
+	commit := func() error { return o.volume.Tree().Committer().Sync(context.Background()) }
 	if o.mount.forced.Load() {
-		commit = o.volume.Flush
+		commit = o.volume.Tree().Committer().Flush
 	}
 	if err := cmp.Or(commit(), o.mount.server.Lost()); err != nil {
 		return fmt.Errorf("unmounted, but the last changes are lost: %w", err)
@@ -92,24 +95,19 @@ func (o *owner) lastCommit() error {
 	return nil
 }
 
-func ownForMount(ctx context.Context, t Target) (*owner, error) {
-	for since := time.Now(); ; {
+func ownForMount(ctx context.Context, t Target) (*Owner, error) {
+	return whileLocked(ctx, newLockWait(mountPatience), func() (*Owner, error) {
 		o, err := own(ctx, t)
-		if err == nil {
-			return o, nil
-		}
-		if errors.Is(err, volume.ErrLocked) {
+		if errors.Is(err, statedir.ErrLocked) {
 			if m, ok := mountOf(t); ok && !m.Dead() {
-				return nil, fmt.Errorf("the volume is already mounted on %s; use it there, or run rcfs unmount first", m.Dir)
+				return nil, advice.Add(fmt.Errorf("the volume is already mounted on %s", m.Dir), advice.UseExistingMount)
 			}
 		}
-		if err := awaitLock(ctx, err, since, mountPatience); err != nil {
-			return nil, err
-		}
-	}
+		return o, err
+	})
 }
 
-func (o *owner) attach(t Target, dir string, options []string) (warnings []string, err error) {
+func (o *Owner) attach(t Target, dir string, options []string) (found []advice.Finding, err error) {
 	if err := clearMountPoint(t, dir); err != nil {
 		return nil, err
 	}
@@ -119,23 +117,23 @@ func (o *owner) attach(t Target, dir string, options []string) (warnings []strin
 	case err != nil:
 		return nil, fmt.Errorf("the mount point: %w; give a directory of your own", err)
 	case len(entries) > 0:
-		warnings = append(warnings, fmt.Sprintf("%s is not empty: the mount hides what is there", dir))
+		found = append(found, advice.Finding{Kind: advice.MountHidesFiles, Name: dir})
 	}
-	if pool.Inside(t.Dir, dir) {
+	if localpath.Inside(t.Dir, dir) {
 		return nil, fmt.Errorf("the state directory %s is inside the mount point; mount somewhere else", t.Dir)
 	}
-	for _, peer := range o.volume.Pool.Members() {
+	for _, peer := range o.volume.Repo().Peers().Members() {
 		s := peer.Status()
-		if s.Location.Host() == "" && (pool.Inside(s.Location.Path(), dir) || pool.Inside(dir, s.Location.Path())) {
+		if s.Location.Host() == "" && (localpath.Inside(s.Location.Path(), dir) || localpath.Inside(dir, s.Location.Path())) {
 			return nil, fmt.Errorf("peer %s and the mount point lie inside one another; mount somewhere else", peer)
 		}
 		if s.Problem != nil {
-			warnings = append(warnings, fmt.Sprintf("peer %s is %s: %v", peer, s.State, s.Problem))
+			found = append(found, advice.Finding{Kind: advice.PeerNotOnline, Peers: []string{peer.String()}, Name: string(s.State), Err: s.Problem})
 		}
 	}
 	o.mount = &mount{source: t.Dir, dir: dir}
 	o.mount.over, o.mount.end = context.WithCancel(context.Background())
-	server, err := fs.Serve(o.volume, t.Dir, dir, options, o.mount.end)
+	server, err := fs.Serve((*volume.Volume)(o.volume), t.Dir, dir, options, o.mount.end)
 	if err != nil {
 		return nil, err
 	}
@@ -143,7 +141,7 @@ func (o *owner) attach(t Target, dir string, options []string) (warnings []strin
 	if err := o.serve(t.Dir); err != nil {
 		return nil, errors.Join(err, fs.Detach(dir))
 	}
-	return warnings, nil
+	return found, nil
 }
 
 // clearMountPoint removes the mounts that killed processes have left, of this volume or on dir.

@@ -6,17 +6,17 @@
 package control
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/rcfs/rcfs/fs"
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/monitor"
-	"github.com/rcfs/rcfs/internal/volume"
 	"github.com/rcfs/rcfs/repair"
+	"github.com/rcfs/rcfs/volume"
 )
 
 // DefaultDeadAfter is how long a peer may be away before its fragments are regenerated elsewhere.
@@ -25,14 +25,17 @@ const DefaultDeadAfter = 24 * time.Hour
 // Target is a volume, and how to open it if no process has.
 type Target struct {
 	Dir     string // absolute, without symbolic links
-	Options volume.Options
+	Options core.Options
+	// DescribeError puts an error into words, with its advice. An error loses its type on the socket, so the
+	// owner does that before it sends one.
+	DescribeError func(error) string
 }
 
-// owner is this process's hold on a volume.
-type owner struct {
-	lock   *volume.Ownership
-	volume *volume.Volume
-	keeper *repair.Keeper
+// Owner is this process's hold on a volume.
+type Owner struct {
+	describe func(error) string
+	volume   *core.Volume
+	keeper   *repair.Keeper
 
 	// Set before serve.
 	mount    *mount // nil unless this is a mount
@@ -40,10 +43,10 @@ type owner struct {
 	log      string           // the mount's file
 	monitor  *monitor.Monitor // nil unless this is a mount
 
-	guests   sync.WaitGroup
-	dismiss  context.CancelFunc // ends the guests' requests
-	closed   chan struct{}      // when the volume is closed and unlocked
-	lastWord sync.WaitGroup     // guests that wait for that
+	clients     sync.WaitGroup
+	stopServing context.CancelFunc // ends the clients' requests
+	closed      chan struct{}      // when the volume is closed and unlocked
+	connections sync.WaitGroup     // clients that wait for that
 }
 
 type mount struct {
@@ -64,31 +67,58 @@ func (m *mount) leave() {
 	}
 }
 
-// own takes the lock and opens the volume. It fails with [volume.ErrLocked] if it is owned.
-func own(ctx context.Context, t Target) (*owner, error) {
-	lock, err := volume.Lock(t.Dir)
+// own takes the lock and opens the volume. It fails with [statedir.ErrLocked] if it is owned.
+func own(ctx context.Context, t Target) (*Owner, error) {
+	v, err := core.Open(ctx, t.Dir, t.Options)
 	if err != nil {
 		return nil, err
 	}
-	v, err := volume.Open(ctx, t.Dir, t.Options)
-	if err != nil {
-		return nil, errors.Join(err, lock.Close())
-	}
-	return &owner{
-		lock: lock, volume: v, keeper: repair.New(v), defaults: repair.Options{DeadAfter: DefaultDeadAfter},
-		dismiss: func() {}, closed: make(chan struct{}),
+	return &Owner{
+		describe: t.DescribeError, volume: v, keeper: repair.New((*volume.Volume)(v)), defaults: repair.Options{DeadAfter: DefaultDeadAfter},
+		stopServing: func() {}, closed: make(chan struct{}),
 	}, nil
 }
 
-// close lets go of the volume. Guests that it cuts short start again by themselves.
-func (o *owner) close() error {
-	o.dismiss()
-	o.guests.Wait()
-	if o.lock.Holds() {
-		o.volume.RestoreState()
-	}
-	err := cmp.Or(o.volume.Close(), o.lock.Close())
+// close lets go of the volume. Clients that it cuts short start again by themselves.
+func (o *Owner) close() error {
+	o.stopServing()
+	o.clients.Wait()
+	err := o.volume.Close()
 	close(o.closed)
-	o.lastWord.Wait()
+	o.connections.Wait()
 	return err
+}
+
+// Volume returns the open volume.
+func (o *Owner) Volume() *core.Volume { return o.volume }
+
+// Keeper returns the volume's one keeper.
+func (o *Owner) Keeper() *repair.Keeper { return o.keeper }
+
+// Inherit is the DeadAfter or BytesPerSecond that stands for the mount's, or else the default.
+const Inherit = -1
+
+// Complete replaces each [Inherit] in the options of a job.
+func (o *Owner) Complete(options repair.Options) repair.Options {
+	if options.DeadAfter == Inherit {
+		options.DeadAfter = o.defaults.DeadAfter
+	}
+	if options.BytesPerSecond == Inherit {
+		options.BytesPerSecond = o.defaults.BytesPerSecond
+	}
+	return options
+}
+
+// MountInfo describes the mount that an owner serves.
+type MountInfo struct {
+	Dir, Log, MetricsURL string
+	Findings             []advice.Finding
+}
+
+// MountInfo reports false if the owner is no mount.
+func (o *Owner) MountInfo() (MountInfo, bool) {
+	if o.mount == nil {
+		return MountInfo{}, false
+	}
+	return MountInfo{Dir: o.mount.dir, Log: o.log, MetricsURL: o.monitor.URL(), Findings: o.monitor.Findings()}, true
 }

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/rcfs/rcfs/fs"
-	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/localpath"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -16,7 +16,7 @@ func Resolve(path string) string {
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
 	}
-	return pool.Resolve(path)
+	return localpath.Resolve(path)
 }
 
 func findMount(match func(fs.Mounted) bool) (found fs.Mounted, ok bool) {
@@ -41,11 +41,11 @@ func MountPoint(t Target) string {
 
 // Locate returns the state directory of the volume whose mount holds a path, and the path
 // within it: "." for the mount point.
-func Locate(path string) (dir string, within volume.Path, ok bool) {
+func Locate(path string) (dir string, within format.Path, ok bool) {
 	path = Resolve(path)
 	m, ok := findMount(func(m fs.Mounted) bool { return path == m.Dir || strings.HasPrefix(path, m.Dir+"/") })
 	relative, _ := filepath.Rel(m.Dir, path)
-	return m.Source, volume.Path(relative), ok
+	return m.Source, format.Path(relative), ok
 }
 
 // Address returns a peer's address as any process would understand it. It refuses a directory

@@ -4,48 +4,51 @@ import (
 	"context"
 	"time"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/retention"
+	"github.com/rcfs/rcfs/internal/tree"
 	"github.com/rcfs/rcfs/repair"
 )
 
 // Snapshots is a list of them.
 type Snapshots struct {
-	Snapshots volume.List[volume.Snapshot] `json:"snapshots"`
+	Snapshots format.List[tree.Snapshot] `json:"snapshots"`
 }
 
 // The ops on snapshots.
 var (
-	ListSnapshots = newOp("snapshot list", func(_ context.Context, o *owner, _ struct{}, _ repair.Progress) (Snapshots, error) {
-		return Snapshots{o.volume.Snapshots()}, nil
+	ListSnapshots = NewOp("snapshot list", func(_ context.Context, o *Owner, _ struct{}, _ repair.Progress) (Snapshots, error) {
+		return Snapshots{o.volume.Tree().Snapshots()}, nil
 	})
-	DeleteSnapshots = newOp("snapshot delete", func(_ context.Context, o *owner, some Snapshots, _ repair.Progress) (Snapshots, error) {
-		deleted, err := o.volume.DeleteSnapshots(some.Snapshots)
+	DeleteSnapshots = NewOp("snapshot delete", func(_ context.Context, o *Owner, some Snapshots, _ repair.Progress) (Snapshots, error) {
+		deleted, err := o.volume.Tree().DeleteSnapshots(some.Snapshots)
 		return Snapshots{deleted}, err
 	})
-	createSnapshot = newOp("snapshot create", func(ctx context.Context, o *owner, s volume.Snapshot, _ repair.Progress) (Created, error) {
-		s, err := o.volume.CreateSnapshot(ctx, string(s.Name), s.Time)
+	createSnapshot = NewOp("snapshot create", func(ctx context.Context, o *Owner, s tree.Snapshot, _ repair.Progress) (Created, error) {
+		s, err := o.volume.Tree().CreateSnapshot(ctx, string(s.Name), s.Time)
 		if err != nil {
 			return Created{}, err
 		}
-		return Created{Name: s.Name, Time: s.Time, Number: s.Number, All: o.volume.Snapshots(), Shortfall: o.volume.Shortfall()}, nil
+		return Created{Name: s.Name, Time: s.Time, Number: s.Number, All: o.volume.Tree().Snapshots(), Shortfall: health.ShortfallOf(o.volume.Repo())}, nil
 	})
 )
 
-// Created is a snapshot that was just made. It repeats the fields of [volume.Snapshot], since a
+// Created is a snapshot that was just made. It repeats the fields of [tree.Snapshot], since a
 // mount by the first release replies with just those.
 type Created struct {
-	Name   volume.Path
+	Name   format.Path
 	Time   time.Time
 	Number uint64
 
-	All       []volume.Snapshot
-	Shortfall volume.Shortfall
+	All       []tree.Snapshot
+	Shortfall health.Shortfall
 }
 
 func silently(string, int64, int64) {}
 
 // CreateSnapshot makes a snapshot, with a name and a time, of all that was written to the volume.
-func CreateSnapshot(ctx context.Context, t Target, s volume.Snapshot) (Created, error) {
+func CreateSnapshot(ctx context.Context, t Target, s tree.Snapshot) (Created, error) {
 	if _, err := Sync(ctx, t); err != nil {
 		return Created{}, err
 	}
@@ -54,14 +57,14 @@ func CreateSnapshot(ctx context.Context, t Target, s volume.Snapshot) (Created, 
 
 // Pruning says what became of the snapshots, or in a dry run would.
 type Pruning struct {
-	Kept    volume.List[volume.Verdict]  `json:"kept"`
-	Deleted volume.List[volume.Snapshot] `json:"deleted"`
+	Kept    format.List[retention.Verdict] `json:"kept"`
+	Deleted format.List[tree.Snapshot]     `json:"deleted"`
 }
 
 // Prune deletes the snapshots that no rule keeps. It judges them in this process, by its clock and time zone.
-func Prune(ctx context.Context, t Target, r volume.Retention, dryRun bool) (p Pruning, err error) {
+func Prune(ctx context.Context, t Target, r retention.Rules, dryRun bool) (p Pruning, err error) {
 	all, err := ListSnapshots.Run(ctx, t, struct{}{}, silently)
-	for _, verdict := range r.Judge(all.Snapshots, time.Now()) {
+	for _, verdict := range r.Apply(all.Snapshots, time.Now()) {
 		if len(verdict.KeptAs) > 0 {
 			p.Kept = append(p.Kept, verdict)
 		} else {

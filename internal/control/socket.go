@@ -1,18 +1,17 @@
 package control
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"os"
 	"path/filepath"
-	"time"
 
+	"github.com/cenkalti/backoff/v5"
 	"golang.org/x/sys/unix"
 
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/statedir"
 )
-
-const socketName = "control"
 
 // atSocket calls use with the address of a volume's socket. An address holds only 108 bytes,
 // so it goes through a descriptor of the directory.
@@ -23,20 +22,21 @@ func atSocket[T any](dir string, use func(*net.UnixAddr) (T, error)) (T, error) 
 		return none, err
 	}
 	defer func() { _ = handle.Close() }()
-	return use(&net.UnixAddr{Net: "unix", Name: fmt.Sprintf("/proc/self/fd/%d/%s", handle.Fd(), socketName)})
+	return use(&net.UnixAddr{Net: "unix", Name: fmt.Sprintf("/proc/self/fd/%d/%s", handle.Fd(), statedir.SocketFile)})
 }
 
 // dial gives a mount the time to notice that its socket has been replaced.
 func dial(dir string) (*net.UnixConn, error) {
-	for began := time.Now(); ; time.Sleep(lockPoll) {
+	return backoff.Retry(context.Background(), func() (*net.UnixConn, error) {
 		conn, err := atSocket(dir, func(addr *net.UnixAddr) (*net.UnixConn, error) { return net.DialUnix("unix", nil, addr) })
-		if err == nil || time.Since(began) > 4*restoreCheck {
-			return conn, err
+		if err == nil {
+			return conn, nil
 		}
 		if m, mounted := mountOf(Target{Dir: dir}); !mounted || m.Dead() {
-			return nil, err
+			return nil, backoff.Permanent(err)
 		}
-	}
+		return nil, err
+	}, backoff.WithBackOff(backoff.NewConstantBackOff(lockPoll)), backoff.WithMaxElapsedTime(4*restoreCheck))
 }
 
 // socket is a listener, and its file.
@@ -48,7 +48,7 @@ type socket struct {
 
 // listen is called by the holder of the lock, so any socket that is there is a dead one.
 func listen(dir string) (s socket, err error) {
-	s.path = filepath.Join(dir, socketName)
+	s.path = statedir.SocketFile.In(dir)
 	_ = os.Remove(s.path)
 	if s.UnixListener, err = atSocket(dir, func(addr *net.UnixAddr) (*net.UnixListener, error) { return net.ListenUnix("unix", addr) }); err != nil {
 		return s, fmt.Errorf("%s: %w; keep the state directory on a local filesystem", s.path, err)
@@ -68,7 +68,7 @@ func listen(dir string) (s socket, err error) {
 func (s socket) replaced() bool {
 	now, err := os.Lstat(s.path)
 	if err != nil {
-		_, err = os.Lstat(filepath.Join(filepath.Dir(s.path), pool.BookFile))
+		_, err = os.Lstat(statedir.ConfigFile.In(filepath.Dir(s.path)))
 		return err == nil
 	}
 	return !os.SameFile(now, s.file)

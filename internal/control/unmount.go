@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/rcfs/rcfs/fs"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/repair"
 )
 
@@ -19,32 +19,33 @@ var errNotMounted = errors.New("the volume is not mounted; for another one, give
 // How long a forced unmount waits for mapped pages, which may in turn wait for peers.
 const forcePatience = 10 * time.Second
 
-func errStillMounted(cause error) error {
-	return fmt.Errorf("still mounted, since changes would be lost; --force drops them, and they cannot be committed now: %w", cause)
-}
+// ErrStillMounted refuses an unmount that is not forced.
+var ErrStillMounted = errors.New("still mounted, since changes would be lost, and they cannot be committed now")
+
+func errStillMounted(cause error) error { return fmt.Errorf("%w: %w", ErrStillMounted, cause) }
 
 // flushed is the reply to a flush.
 type flushed struct {
 	Unwritten string // why mapped pages may be missing
-	Shortfall volume.Shortfall
+	Shortfall health.Shortfall
 }
 
 // flushOp is the sync before a forced unmount. It does not wait for peers that are away, and leaves
 // it to the unmount to report a commit that fails.
-var flushOp = newOp("flush", func(ctx context.Context, o *owner, _ struct{}, _ repair.Progress) (reply flushed, err error) {
+var flushOp = NewOp("flush", func(ctx context.Context, o *Owner, _ struct{}, _ repair.Progress) (reply flushed, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, forcePatience, errors.New("pages that were written through a memory map did not arrive in time"))
 	defer cancel()
 	if err := o.writeback(ctx); err != nil {
-		reply.Unwritten = cmp.Or(context.Cause(ctx), err).Error()
+		reply.Unwritten = o.describe(cmp.Or(context.Cause(ctx), err))
 	}
-	if o.volume.Flush() == nil {
-		reply.Shortfall = o.volume.Shortfall()
+	if o.volume.Tree().Committer().Flush() == nil {
+		reply.Shortfall = health.ShortfallOf(o.volume.Repo())
 	}
 	return reply, nil
 })
 
 // unmountOp, like syncOp, is never run again in another process.
-var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force bool, _ repair.Progress) (lost string, err error) {
+var unmountOp = NewOp(unmountName, func(ctx context.Context, o *Owner, force bool, _ repair.Progress) (lost string, err error) {
 	if o.mount == nil {
 		return "", errNotMounted
 	}
@@ -67,24 +68,24 @@ var unmountOp = newOp(unmountName, func(ctx context.Context, o *owner, force boo
 	}
 	o.mount.leave()
 	if err := o.lastCommit(); err != nil {
-		lost = err.Error()
+		lost = o.describe(err)
 	}
 	return lost, nil
 })
 
 // Unmount syncs and unmounts a volume, and returns when it is closed. With force it does not
 // wait for peers that are away.
-func Unmount(ctx context.Context, t Target, force bool) (volume.Shortfall, error) {
+func Unmount(ctx context.Context, t Target, force bool) (health.Shortfall, error) {
 	m, mounted := mountOf(t)
 	if mounted && m.Dead() {
-		return volume.Shortfall{}, cmp.Or(fs.Detach(m.Dir), errDied(m))
+		return health.Shortfall{}, cmp.Or(fs.Detach(m.Dir), errDied(m))
 	}
 	conn, err := dial(t.Dir)
 	if err != nil && !mounted {
-		return volume.Shortfall{}, errNotMounted
+		return health.Shortfall{}, errNotMounted
 	}
 	if err != nil {
-		return volume.Shortfall{}, fmt.Errorf("the process behind %s cannot be reached: %w; use fusermount3 -u", m.Dir, err)
+		return health.Shortfall{}, fmt.Errorf("the process behind %s cannot be reached: %w; use fusermount3 -u", m.Dir, err)
 	}
 	defer func() { _ = conn.Close() }()
 	// The reply to the unmount itself has no room for what these find.
@@ -94,17 +95,17 @@ func Unmount(ctx context.Context, t Target, force bool) (volume.Shortfall, error
 			_ = startWriteback(m) // the first release has no flush
 		}
 	} else if before.Shortfall, err = Sync(ctx, t); err != nil {
-		return volume.Shortfall{}, errStillMounted(err)
+		return health.Shortfall{}, errStillMounted(err)
 	}
 	lost, err := unmountOp.ask(ctx, conn, force, nil)
 	if lost != "" {
 		err = errors.New(lost)
 	}
 	if err != nil {
-		return volume.Shortfall{}, err
+		return health.Shortfall{}, err
 	}
 	if before.Unwritten != "" {
-		return volume.Shortfall{}, fmt.Errorf("unmounted, but changes may be lost: %s", before.Unwritten)
+		return health.Shortfall{}, fmt.Errorf("unmounted, but changes may be lost: %s", before.Unwritten)
 	}
 	return before.Shortfall, nil
 }

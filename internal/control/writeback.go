@@ -17,7 +17,7 @@ const WritebackVariable = "RCFS_INTERNAL_WRITEBACK"
 func RunWriteback() error { return fs.SyncFiles(os.Stdin, os.Stdout) }
 
 // writeback returns when the volume has all pages that were changed through memory maps.
-func (o *owner) writeback(ctx context.Context) error {
+func (o *Owner) writeback(ctx context.Context) error {
 	if o.mount == nil {
 		return nil
 	}

@@ -8,16 +8,17 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/meta"
 )
 
 // catchUp repeats until the roster stands, since a record may name peers that hold later ones.
-func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) (*library, error) {
+func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) (*logReader, error) {
 	const retries = 5
 	var failedAt meta.Commit
 	for failures := 0; ; {
 		j.pool.Probe(ctx)
-		l := openLibrary(ctx, j.pool)
+		l := j.newLogReader(ctx)
 		tip, before := l.tip(j.head), j.pool.Roster()
 		err := j.advance(ctx, l, acceptOlder)
 		_, isGap := errors.AsType[gap](err)
@@ -34,8 +35,8 @@ func sameMembers(a, b []meta.Member) bool {
 	return slices.EqualFunc(a, b, func(a, b meta.Member) bool { return a.ID == b.ID && a.Leaving == b.Leaving })
 }
 
-// advance applies all that the library has beyond the head.
-func (j *Journal) advance(ctx context.Context, l *library, acceptOlder bool) error {
+// advance applies all that the peers have beyond the head.
+func (j *Journal) advance(ctx context.Context, l *logReader, acceptOlder bool) error {
 	j.dropTornTips(ctx, l)
 	known, newest := j.history.read(), nameOf(l.tip(j.head))
 	switch {
@@ -58,7 +59,7 @@ func (j *Journal) advance(ctx context.Context, l *library, acceptOlder bool) err
 			return err
 		}
 		j.skipped.Store(true)
-		j.doubt = fmt.Sprintf("commit %d cannot be used, so the files are as they were before it; the first change gives up all since", missing)
+		j.doubt = []advice.Finding{{Kind: advice.CommitSkipped, Count: int(missing)}}
 		for seq, commits := range l.bySeq {
 			if seq >= min(uint64(missing), tip.Seq) {
 				for hash := range commits {
@@ -71,32 +72,32 @@ func (j *Journal) advance(ctx context.Context, l *library, acceptOlder bool) err
 	return nil
 }
 
-func (j *Journal) reachPinned(ctx context.Context, l *library, pinned string) error {
+func (j *Journal) reachPinned(ctx context.Context, l *logReader, pinned string) error {
 	is := func(c meta.Commit) bool { return strings.HasPrefix(hex.EncodeToString(c.Hash[:]), pinned) }
 	if is(j.head) {
 		return nil
 	}
 	commit, ok := l.find(is)
 	if !ok {
-		return fmt.Errorf("no peer in reach holds commit %s; give the peers that rcfs status names with it", pinned)
+		return advice.Add(fmt.Errorf("no peer in reach holds commit %s", pinned), advice.GivePeersOfCommit)
 	}
 	return j.reach(ctx, l, commit)
 }
 
-func (j *Journal) reachAcknowledged(ctx context.Context, l *library, acknowledged commitName) error {
+func (j *Journal) reachAcknowledged(ctx context.Context, l *logReader, acknowledged commitName) error {
 	chain, err := j.chain()
 	if err != nil || chain.has(acknowledged) {
 		return err
 	}
 	commit, ok := l.find(func(c meta.Commit) bool { return c.Mark() == acknowledged.mark() })
 	if !ok {
-		return gap(acknowledged.Seq)
+		return errGap(acknowledged.Seq)
 	}
 	return j.reach(ctx, l, commit)
 }
 
 // reach brings the index to a commit, from a checkpoint if it is empty.
-func (j *Journal) reach(ctx context.Context, l *library, tip meta.Commit) error {
+func (j *Journal) reach(ctx context.Context, l *logReader, tip meta.Commit) error {
 	if j.head.Seq == 0 {
 		if err := j.restore(ctx, l, tip); err != nil {
 			return err
@@ -114,7 +115,7 @@ func (j *Journal) reach(ctx context.Context, l *library, tip meta.Commit) error 
 
 // dropTornTips passes over newest records that are damaged, as a power cut may leave them, if
 // a majority lacks them: then they were never acknowledged.
-func (j *Journal) dropTornTips(ctx context.Context, l *library) {
+func (j *Journal) dropTornTips(ctx context.Context, l *logReader) {
 	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
 		lacks := map[meta.ID]bool{}
 		for i, log := range l.listings {
@@ -136,7 +137,7 @@ func (j *Journal) dropTornTips(ctx context.Context, l *library) {
 
 // adopt applies a chain, each record only once its child has confirmed it: where the real
 // link is missing, an overruled record may have been taken for it.
-func (j *Journal) adopt(ctx context.Context, l *library, chain []meta.Commit) error {
+func (j *Journal) adopt(ctx context.Context, l *logReader, chain []meta.Commit) error {
 	var last fetched
 	for i, next := range ahead(chain, func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
 		switch {
@@ -145,7 +146,7 @@ func (j *Journal) adopt(ctx context.Context, l *library, chain []meta.Commit) er
 		case i == 0 && next.Parent != j.head.Hash:
 			return ErrDiverged
 		case i > 0 && next.Parent != chain[i-1].Hash:
-			return gap(chain[i-1].Seq)
+			return errGap(chain[i-1].Seq)
 		case i > 0:
 			if err := j.apply(chain[i-1], last); err != nil {
 				return err

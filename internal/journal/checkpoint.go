@@ -79,7 +79,7 @@ func (j *Journal) checkpoint(ctx context.Context) error {
 	if saved := records + parts - size; !j.lost.Load() && (cramped || !due && saved < max(size/10, 16*objectCost)) {
 		return nil
 	}
-	if err := j.Claim(ctx); err != nil {
+	if err := j.Claim(ctx, pool.NoReserve); err != nil {
 		return err
 	}
 	j.db.NoteUploads(meta.Disposable{ID: c.ID})
@@ -96,7 +96,7 @@ func (j *Journal) dump(ctx context.Context, spool *os.File) (*meta.Checkpoint, e
 	c := &meta.Checkpoint{ID: meta.NewID()}
 	return c, j.db.Dump(ctx, func(base meta.Commit, part *meta.Changes) error {
 		part.Time = time.Now().Unix()
-		data, err := encode(j.pool.Keys(), headerOf(partMagic, j.pool.Volume(), base.Mark()), part)
+		data, err := encode(j.keys, headerOf(partMagic, j.pool.Volume(), base.Mark()), part)
 		if err != nil {
 			return err
 		}
@@ -108,9 +108,9 @@ func (j *Journal) dump(ctx context.Context, spool *os.File) (*meta.Checkpoint, e
 	})
 }
 
-// upload puts all parts on a majority. What a failure leaves is litter.
+// upload puts all parts on a majority. What a failure leaves is garbage.
 func (j *Journal) upload(ctx context.Context, parts []Object, spool *os.File) error {
-	voters := electorate{j.pool.Roster()}
+	voters := quorum{j.pool.Roster()}
 	return voters.poll(j.pool, func(peer *pool.Peer) error {
 		if j.spares(peer, voters) {
 			return errSpared
@@ -129,7 +129,7 @@ func (j *Journal) upload(ctx context.Context, parts []Object, spool *os.File) er
 				if sha256.Sum256(data) != part.hash {
 					return fmt.Errorf("%s changed on the local disk", spool.Name())
 				}
-				return peer.Put(ctx, part.path(), data)
+				return peer.Put(ctx, part.path(), data, pool.NoReserve)
 			})
 		}
 		err := group.Wait()

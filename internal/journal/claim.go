@@ -36,8 +36,8 @@ func (c claim) name() string { return fmt.Sprintf("%016x-%s", c.epoch, c.writer)
 func (c claim) path() string { return pool.ClaimsDir + "/" + c.name() }
 
 // put stores a byte, so that a disk that would refuse the record refuses the claim.
-func (c claim) put(ctx context.Context, peer *pool.Peer) error {
-	return peer.Put(ctx, c.path(), []byte{'\n'})
+func (c claim) put(ctx context.Context, peer *pool.Peer, reserve pool.Reserve) error {
+	return peer.Put(ctx, c.path(), []byte{'\n'}, reserve)
 }
 
 func parseClaimName(name string) (c claim, ok bool) {
@@ -80,17 +80,17 @@ func (c claim) among(claims []claim) error {
 func (j *Journal) Writing() bool { return j.writing.Load() }
 
 // Claim makes this process the volume's writer, if it is not yet.
-func (j *Journal) Claim(ctx context.Context) error {
+func (j *Journal) Claim(ctx context.Context, reserve pool.Reserve) error {
 	if j.held.Load() != nil {
 		return j.Quorum()
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	_, err := j.claim(ctx, electorate{j.pool.Roster()})
+	_, err := j.claim(ctx, quorum{j.pool.Roster()}, reserve)
 	return err
 }
 
-func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
+func (j *Journal) claim(ctx context.Context, voters quorum, reserve pool.Reserve) (claim, error) {
 	if err := j.Stopped(); err != nil {
 		return claim{}, err
 	}
@@ -124,10 +124,10 @@ func (j *Journal) claim(ctx context.Context, voters electorate) (claim, error) {
 		if j.spares(peer, voters) {
 			return errSpared
 		}
-		if _, err := j.supply(ctx, peer, seen.records.holds); err != nil {
+		if _, err := j.supply(ctx, peer, seen.records.holds, reserve); err != nil {
 			return err
 		}
-		if err := c.put(ctx, peer); err != nil {
+		if err := c.put(ctx, peer, reserve); err != nil {
 			return err
 		}
 		// A higher claim fences whoever the old ones did.
@@ -157,7 +157,7 @@ type peerLog struct {
 }
 
 // survey lists the claims and records of a majority.
-func (j *Journal) survey(ctx context.Context, voters electorate) (map[meta.ID]peerLog, error) {
+func (j *Journal) survey(ctx context.Context, voters quorum) (map[meta.ID]peerLog, error) {
 	var mu sync.Mutex
 	logs := map[meta.ID]peerLog{}
 	err := voters.poll(j.pool, func(peer *pool.Peer) error {

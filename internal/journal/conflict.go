@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -42,17 +43,17 @@ type Side struct {
 	Peers   []*pool.Peer
 }
 
-// CommitDigits is the length of [Side.Commit].
-const CommitDigits = 12
+// commitDigits is the length of [Side.Commit].
+const commitDigits = 12
 
-func (n commitName) short() string { return hex.EncodeToString(n.Hash[:])[:CommitDigits] }
+func (n commitName) short() string { return hex.EncodeToString(n.Hash[:])[:commitDigits] }
 
 var (
 	// ErrConflict marks what is refused because of a [Conflict].
 	ErrConflict = errors.New("the peers and this machine disagree about the past")
 
-	errOverruled = fmt.Errorf("%w, for %w: another client has overruled this one's last commits; see rcfs status", ErrStopped, ErrConflict)
-	errUndecided = fmt.Errorf("%w, and only a change of yours may decide that; see rcfs status", ErrConflict)
+	errOverruled = advice.Add(fmt.Errorf("%w, for %w: another client has overruled this one's last commits", ErrStopped, ErrConflict), advice.SeeStatus)
+	errUndecided = advice.Add(fmt.Errorf("%w, and only a change of yours may decide that", ErrConflict), advice.SeeStatus)
 	errUnseen    = errors.New("a peer that may hold later commits has not been seen since the volume was opened; bring it back, or change a file")
 )
 
@@ -62,11 +63,11 @@ func (c Conflict) Err() error {
 	case c.Overruled:
 		return errOverruled
 	case len(c.Foreign) > 0:
-		return fmt.Errorf("%w: they hold commits that it does not follow, so nothing is deleted; see rcfs status", ErrConflict)
+		return advice.Add(fmt.Errorf("%w: they hold commits that it does not follow, so nothing is deleted", ErrConflict), advice.SeeStatus)
 	case len(c.RolledBack) > 0:
-		return fmt.Errorf("%w: peer %s was rolled back, so nothing is deleted; see rcfs status", ErrConflict, c.RolledBack[0].Peers[0])
+		return advice.Add(fmt.Errorf("%w: peer %s was rolled back, so nothing is deleted", ErrConflict, c.RolledBack[0].Peers[0]), advice.SeeStatus)
 	case c.Behind:
-		return fmt.Errorf("%w: those in reach lack its last commits, so nothing is deleted; see rcfs status", ErrConflict)
+		return advice.Add(fmt.Errorf("%w: those in reach lack its last commits, so nothing is deleted", ErrConflict), advice.SeeStatus)
 	case c.Later:
 		return fmt.Errorf("%w: they hold later commits, so nothing is deleted; mount the volume anew", ErrConflict)
 	}
@@ -126,7 +127,7 @@ var errSpared = errors.New("a peer with foreign commits is left as it is")
 
 // spares reports whether a peer is to get none of this client's log. One with foreign commits gets none
 // as long as the others can do without it, so that a recovery from it alone still finds those.
-func (j *Journal) spares(peer *pool.Peer, voters electorate) (spared bool) {
+func (j *Journal) spares(peer *pool.Peer, voters quorum) (spared bool) {
 	online, others := j.pool.Online(), map[meta.ID]bool{}
 	j.history.view(func(n *notes) {
 		spared = len(n.Peers[peer.ID].Foreign) > 0 && !j.dropping.Load()
@@ -134,7 +135,7 @@ func (j *Journal) spares(peer *pool.Peer, voters electorate) (spared bool) {
 			others[other.ID] = len(n.Peers[other.ID].Foreign) == 0
 		}
 	})
-	return spared && voters.carried(others)
+	return spared && voters.reached(others)
 }
 
 // A commit overrules all that it does not descend from, seen or not. A change that the user makes may
@@ -208,7 +209,7 @@ func (j *Journal) DropForeign(ctx context.Context) error {
 	})
 	j.dropping.Store(true)
 	j.held.Store(nil) // claiming anew brings the peers up to date
-	err := j.append(pool.Freeing.Attach(ctx), &meta.Changes{}, electorate{j.pool.Roster()})
+	err := j.append(ctx, &meta.Changes{}, quorum{j.pool.Roster()}, pool.ReserveForFreeing)
 	if j.dropping.Store(false); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 )
 
 const parallelDeletes = 16
@@ -66,13 +67,13 @@ func (j *Journal) Delete(ctx context.Context, deletions []Deletion) ([]error, er
 	var group errgroup.Group
 	group.SetLimit(parallelDeletes)
 	for i, d := range deletions {
-		if results[i] = objections[d.Peer]; results[i] != nil {
-			continue
-		}
 		group.Go(func() error {
-			if d.Name == "" {
+			switch {
+			case objections[d.Peer] != nil:
+				results[i] = objections[d.Peer]
+			case d.Name == "":
 				results[i] = d.Peer.Erase(ctx)
-			} else {
+			default:
 				results[i] = d.Peer.Delete(ctx, d.Name)
 			}
 			return nil
@@ -84,7 +85,7 @@ func (j *Journal) Delete(ctx context.Context, deletions []Deletion) ([]error, er
 // inspectAll returns for each peer why nothing may be deleted from it, or nil.
 func (j *Journal) inspectAll(ctx context.Context, peers []*pool.Peer) map[*pool.Peer]error {
 	objections := map[*pool.Peer]error{}
-	for i, err := range pool.Each(peers, func(peer *pool.Peer) error {
+	for i, err := range task.Each(peers, func(peer *pool.Peer) error {
 		_, found, err := j.inspect(ctx, peer)
 		if err == nil && (len(found.foreign) > 0 || found.later) {
 			return ErrConflict

@@ -2,21 +2,19 @@ package journal
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/statedir"
 	"github.com/rcfs/rcfs/meta"
 )
 
 const (
-	historyFile = "history"
 	// Older attempts are forgotten. One that turns up then counts as foreign.
 	maxAttempts = 4096
 )
@@ -107,8 +105,8 @@ func LoadHistory(dir string, volume meta.ID, draft bool) *History {
 }
 
 func readNotes(dir string) (n notes, stored []byte) {
-	stored, _ = os.ReadFile(filepath.Join(dir, historyFile))
-	if json.Unmarshal(pool.CheckedLine(stored), &n) != nil {
+	stored, _ = os.ReadFile(statedir.HistoryFile.In(dir))
+	if json.Unmarshal(format.CheckedLine(stored), &n) != nil {
 		return notes{}, stored
 	}
 	return n, stored
@@ -125,7 +123,7 @@ func (h *History) Publish() { h.update(func(*notes) { h.draft = false }) }
 
 // Restore writes the file again if another program has changed it.
 func (h *History) Restore() {
-	h.update(func(*notes) { h.stored, _ = os.ReadFile(filepath.Join(h.dir, historyFile)) })
+	h.update(func(*notes) { h.stored, _ = os.ReadFile(statedir.HistoryFile.In(h.dir)) })
 }
 
 // Learn takes over the bookmarks of an index, which are all that an earlier version has kept.
@@ -180,17 +178,17 @@ func (h *History) update(change func(*notes)) {
 	h.save()
 }
 
+// save is called with h.mu held. Each commit changes the history twice, so it does not wait for the disk.
 func (h *History) save() {
 	line, err := json.Marshal(h.notes)
-	data, path := pool.WithHash(line), filepath.Join(h.dir, historyFile)
+	data := format.WithHash(line)
 	if h.draft || bytes.Equal(data, h.stored) {
 		return
 	}
-	if err = cmp.Or(err, os.WriteFile(path+".new", data, 0o600)); err == nil {
-		err = os.Rename(path+".new", path)
+	if err == nil {
+		err = statedir.HistoryFile.ReplaceUnsynced(h.dir, data)
 	}
 	if err != nil {
-		_ = os.Remove(path + ".new")
 		slog.Warn("cannot save the history", "err", err)
 		return
 	}

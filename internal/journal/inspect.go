@@ -46,22 +46,22 @@ func (c chain) has(commit commitName) bool {
 	return c.lineage.Has(commit.mark()) && (!known || commit.Hash == [32]byte{} || c.recent[i].Hash == commit.Hash)
 }
 
-// finding is what a peer's log shows beside the chain.
-type finding struct {
+// inspection is what a peer's log shows beside the chain.
+type inspection struct {
 	foreign []run
 	later   bool // it has commits after the head that may well descend from it
 }
 
 // inspect lists a peer's log, and notes any sign that it or this machine was rolled back. Whoever
 // adds to a log or deletes from a peer lists it this way first, since either destroys the evidence.
-func (j *Journal) inspect(ctx context.Context, peer *pool.Peer) (listing, finding, error) {
+func (j *Journal) inspect(ctx context.Context, peer *pool.Peer) (listing, inspection, error) {
 	held := j.newestOn(peer.ID)
 	log, err := listLog(ctx, peer)
 	if err == nil && lost(log, held) { // a listing that runs beside a trim can miss both ends
 		log, err = listLog(ctx, peer)
 	}
 	if err != nil {
-		return nil, finding{}, err
+		return nil, inspection{}, err
 	}
 	found, err := j.note(peer.ID, log, held)
 	return log, found, err
@@ -94,7 +94,7 @@ func lost(log listing, held commitName) bool {
 }
 
 // note takes in a listing of a peer that had held a commit before the listing began.
-func (j *Journal) note(peer meta.ID, log listing, held commitName) (found finding, err error) {
+func (j *Journal) note(peer meta.ID, log listing, held commitName) (found inspection, err error) {
 	// A record of this client is an attempt until the index has it, so these are read in this order.
 	var attempts []commitName
 	j.history.view(func(n *notes) { attempts = slices.Clone(n.Attempts) })
@@ -159,7 +159,7 @@ func sortedRuns(byEpoch map[uint64]run) []run {
 }
 
 // noteAll takes in the listings from which the index was caught up.
-func (j *Journal) noteAll(l *library) error {
+func (j *Journal) noteAll(l *logReader) error {
 	chain, err := j.chain()
 	if err != nil {
 		return err

@@ -31,7 +31,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -49,11 +51,18 @@ var (
 	errRival = errors.New("another client claimed the volume")
 )
 
+// notIndexed makes an error match [ErrNotIndexed]. Only the commit that is on the peers gets it. Later
+// ones fail with the same words, but have stored nothing, and must not pass for stored.
+type notIndexed struct{ error }
+
+func (e notIndexed) Unwrap() []error { return []error{ErrNotIndexed, e.error} }
+
 // Journal is the commit log of one volume. It is safe for concurrent use.
 type Journal struct {
 	pool    *pool.Pool
 	db      *meta.DB
-	history *History // nil while it only rebuilds an index
+	keys    *seal.Keys // nil on a plain volume
+	history *History   // nil while it only rebuilds an index
 
 	held    atomic.Pointer[claim] // nil without a claim; changed under mu
 	stopped atomic.Pointer[error]
@@ -64,9 +73,9 @@ type Journal struct {
 	// guarded by history.mu.
 	later map[meta.ID]bool
 
-	doubt    string      // set by Open
-	writing  atomic.Bool // this process has begun to write, which takes the user's word or a full view
-	dropping atomic.Bool // the commit under way is to overrule what the user has given up
+	doubt    []advice.Finding // set by Open
+	writing  atomic.Bool      // this process has begun to write, which takes the user's word or a full view
+	dropping atomic.Bool      // the commit under way is to overrule what the user has given up
 	// Open sets these, and the first commit clears them.
 	overruled, behind, skipped atomic.Bool // as in [Conflict]
 
@@ -92,7 +101,7 @@ func (j *Journal) Stopped() error {
 }
 
 func (j *Journal) stop(cause error) error {
-	err := fmt.Errorf("%w: %w; run rcfs unmount --force, mount again, and repeat your last copy", ErrStopped, cause)
+	err := advice.Add(fmt.Errorf("%w: %w", ErrStopped, cause), advice.ForceUnmount)
 	j.stopped.Store(&err)
 	j.held.Store(nil)
 	return err
@@ -103,27 +112,27 @@ func (j *Journal) stop(cause error) error {
 func (j *Journal) Append(ctx context.Context, changes *meta.Changes) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.append(ctx, changes, electorate{j.pool.Roster()})
+	return j.append(ctx, changes, quorum{j.pool.Roster()}, pool.NoReserve)
 }
 
 // SetRoster commits a new roster, with a majority of the old one and of the new.
 func (j *Journal) SetRoster(ctx context.Context, roster []meta.Member) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.append(ctx, &meta.Changes{Roster: roster}, electorate{j.pool.Roster(), roster})
+	return j.append(ctx, &meta.Changes{Roster: roster}, quorum{j.pool.Roster(), roster}, pool.NoReserve)
 }
 
-// Succeed commits changes that hold a roster whose majority alone decides: the first of a
+// ForceRoster commits changes that hold a roster whose majority alone decides: the first of a
 // volume, or one in which new peers take the seats of lost ones.
-func (j *Journal) Succeed(ctx context.Context, changes *meta.Changes) error {
+func (j *Journal) ForceRoster(ctx context.Context, changes *meta.Changes) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	voters := electorate{changes.Roster}
+	voters := quorum{changes.Roster}
 	if _, err := voters.online(j.pool); err == nil && j.head.Seq > 0 && j.Quorum() != nil {
 		// The peers that are away may be serving another client, whose epochs are not known.
 		j.lastEpoch = max(j.lastEpoch, eraOf(j.head.Epoch)+era)
 	}
-	return j.append(ctx, changes, voters)
+	return j.append(ctx, changes, voters, pool.NoReserve)
 }
 
 // Own reports whether this client made the last commit.
@@ -133,39 +142,40 @@ func (j *Journal) Own() bool {
 	return j.own
 }
 
-// urgency says how much a commit does to free space.
-func urgency(c *meta.Changes) pool.Urgency {
+// reserveFor returns how much ballast a commit may use up, by how much it does to free space.
+func reserveFor(c *meta.Changes) pool.Reserve {
 	switch {
 	case len(c.DeadPacks) > 0:
-		return pool.Freeing
+		return pool.ReserveForFreeing
 	case len(c.DeadInodes) > 0, len(c.Inodes) == 0, // upkeep
 		slices.ContainsFunc(c.Inodes, func(n meta.Inode) bool { return n.Nlink == 0 }),
 		slices.ContainsFunc(c.Extents, func(e meta.Extent) bool { return e.Chunk == 0 }):
-		return pool.Removing
+		return pool.ReserveForRemoval
 	}
-	return 0
+	return pool.NoReserve
 }
 
-func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters electorate) error {
-	ctx = urgency(changes).Attach(ctx)
+// append is called with j.mu held. The commit may use at least the given reserve.
+func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters quorum, reserve pool.Reserve) error {
+	reserve = max(reserve, reserveFor(changes))
 	if len(changes.Roster) > 0 {
 		j.held.Store(nil) // claiming anew brings the incoming peers up to date
-		if _, err := j.claim(ctx, voters); err != nil {
+		if _, err := j.claim(ctx, voters, reserve); err != nil {
 			return fmt.Errorf("%w: %w", ErrNotWritten, err)
 		}
 	}
 	// A claim can be lost on peers that were refilled, or outbid by one that a crash left on
 	// a peer that was away. A new claim tells both from a real rival.
 	hadClaim := j.held.Load() != nil
-	err := j.appendOnce(ctx, changes, voters)
+	err := j.appendOnce(ctx, changes, voters, reserve)
 	if err != nil && hadClaim && j.held.Load() == nil && ctx.Err() == nil {
-		err = j.appendOnce(ctx, changes, voters)
+		err = j.appendOnce(ctx, changes, voters, reserve)
 	}
 	return err
 }
 
-func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters electorate) error {
-	c, err := j.claim(ctx, voters)
+func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters quorum, reserve pool.Reserve) error {
+	c, err := j.claim(ctx, voters, reserve)
 	if err != nil {
 		return err
 	}
@@ -175,7 +185,7 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 	if h.Parent, h.Checkpoint = j.head.Hash, j.recorded; changes.Checkpoint != nil {
 		h.Checkpoint = commit.Seq
 	}
-	record, err := encode(j.pool.Keys(), h, changes)
+	record, err := encode(j.keys, h, changes)
 	if err != nil {
 		return err
 	}
@@ -183,7 +193,7 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 	commit.Size = int64(len(record))
 	// A peer that is back may bring foreign commits.
 	j.inspectAll(ctx, slices.DeleteFunc(j.pool.Writable(), func(peer *pool.Peer) bool { return slices.Contains(j.holders, peer.ID) }))
-	s := j.newStoring(c, commit, record)
+	s := j.newStoring(c, commit, record, reserve)
 	err = j.db.Publish(commit, record, changes, func() error { return s.run(ctx, voters) })
 	noteErr := s.noteLogs()
 	if !s.acknowledged {
@@ -207,7 +217,7 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 		err = j.follow(commit, changes, true)
 	}
 	if err != nil {
-		return j.stop(fmt.Errorf("%w: %w", ErrNotIndexed, err))
+		return notIndexed{j.stop(fmt.Errorf("%s: %w", ErrNotIndexed.Error(), err))}
 	}
 	if noteErr != nil || len(s.took) < len(j.pool.Writable()) {
 		j.pool.Alert()

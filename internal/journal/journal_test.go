@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/statedir"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -23,9 +24,9 @@ func check(t *testing.T, err error) {
 
 // cluster is five directory peers. Each commit to it adds one name to the root directory.
 type cluster struct {
-	t    *testing.T
-	dirs []string
-	book []byte
+	t      *testing.T
+	dirs   []string
+	config []byte
 }
 
 func newCluster(t *testing.T) *cluster {
@@ -37,7 +38,9 @@ func newCluster(t *testing.T) *cluster {
 		check(t, err)
 		locations = append(locations, location)
 	}
-	p := pool.New(state, pool.Options{})
+	config := statedir.NewConfig(state, statedir.Settings{Volume: meta.NewID()})
+	p, err := pool.Open(config, pool.Options{})
+	check(t, err)
 	joined, _, err := p.Join(t.Context(), locations...)
 	check(t, err)
 	var first meta.Changes
@@ -46,8 +49,8 @@ func newCluster(t *testing.T) *cluster {
 	}
 	j, err := c.open(p, state)
 	check(t, err)
-	check(t, errors.Join(j.Succeed(t.Context(), &first), p.Publish()))
-	c.book, err = os.ReadFile(filepath.Join(state, pool.BookFile))
+	check(t, errors.Join(j.ForceRoster(t.Context(), &first), config.Publish()))
+	c.config, err = os.ReadFile(statedir.ConfigFile.In(state))
 	check(t, err)
 	return c
 }
@@ -62,8 +65,10 @@ func (c *cluster) open(p *pool.Pool, state string) (*Journal, error) {
 // tryClient opens the journal as a machine with no index would.
 func (c *cluster) tryClient() (*Journal, error) {
 	state := c.t.TempDir()
-	check(c.t, os.WriteFile(filepath.Join(state, pool.BookFile), c.book, 0o600))
-	p, err := pool.Open(state, pool.Options{})
+	check(c.t, os.WriteFile(statedir.ConfigFile.In(state), c.config, 0o600))
+	config, err := statedir.LoadConfig(state)
+	check(c.t, err)
+	p, err := pool.Open(config, pool.Options{})
 	check(c.t, err)
 	return c.open(p, state)
 }
@@ -185,7 +190,7 @@ func TestHigherClaimFencesAWriterWhoseOwnStillStands(t *testing.T) {
 	rival := c.client()
 	check(t, c.add(rival, "b"))
 	for _, peer := range rival.pool.Members() {
-		check(t, own.put(t.Context(), peer))
+		check(t, own.put(t.Context(), peer, pool.NoReserve))
 	}
 	if err := c.add(first, "fenced"); !errors.Is(err, ErrStopped) {
 		t.Fatalf("the overtaken writer got %v", err)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -19,8 +20,10 @@ func (j *Journal) Keys() ([]meta.Key, error) {
 	return slices.DeleteFunc(keys, func(k meta.Key) bool { return len(k.Wrapped) == 0 }), err
 }
 
+func keyName(id meta.ID) string { return pool.KeyPrefix + id.String() }
+
 func keyObject(k meta.Key) Object {
-	return Object{name: pool.KeyName(k.ID), size: int64(len(k.Wrapped)), hash: sha256.Sum256(k.Wrapped), key: string(k.Wrapped)}
+	return Object{name: keyName(k.ID), size: int64(len(k.Wrapped)), hash: sha256.Sum256(k.Wrapped), key: string(k.Wrapped)}
 }
 
 // SpreadKeys puts the keys on every peer that can be written, and deletes from those the keys that
@@ -32,7 +35,7 @@ func (j *Journal) SpreadKeys(ctx context.Context) error {
 	}
 	var removed []Deletion
 	writable := j.pool.Writable()
-	errs := pool.Each(writable, func(peer *pool.Peer) error { _, err := j.Mend(ctx, peer, nil); return err })
+	errs := task.Each(writable, func(peer *pool.Peer) error { _, err := j.Mend(ctx, peer, nil); return err })
 	for i, peer := range writable {
 		for _, k := range keys {
 			if errs[i] == nil && len(k.Wrapped) == 0 {

@@ -51,28 +51,28 @@ func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, er
 // writer's claim, so that it counts in quorums again. It returns the number of objects copied.
 func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[Object]bool) (int, error) {
 	log, _, err := j.inspect(ctx, peer)
-	if err != nil || j.spares(peer, electorate{j.pool.Roster()}) {
+	if err != nil || j.spares(peer, quorum{j.pool.Roster()}) {
 		return 0, err
 	}
 	// Until the user has chosen, a recovery must find the state to which most peers were rolled back.
 	if c := j.Conflict(); c.CommitsLost && !j.writing.Load() {
 		return 0, errUndecided
 	}
-	copied, err := j.supply(ctx, peer, func(o Object) bool { return log.holds(o) && !damaged[o] })
+	copied, err := j.supply(ctx, peer, func(o Object) bool { return log.holds(o) && !damaged[o] }, pool.NoReserve)
 	if c := j.held.Load(); err == nil && c != nil && errors.Is(c.check(ctx, peer), errNoClaim) {
-		err = c.put(ctx, peer)
+		err = c.put(ctx, peer, pool.NoReserve)
 	}
 	return copied, err
 }
 
 // supply copies the log to a peer, except what it holds. If some of it is intact nowhere, a new
 // checkpoint falls due, which does without it.
-func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object) bool) (int, error) {
+func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object) bool, reserve pool.Reserve) (int, error) {
 	objects, err := j.needed()
 	if err != nil {
 		return 0, err
 	}
-	if err := j.markRollback(ctx, peer); err != nil {
+	if err := j.markRollback(ctx, peer, reserve); err != nil {
 		return 0, err
 	}
 	var copied atomic.Int64
@@ -87,7 +87,7 @@ func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object
 				}
 				return ctx.Err()
 			}
-			err := peer.Put(ctx, o.path(), data)
+			err := peer.Put(ctx, o.path(), data, reserve)
 			if err == nil {
 				copied.Add(1)
 			}

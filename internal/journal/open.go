@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -16,6 +18,8 @@ var ErrDiverged = errors.New("the index cannot be caught up")
 
 // Options say how a journal is opened.
 type Options struct {
+	// Keys is nil for a plain volume.
+	Keys    *seal.Keys
 	History *History
 	// AcceptOlder gives up what lies beyond a commit that cannot be read or applied.
 	AcceptOlder bool
@@ -32,7 +36,7 @@ func Open(ctx context.Context, p *pool.Pool, db *meta.DB, options Options) (*Jou
 	if err := errors.Join(headErr, checkpointErr, rosterErr); err != nil {
 		return nil, err
 	}
-	j := &Journal{pool: p, db: db, history: options.History, head: head, recorded: checkpoint.Commit, later: map[meta.ID]bool{}}
+	j := &Journal{pool: p, db: db, keys: options.Keys, history: options.History, head: head, recorded: checkpoint.Commit, later: map[meta.ID]bool{}}
 	if err := j.checkVolume(); err != nil {
 		return nil, err
 	}
@@ -77,10 +81,10 @@ func (j *Journal) checkVolume() error {
 }
 
 // Rebuild fills an empty index up to a commit, for a journal that is open to go on with.
-func Rebuild(ctx context.Context, p *pool.Pool, db *meta.DB, head meta.Commit) error {
+func Rebuild(ctx context.Context, p *pool.Pool, db *meta.DB, keys *seal.Keys, head meta.Commit) error {
 	p.Revive()
-	j := &Journal{pool: p, db: db}
-	return j.reach(ctx, openLibrary(ctx, p), head)
+	j := &Journal{pool: p, db: db, keys: keys}
+	return j.reach(ctx, j.newLogReader(ctx), head)
 }
 
 // Head returns the last commit.
@@ -101,23 +105,23 @@ func (j *Journal) StayBehind() (overruled bool) {
 	return overruled
 }
 
-// Doubt returns a sentence if the index may not hold the newest commit, and else nothing.
-func (j *Journal) Doubt() string {
+// Doubt returns a finding if the index may not hold the newest commit, and else none.
+func (j *Journal) Doubt() []advice.Finding {
 	if j.held.Load() != nil {
-		return ""
+		return nil
 	}
 	return j.doubt
 }
 
 // noteUnseen doubts another client's head if the peers that were not seen could have acknowledged
 // a later commit among themselves.
-func (j *Journal) noteUnseen(l *library) {
+func (j *Journal) noteUnseen(l *logReader) {
 	roster, unseen := j.pool.Roster(), map[meta.ID]bool{}
 	for _, m := range roster {
 		i := slices.Index(l.peers, j.pool.Peer(m.ID))
 		unseen[m.ID] = i < 0 || len(l.listings[i]) == 0
 	}
-	if !j.own && j.doubt == "" && j.history.Pinned() == "" && majority(roster, unseen) {
-		j.doubt = "too few peers were in reach to be sure that these are the newest files; if the others can be brought back, do that before you change anything"
+	if !j.own && j.doubt == nil && j.history.Pinned() == "" && majority(roster, unseen) {
+		j.doubt = []advice.Finding{{Kind: advice.FewPeersSeen}}
 	}
 }

@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
-// electorate is the rosters of each of which a write needs a majority.
-type electorate [][]meta.Member
+// quorum is the rosters of each of which a write needs a majority.
+type quorum [][]meta.Member
 
 // majority reports whether more than half of the peers that are not leaving agree, or exactly
 // half with the first among them.
@@ -28,36 +30,36 @@ func majority(roster []meta.Member, agrees map[meta.ID]bool) bool {
 	return 2*votes > seats || 2*votes == seats && first
 }
 
-func (e electorate) carried(agrees map[meta.ID]bool) bool {
-	return !slices.ContainsFunc(e, func(roster []meta.Member) bool { return !majority(roster, agrees) })
+func (q quorum) reached(agrees map[meta.ID]bool) bool {
+	return !slices.ContainsFunc(q, func(roster []meta.Member) bool { return !majority(roster, agrees) })
 }
 
 // online returns the voters that can be asked, or an error if they cannot be enough.
-func (e electorate) online(p *pool.Pool) ([]*pool.Peer, error) {
+func (q quorum) online(p *pool.Pool) ([]*pool.Peer, error) {
 	var voters []*pool.Peer
 	online := map[meta.ID]bool{}
-	for _, m := range slices.Concat(e...) {
+	for _, m := range slices.Concat(q...) {
 		if peer := p.Peer(m.ID); !m.Leaving && !online[m.ID] && peer.Online() {
 			online[m.ID] = true
 			voters = append(voters, peer)
 		}
 	}
-	if !e.carried(online) {
-		return nil, fmt.Errorf("%w: only %d are online, which is no majority; see rcfs status", ErrNoQuorum, len(voters))
+	if !q.reached(online) {
+		return nil, advice.Add(fmt.Errorf("%w: only %d are online, which is no majority", ErrNoQuorum, len(voters)), advice.SeeStatus)
 	}
 	return voters, nil
 }
 
 // poll runs a request on every voter at once. It fails if one has seen a rival, or if no
 // majority succeeds.
-func (e electorate) poll(p *pool.Pool, request func(*pool.Peer) error) error {
-	voters, err := e.online(p)
+func (q quorum) poll(p *pool.Pool, request func(*pool.Peer) error) error {
+	voters, err := q.online(p)
 	if err != nil {
 		return err
 	}
 	agrees := map[meta.ID]bool{}
 	var cause error
-	for i, err := range pool.Each(voters, request) {
+	for i, err := range task.Each(voters, request) {
 		if errors.Is(err, errRival) {
 			return err
 		}
@@ -65,14 +67,14 @@ func (e electorate) poll(p *pool.Pool, request func(*pool.Peer) error) error {
 			cause = err
 		}
 	}
-	if !e.carried(agrees) {
-		return fmt.Errorf("%w: %w; see rcfs status", ErrNoQuorum, cause)
+	if !q.reached(agrees) {
+		return advice.Add(fmt.Errorf("%w: %w", ErrNoQuorum, cause), advice.SeeStatus)
 	}
 	return nil
 }
 
 // Quorum returns an error unless a majority of the peers is online.
 func (j *Journal) Quorum() error {
-	_, err := electorate{j.pool.Roster()}.online(j.pool)
+	_, err := quorum{j.pool.Roster()}.online(j.pool)
 	return err
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"github.com/klauspost/compress/zstd"
 
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/internal/seal"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -62,7 +62,7 @@ var (
 )
 
 func encode(keys *seal.Keys, h header, changes *meta.Changes) ([]byte, error) {
-	h.Format = pool.Format
+	h.Format = format.Version
 	data, err := binary.Append(nil, binary.BigEndian, h)
 	if err != nil {
 		return nil, err
@@ -86,8 +86,8 @@ func decodeHeader(want header, data []byte) (h header, body []byte, err error) {
 	switch {
 	case err != nil || h.Magic != want.Magic:
 		return h, nil, errors.New("it has no header")
-	case h.Format > pool.Format:
-		return h, nil, pool.NewerFormat(h.Format)
+	case h.Format > format.Version:
+		return h, nil, format.NewerError(h.Format)
 	case h.Volume != want.Volume || h.Epoch != want.Epoch || h.Seq != want.Seq || h.Checkpoint > h.Seq:
 		return h, nil, errors.New("its header does not match its name")
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -41,7 +41,7 @@ func TestRecordGivesBackItsChanges(t *testing.T) {
 		t.Error("another volume's record was accepted")
 	}
 	record[len(recordMagic)+3]++ // the last byte of the format
-	if _, _, err := decode(nil, h, record); !errors.Is(err, pool.NewerFormat(pool.Format+1)) {
+	if _, _, err := decode(nil, h, record); !errors.Is(err, format.NewerError(format.Version+1)) {
 		t.Errorf("a newer format gave %v", err)
 	}
 }

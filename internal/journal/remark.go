@@ -23,8 +23,8 @@ const (
 
 func (r remark) name(c commitName) string { return string(r) + recordOf(meta.Commit(c)).name }
 
-func (r remark) put(ctx context.Context, peer *pool.Peer, c commitName) error {
-	return peer.Put(ctx, pool.LogDir+"/"+r.name(c), []byte{'\n'})
+func (r remark) put(ctx context.Context, peer *pool.Peer, c commitName, reserve pool.Reserve) error {
+	return peer.Put(ctx, pool.LogDir+"/"+r.name(c), []byte{'\n'}, reserve)
 }
 
 func (r remark) parse(name string) (commitName, bool) {
@@ -49,9 +49,9 @@ func (r remark) all(log listing) iter.Seq[commitName] {
 }
 
 // markRollback comes before anything is added to the log of a peer, which would hide that it was rolled back.
-func (j *Journal) markRollback(ctx context.Context, peer *pool.Peer) error {
+func (j *Journal) markRollback(ctx context.Context, peer *pool.Peer, reserve pool.Reserve) error {
 	if to := j.history.patch(peer.ID); to.Seq > 0 {
-		return rolledBackTo.put(ctx, peer, to)
+		return rolledBackTo.put(ctx, peer, to, reserve)
 	}
 	return nil
 }

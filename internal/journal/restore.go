@@ -9,7 +9,7 @@ import (
 
 // restore fills an empty index from the latest checkpoint before tip that can be read whole. It
 // leaves the index empty if the records from the first on must do.
-func (j *Journal) restore(ctx context.Context, l *library, tip meta.Commit) error {
+func (j *Journal) restore(ctx context.Context, l *logReader, tip meta.Commit) error {
 	for from := tip; ; {
 		link := l.fetchRecord(ctx, from)
 		if link.err != nil || link.Checkpoint == 0 {
@@ -25,7 +25,7 @@ func (j *Journal) restore(ctx context.Context, l *library, tip meta.Commit) erro
 		}
 		c := f.changes.Checkpoint
 		if c == nil || c.Base.Seq >= recording.Seq {
-			return gap(recording.Seq)
+			return errGap(recording.Seq)
 		}
 		// A restored index is no use without the records that lead from it.
 		chain, err := l.chain(ctx, c.Base.Seq, tip)
@@ -47,7 +47,7 @@ func (j *Journal) restore(ctx context.Context, l *library, tip meta.Commit) erro
 	}
 }
 
-func (l *library) ancestor(ctx context.Context, seq uint64, of meta.Commit) (meta.Commit, error) {
+func (l *logReader) ancestor(ctx context.Context, seq uint64, of meta.Commit) (meta.Commit, error) {
 	chain, err := l.chain(ctx, seq-1, of)
 	if err != nil {
 		return meta.Commit{}, err
@@ -55,7 +55,7 @@ func (l *library) ancestor(ctx context.Context, seq uint64, of meta.Commit) (met
 	return chain[0], nil
 }
 
-func (j *Journal) restoreFrom(ctx context.Context, l *library, c *meta.Checkpoint) error {
+func (j *Journal) restoreFrom(ctx context.Context, l *logReader, c *meta.Checkpoint) error {
 	want := headerOf(partMagic, l.volume, c.Base)
 	err := j.db.Restore(c, func(yield func(*meta.Changes, error) bool) {
 		for _, part := range ahead(partsOf(c), func(o Object) fetched { return l.fetch(ctx, o, want) }) {

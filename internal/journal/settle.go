@@ -12,14 +12,14 @@ import (
 func (j *Journal) Confirm(ctx context.Context) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	voters := electorate{j.pool.Roster()}
+	voters := quorum{j.pool.Roster()}
 	if c := j.held.Load(); c != nil && c.epoch == j.head.Epoch {
 		if voters.poll(j.pool, func(peer *pool.Peer) error { return c.check(ctx, peer) }) == nil {
 			return nil
 		}
 		j.held.Store(nil)
 	}
-	return j.append(ctx, &meta.Changes{}, voters)
+	return j.append(ctx, &meta.Changes{}, voters, pool.ReserveForFreeing)
 }
 
 // Settle makes sure that the head can be recovered from the peers. That takes work only if it was read
@@ -34,7 +34,7 @@ func (j *Journal) Settle(ctx context.Context) error {
 	if j.settled {
 		return nil
 	}
-	voters := electorate{j.pool.Roster()}
+	voters := quorum{j.pool.Roster()}
 	holdsHead := func(supply bool) func(*pool.Peer) error {
 		return func(peer *pool.Peer) error {
 			log, _, err := j.inspect(ctx, peer)
@@ -44,7 +44,7 @@ func (j *Journal) Settle(ctx context.Context) error {
 			case !supply || j.spares(peer, voters):
 				return errNoClaim
 			}
-			_, err = j.supply(ctx, peer, log.holds)
+			_, err = j.supply(ctx, peer, log.holds, pool.NoReserve)
 			return err
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -27,10 +28,11 @@ const (
 // storing is the way of one record to the peers. It runs within a transaction, and so must not use the index.
 type storing struct {
 	*Journal
-	claim  claim
-	commit meta.Commit
-	record []byte
-	list   bool
+	claim   claim
+	commit  meta.Commit
+	record  []byte
+	reserve pool.Reserve
+	list    bool
 
 	began, acknowledged bool
 
@@ -46,17 +48,17 @@ type listed struct {
 }
 
 // newStoring is called with j.mu held.
-func (j *Journal) newStoring(c claim, commit meta.Commit, record []byte) *storing {
+func (j *Journal) newStoring(c claim, commit meta.Commit, record []byte, reserve pool.Reserve) *storing {
 	// The monotonic clock stands still while the machine sleeps.
 	since := func(t time.Time) time.Duration { return max(time.Since(t), time.Since(t.Round(0)).Abs()) }
 	list := since(j.listed) > listingAge || since(j.stored) > commitPause && commit.Seq-j.recorded < shortLog
 	if j.stored = time.Now(); list {
 		j.listed = j.stored
 	}
-	return &storing{Journal: j, claim: c, commit: commit, record: record, list: list}
+	return &storing{Journal: j, claim: c, commit: commit, record: record, reserve: reserve, list: list}
 }
 
-func (s *storing) run(ctx context.Context, voters electorate) error {
+func (s *storing) run(ctx context.Context, voters quorum) error {
 	s.began = true
 	s.history.update(func(n *notes) { n.addAttempt(nameOf(s.commit)) })
 	err := voters.poll(s.pool, func(peer *pool.Peer) error {
@@ -66,7 +68,7 @@ func (s *storing) run(ctx context.Context, voters electorate) error {
 		var both errgroup.Group
 		both.Go(func() error { return s.checkLog(ctx, peer) })
 		both.Go(func() error {
-			if err := peer.Put(ctx, recordOf(s.commit).path(), s.record); err != nil {
+			if err := peer.Put(ctx, recordOf(s.commit).path(), s.record, s.reserve); err != nil {
 				return err
 			}
 			return s.claim.check(ctx, peer)
@@ -81,7 +83,7 @@ func (s *storing) run(ctx context.Context, voters electorate) error {
 	})
 	if s.acknowledged = err == nil; errors.Is(err, errRival) {
 		// Without this, the client that has taken over would find a foreign commit.
-		pool.Each(s.pool.Writable(), func(peer *pool.Peer) error { return withdrawn.put(ctx, peer, nameOf(s.commit)) })
+		task.Each(s.pool.Writable(), func(peer *pool.Peer) error { return withdrawn.put(ctx, peer, nameOf(s.commit), s.reserve) })
 	}
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -96,7 +97,7 @@ func (j *Journal) Assess(ctx context.Context, damaged map[meta.ID][]string) (Dam
 	if len(objects) == 0 {
 		return d, nil
 	}
-	logs := pool.Each(online, func(peer *pool.Peer) listing {
+	logs := task.Each(online, func(peer *pool.Peer) listing {
 		log, _ := listLog(ctx, peer) // a peer that fails has no copy to offer
 		return log
 	})

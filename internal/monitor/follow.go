@@ -5,25 +5,27 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/core"
+	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/report"
 )
 
 const (
-	glanceInterval = 250 * time.Millisecond
+	signsInterval = 250 * time.Millisecond
 	// While something is going on, the pause after judging is this many times what that took,
 	// within bounds.
-	thrift             = 100
+	pauseFactor        = 100
 	minPause, maxPause = time.Second, 5 * time.Minute
 	// A healthy volume on which nothing happens is judged this often.
 	idlePause = 15 * time.Minute
 )
 
 // unknown is the state of a volume that cannot be judged, as with a damaged index.
-const unknown volume.Health = "unknown"
+const unknown health.State = "unknown"
 
 // verdict is a status, and when it was taken. If the state is unknown, it has only a WriteProblem.
 type verdict struct {
-	volume.Status
+	report.Status
 	at time.Time
 }
 
@@ -33,13 +35,13 @@ type signs struct {
 	alerts, commit uint64
 }
 
-func glance(v *volume.Volume) signs {
-	s := signs{alarms: fmt.Sprint(v.Short(), v.Journal.Stopped() != nil), alerts: v.Pool.Alerts()}
-	for _, peer := range v.Pool.Members() {
+func readSigns(v *core.Volume) signs {
+	s := signs{alarms: fmt.Sprint(v.Pending().ShortOfSpace(), v.Repo().Log().Stopped() != nil), alerts: v.Repo().Peers().Alerts()}
+	for _, peer := range v.Repo().Peers().Members() {
 		seen := peer.Status()
 		s.alarms += fmt.Sprint(peer.ID, seen.State, seen.WriteProblem != nil)
 	}
-	if head, err := v.Index.Head(); err == nil {
+	if head, err := v.Repo().Index().Head(); err == nil {
 		s.commit = head.Seq
 	}
 	return s
@@ -47,31 +49,31 @@ func glance(v *volume.Volume) signs {
 
 // follow judges a volume again and again until ctx ends. If tell finds that a verdict does not
 // settle the matter, it gets another shortly.
-func follow(ctx context.Context, v *volume.Volume, tell func(verdict) (settled bool)) {
-	tick := time.NewTicker(glanceInterval)
+func follow(ctx context.Context, v *core.Volume, describe func(health.Status) report.Status, tell func(verdict) (settled bool)) {
+	tick := time.NewTicker(signsInterval)
 	defer tick.Stop()
 	for {
-		before, began := glance(v), time.Now()
+		before, began := readSigns(v), time.Now()
 		status, err := v.Status(ctx)
 		if ctx.Err() != nil {
 			return
 		}
 		if err != nil {
-			status = volume.Status{State: unknown, WriteProblem: err.Error()}
+			status = health.Status{State: unknown, WriteProblem: err}
 		}
 		ended := time.Now()
-		busyPause := min(max(thrift*ended.Sub(began), minPause), maxPause)
-		settled := tell(verdict{status, ended})
+		busyPause := min(max(pauseFactor*ended.Sub(began), minPause), maxPause)
+		settled := tell(verdict{describe(status), ended})
 		for pause := idlePause; time.Since(ended) < pause; {
 			select {
 			case <-ctx.Done():
 				return
 			case <-tick.C:
 			}
-			switch now := glance(v); {
+			switch now := readSigns(v); {
 			case !settled || now.alarms != before.alarms:
 				pause = minPause
-			case now != before || status.State != volume.Healthy:
+			case now != before || status.State != health.Healthy:
 				pause = min(pause, busyPause)
 			}
 		}

@@ -12,37 +12,39 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/report"
+	"github.com/rcfs/rcfs/internal/task"
 )
 
 const hookTimeout = time.Minute
 
-// health is the part of a status whose changes are worth telling.
-type health struct {
-	state        volume.Health
+// summary is the part of a status whose changes are worth telling.
+type summary struct {
+	state        health.State
 	losses       int
 	damagedFiles int
 	writesFail   bool
 	peers        string // a line for each that is not online
 }
 
-func healthOf(s volume.Status) health {
+func summarize(s report.Status) summary {
 	var lines []string
 	for _, peer := range s.Peers {
 		if peer.State != pool.Online {
 			lines = append(lines, string(peer.State)+" "+peer.Location)
 		}
 	}
-	return health{s.State, s.LossesSurvivable, len(s.DamagedFiles), s.WriteProblem != "", strings.Join(lines, "\n")}
+	return summary{s.State, s.LossesSurvivable, len(s.DamagedFiles), s.WriteProblem != "", strings.Join(lines, "\n")}
 }
 
 // hook runs the user's command when health changes.
 type hook struct {
 	command, dir, mountPoint string
 
-	told    health // zero at first
-	doubted bool   // the last verdict differed from told
+	told    summary // zero at first
+	doubted bool    // the last verdict differed from told
 
 	failure atomic.Pointer[error] // of the last run
 }
@@ -50,8 +52,8 @@ type hook struct {
 // consider reports false if it wants a second verdict. A peer that is a moment behind the others
 // makes a volume degraded for that moment, so only a change among the peers is told at first sight.
 func (h *hook) consider(ctx context.Context, v verdict) (settled bool) {
-	now := healthOf(v.Status)
-	if h.told == (health{}) && now == (health{state: volume.Healthy, losses: now.losses}) {
+	now := summarize(v.Status)
+	if h.told == (summary{}) && now == (summary{state: health.Healthy, losses: now.losses}) {
 		h.told = now // a mount that starts well is no news
 	}
 	if h.doubted = now != h.told && now.peers == h.told.peers && !h.doubted; h.doubted {
@@ -61,16 +63,16 @@ func (h *hook) consider(ctx context.Context, v verdict) (settled bool) {
 		slog.Info("health has changed", "state", now.state, "losses_survivable", now.losses)
 		err := h.run(ctx, v.Status, now)
 		if h.failure.Store(&err); err != nil {
-			slog.Error("the --on-change command failed", "err", err)
+			slog.Error("the on-change command failed", "err", err)
 		}
 		h.told = now
 	}
 	return true
 }
 
-func (h *hook) run(ctx context.Context, s volume.Status, now health) error {
+func (h *hook) run(ctx context.Context, s report.Status, now summary) error {
 	// An unmount leaves a message that is on its way a moment to get out.
-	ctx, release := pool.Linger(ctx, 5*time.Second)
+	ctx, release := task.Linger(ctx, 5*time.Second)
 	defer release()
 	ctx, cancel := context.WithTimeout(ctx, hookTimeout)
 	defer cancel()

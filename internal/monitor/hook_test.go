@@ -5,14 +5,15 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/report"
 )
 
 func TestHookIgnoresABlipAndTellsWhatLasts(t *testing.T) {
 	h := hook{command: `printf '%s ' "$RCFS_PREVIOUS_STATE>$RCFS_STATE" >>"$RCFS_VOLUME/told"`, dir: t.TempDir()}
-	const healthy, degraded = volume.Healthy, volume.Degraded
-	for _, state := range []volume.Health{healthy, degraded, healthy, degraded, degraded, degraded, unknown, unknown, healthy} {
-		h.consider(t.Context(), verdict{Status: volume.Status{State: state}})
+	const healthy, degraded = health.Healthy, health.Degraded
+	for _, state := range []health.State{healthy, degraded, healthy, degraded, degraded, degraded, unknown, unknown, healthy} {
+		h.consider(t.Context(), verdict{Status: report.Status{State: state}})
 	}
 	if !h.doubted {
 		t.Error("a change was believed at first sight")

@@ -9,12 +9,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/common/expfmt"
 
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pool"
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/report"
 )
 
 // WriteMetrics writes a fresh status of the volume in dir, in Prometheus's text format.
-func WriteMetrics(w io.Writer, dir string, status volume.Status) error {
+func WriteMetrics(w io.Writer, dir string, status report.Status) error {
 	families, err := gatherer(dir, verdict{status, time.Now()}).Gather()
 	if err != nil {
 		return err
@@ -60,7 +61,7 @@ func oneIf(condition bool) int64 {
 
 func (g gauges) ofVolume(v verdict) {
 	g.set("status_timestamp_seconds", "When these figures were taken.", v.at.Unix())
-	for _, state := range []volume.Health{volume.Healthy, volume.Degraded, volume.Unavailable, unknown} {
+	for _, state := range []health.State{health.Healthy, health.Degraded, health.Unavailable, unknown} {
 		g.with("state", string(state)).set("state", "1 for the state that the volume is in.", oneIf(v.State == state))
 	}
 	if v.State == unknown {
@@ -89,7 +90,7 @@ func (g gauges) ofVolume(v verdict) {
 	}
 }
 
-func (g gauges) ofPeer(p volume.PeerStatus) {
+func (g gauges) ofPeer(p report.PeerStatus) {
 	for _, state := range []pool.State{pool.Online, pool.Full, pool.Wiped, pool.Offline} {
 		g.with("state", string(state)).set("peer_state", "1 for the state that the peer is in.", oneIf(p.State == state))
 	}

@@ -18,7 +18,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/rcfs/rcfs/internal/volume"
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/core"
+	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/report"
 )
 
 // Options say who is told. With none, a Monitor does nothing.
@@ -27,11 +30,14 @@ type Options struct {
 	Listen string
 	// OnChange is a command for the shell.
 	OnChange string
+	// Describe puts a status into words.
+	Describe func(health.Status) report.Status
 }
 
 // Monitor follows the health of one mounted volume.
 type Monitor struct {
 	dir      string
+	describe func(health.Status) report.Status
 	hook     hook
 	listener net.Listener // nil without metrics
 
@@ -41,10 +47,10 @@ type Monitor struct {
 
 // New takes the address for metrics, if there is one, for the volume whose state is in dir.
 func New(dir string, options Options) (m *Monitor, err error) {
-	m = &Monitor{dir: dir, hook: hook{command: options.OnChange, dir: dir}, judged: make(chan struct{})}
+	m = &Monitor{dir: dir, describe: options.Describe, hook: hook{command: options.OnChange, dir: dir}, judged: make(chan struct{})}
 	if options.Listen != "" {
 		if m.listener, err = net.Listen("tcp", options.Listen); err != nil {
-			return nil, fmt.Errorf("metrics: %w; give --metrics-listen a free HOST:PORT such as 127.0.0.1:9727", err)
+			return nil, advice.Add(fmt.Errorf("metrics: %w", err), advice.ChooseMetricsAddress)
 		}
 	}
 	return m, nil
@@ -58,10 +64,10 @@ func (m *Monitor) URL() string {
 	return "http://" + m.listener.Addr().String() + "/metrics"
 }
 
-// Warnings tells of a command that failed when it last ran, since nobody was then told.
-func (m *Monitor) Warnings() []string {
+// Findings tells of a command that failed when it last ran, since nobody was then told.
+func (m *Monitor) Findings() []advice.Finding {
 	if err := m.hook.failure.Load(); err != nil && *err != nil {
-		return []string{fmt.Sprintf("the --on-change command failed: %v; the mount's log has its output", *err)}
+		return []advice.Finding{{Kind: advice.HookFailed, Err: *err}}
 	}
 	return nil
 }
@@ -74,7 +80,7 @@ func (m *Monitor) Close() {
 }
 
 // Run follows a volume until ctx ends. It is called at most once.
-func (m *Monitor) Run(ctx context.Context, v *volume.Volume, mountPoint string) {
+func (m *Monitor) Run(ctx context.Context, v *core.Volume, mountPoint string) {
 	if m.listener == nil && m.hook.command == "" {
 		return
 	}
@@ -83,7 +89,7 @@ func (m *Monitor) Run(ctx context.Context, v *volume.Volume, mountPoint string) 
 		serving.Go(func() { m.serve(ctx) })
 	}
 	m.hook.mountPoint = mountPoint
-	follow(ctx, v, func(now verdict) (settled bool) {
+	follow(ctx, v, m.describe, func(now verdict) (settled bool) {
 		if m.latest.Swap(&now) == nil {
 			close(m.judged)
 		}

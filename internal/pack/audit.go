@@ -7,7 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/fragment"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -45,7 +46,7 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 	d := s.newDecoder(c)
 	result := Audited{Failures: map[int]error{}, Complete: true}
 	bad := make([][]int, len(p.Fragments))
-	for i, err := range pool.Each(slots, func(slot int) (err error) {
+	for i, err := range task.Each(slots, func(slot int) (err error) {
 		f := p.Fragments[slot]
 		s.pool.Peer(f.Peer).HostHashIs(ctx, objectName(f), f.SHA256) // which has the host read its disk
 		bad[slot], err = s.badBlocks(peers.Uncached(ctx), c, f, c.everyBlock(f), func(block int, data []byte) { d.blocks[slot][block] = data })
@@ -58,11 +59,11 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 	if ctx.Err() != nil {
 		return Audited{}, ctx.Err()
 	}
-	for stripe := range c.stripes {
+	for stripe := range c.geometry.Stripes() {
 		d.fetched[stripe] = true
 	}
-	for stripe := range c.stripes {
-		v, err := d.judge(ctx, stripe)
+	for stripe := range c.geometry.Stripes() {
+		v, err := d.auditStripe(ctx, stripe)
 		if err != nil {
 			return Audited{}, err
 		}
@@ -93,23 +94,23 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 }
 
 func (c *coded) inStripe(blocks []int, stripe int) []int {
-	return slices.DeleteFunc(slices.Clone(blocks), func(block int) bool { return block == headerBlock || block%c.stripes != stripe })
+	return slices.DeleteFunc(slices.Clone(blocks), func(block int) bool { return block == fragment.HeaderBlock || c.geometry.StripeOf(block) != stripe })
 }
 
-// verdict is the result of the audit of one stripe.
-type verdict struct {
+// stripeAudit is the result of the audit of one stripe.
+type stripeAudit struct {
 	wrong       map[int][]int // blocks, by fragment
 	mismatches  []meta.Range
 	unresolved  bool
 	undecodable bool // it, or a stripe into which one of its chunks reaches
 }
 
-// judge audits a stripe. It blames blocks only by a decoding in which all the stripe's chunks match
+// auditStripe audits a stripe. It blames blocks only by a decoding in which all the stripe's chunks match
 // their hashes. Several such can differ only in bytes that no chunk has; it then takes the one that
 // most fragments agree with.
-func (d *decoder) judge(ctx context.Context, stripe int) (v verdict, err error) {
-	start := int64(stripe) * d.stripeSize()
-	chunks, err := d.store.db.ChunksIn(d.ID, meta.Range{Start: start, End: start + d.stripeSize()})
+func (d *decoder) auditStripe(ctx context.Context, stripe int) (v stripeAudit, err error) {
+	start := int64(stripe) * d.geometry.StripeSize()
+	chunks, err := d.store.db.ChunksIn(d.ID, meta.Range{Start: start, End: start + d.geometry.StripeSize()})
 	if err != nil || len(chunks) == 0 {
 		return v, err
 	}
@@ -118,10 +119,10 @@ func (d *decoder) judge(ctx context.Context, stripe int) (v verdict, err error) 
 			return v, err
 		}
 		if !d.decodable(ctx, chunk) {
-			return verdict{undecodable: true}, ctx.Err()
+			return stripeAudit{undecodable: true}, ctx.Err()
 		}
 	}
-	certain := covered(chunks, start, min(start+d.stripeSize(), d.Size))
+	certain := covered(chunks, start, min(start+d.geometry.StripeSize(), d.Size))
 	for choice := range d.choices(ctx, chunks...) {
 		if slices.ContainsFunc(chunks, func(chunk meta.Chunk) bool { return !d.matches(chunk, choice) }) {
 			continue
@@ -168,7 +169,7 @@ func (d *decoder) readAround(ctx context.Context, chunk meta.Chunk) []byte {
 			continue
 		}
 		d.blamed[stripe] = true
-		v, err := d.judge(ctx, stripe)
+		v, err := d.auditStripe(ctx, stripe)
 		if err != nil {
 			slog.Warn("cannot tell which fragment is wrong", "pack", d.ID, "err", err)
 			continue

@@ -34,7 +34,7 @@ func (c *coded) readPiece(ctx context.Context, peer *pool.Peer, f meta.Fragment,
 	var lengths []int64
 	spanOf := make([]int, len(blocks))
 	for i, block := range blocks {
-		offset, length := c.extent(f, block)
+		offset, length := c.geometry.Extent(formatOf(f), block)
 		if i == 0 || block != blocks[i-1]+1 {
 			spans, lengths = append(spans, peers.Span{Offset: offset}), append(lengths, 0)
 		}
@@ -52,9 +52,9 @@ func (c *coded) readPiece(ctx context.Context, peer *pool.Peer, f meta.Fragment,
 		switch {
 		case err == nil:
 			span := spans[spanOf[i]]
-			offset, length := c.extent(f, block)
+			offset, length := c.geometry.Extent(formatOf(f), block)
 			stored := span.Data[min(offset-span.Offset, int64(len(span.Data))):]
-			found(block, c.check(f, block, stored[:min(length, int64(len(stored)))]))
+			found(block, c.geometry.Check(formatOf(f), block, stored[:min(length, int64(len(stored)))]))
 		case len(blocks) == 1:
 			found(block, nil)
 		default: // a bad sector fails the whole read, but spoils only its own block

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/chunk"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -38,7 +40,7 @@ func (w *scheme) need(online []*pool.Peer) int {
 
 func (w *scheme) checkOnline(online []*pool.Peer) error {
 	if width := w.store.width(w.code, online); width < w.quorum() {
-		return fmt.Errorf("%w: %d are online, and %d are needed; see rcfs status", ErrTooFewPeers, width, w.quorum())
+		return advice.Add(fmt.Errorf("%w: %d are online, and %d are needed", ErrTooFewPeers, width, w.quorum()), advice.SeeStatus)
 	}
 	return nil
 }
@@ -48,11 +50,11 @@ func (w *scheme) accepts(bytes int64) error {
 	if err := w.checkOnline(online); err != nil || bytes <= w.capacity(w.need(online)) {
 		return err
 	}
-	advice := "delete files or snapshots and run rcfs gc, free space on the disk, or add a peer"
+	err := advice.Add(errFull(w.fullest(online, bytes)), advice.FreeSpace)
 	if bytes <= w.capacity(w.quorum()) {
-		advice += "; or mount with --allow-degraded to store new data with less redundancy"
+		return advice.Add(err, advice.AllowDegraded)
 	}
-	return fmt.Errorf("%w; %s", errFull(w.fullest(online, bytes)), advice)
+	return err
 }
 
 // fullest returns the peers that cannot take their part of some bytes, or else the nearest to that.
@@ -105,7 +107,7 @@ func (w *scheme) spread(writable []*pool.Peer, width int) int64 {
 	// The peers take turns. A fragment is not split, so each may be left with room for less than one.
 	var total int64
 	for i := range rooms {
-		rooms[i] = max(0, rooms[i]-w.packSize-MaxChunk)
+		rooms[i] = max(0, rooms[i]-w.packSize-chunk.MaxSize)
 		total += rooms[i]
 	}
 	// A peer with more than an even share takes part in every pack, and its surplus is no use.

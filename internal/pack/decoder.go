@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/rcfs/rcfs/codec"
-	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -61,10 +61,10 @@ func (d *decoder) fetch(ctx context.Context, stripe int) {
 		return
 	}
 	d.fetched[stripe] = true
-	pool.Each(d.trusted, func(index int) error {
+	task.Each(d.trusted, func(index int) error {
 		var blocks []int
 		for _, row := range d.rows(index) {
-			blocks = append(blocks, d.block(row.Index, stripe))
+			blocks = append(blocks, d.geometry.Block(row.Index, stripe))
 		}
 		good, err := d.store.fetch(ctx, d.coded, d.Fragments[index], blocks)
 		for block, data := range good {
@@ -76,7 +76,7 @@ func (d *decoder) fetch(ctx context.Context, stripe int) {
 
 // held returns the rows of a fragment whose blocks of a stripe are here.
 func (d *decoder) held(index, stripe int) []codec.Row {
-	return slices.DeleteFunc(d.rows(index), func(row codec.Row) bool { return d.blocks[index][d.block(row.Index, stripe)] == nil })
+	return slices.DeleteFunc(d.rows(index), func(row codec.Row) bool { return d.blocks[index][d.geometry.Block(row.Index, stripe)] == nil })
 }
 
 // spare returns how many more than k fragments have all their blocks of a stripe here.
@@ -115,7 +115,7 @@ func (d *decoder) decode(stripe int, choice []int) symbols {
 	if plan, err := d.store.planRead(d.coded, tiers...); err == nil {
 		var in [][]byte
 		for _, row := range plan.Reads() {
-			in = append(in, d.blocks[row.Fragment][d.block(row.Index, stripe)])
+			in = append(in, d.blocks[row.Fragment][d.geometry.Block(row.Index, stripe)])
 		}
 		data, _ = plan.Outputs(in) // the blocks are those that it asks for
 	}
@@ -171,7 +171,7 @@ func (d *decoder) differing(stripe int, content symbols) map[int][]int {
 	differing := map[int][]int{}
 	for index := range d.Fragments {
 		for _, row := range d.rows(index) {
-			block := d.block(row.Index, stripe)
+			block := d.geometry.Block(row.Index, stripe)
 			if data := d.blocks[index][block]; data != nil && !bytes.Equal(data, encoded[0]) {
 				differing[index] = append(differing[index], block)
 			}

@@ -6,7 +6,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/chunk"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -14,16 +16,16 @@ import (
 // scattered over more than that are cheaper to store again.
 const readBackAllowance = 16 << 20
 
-// claim says which chunk, of those that are not committed, was the first with some content.
-type claim struct {
+// firstCopy says which chunk, of those that are not committed, was the first with some content.
+type firstCopy struct {
 	batch   *batch
 	pending *Pending
 }
 
 // deduplicate finds the items whose content is stored already, or soon will be. It leaves those
 // with a place or a twin.
-func (w *Writer) deduplicate(b *batch, items []*item) {
-	firsts := w.claimAll(b, items)
+func (w *Writer) deduplicate(ctx context.Context, b *batch, items []*item) {
+	firsts := w.registerAll(b, items)
 	known := map[meta.ID][]*item{}
 	for i, it := range items {
 		switch first := firsts[i]; {
@@ -37,36 +39,36 @@ func (w *Writer) deduplicate(b *batch, items []*item) {
 			}
 		}
 	}
-	w.reuseAll(b, known)
+	w.reuseAll(ctx, b, known)
 }
 
-// claimAll runs for one batch after the other, so that each can rely on those before it.
-func (w *Writer) claimAll(b *batch, items []*item) []claim {
+// registerAll runs for one batch after the other, so that each can rely on those before it.
+func (w *Writer) registerAll(b *batch, items []*item) []firstCopy {
 	if b.turn != nil {
 		<-b.turn
 	}
-	defer close(b.claimed)
+	defer close(b.registered)
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	firsts := make([]claim, len(items))
+	firsts := make([]firstCopy, len(items))
 	for i, it := range items {
 		hash := digest(it.chunk.Hash)
-		if _, ok := w.claims[hash]; !ok {
-			w.claims[hash], b.claims = claim{b, it.pending}, append(b.claims, hash)
+		if _, ok := w.firsts[hash]; !ok {
+			w.firsts[hash], b.hashes = firstCopy{b, it.pending}, append(b.hashes, hash)
 		}
-		firsts[i] = w.claims[hash]
+		firsts[i] = w.firsts[hash]
 	}
 	return firsts
 }
 
 // follow gives an item the place of its like in an earlier batch, unless that has failed or has
 // been committed meanwhile.
-func (w *Writer) follow(b *batch, it *item, first claim) bool {
+func (w *Writer) follow(b *batch, it *item, first firstCopy) bool {
 	<-first.batch.done
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	_, place := first.pending.Content()
-	if w.claims[digest(it.chunk.Hash)] != first || !w.pin(b, place.Pack) {
+	if w.firsts[digest(it.chunk.Hash)] != first || !w.pin(b, place.Pack) {
 		return false
 	}
 	it.chunk = place
@@ -80,17 +82,17 @@ func (w *Writer) pin(b *batch, pack meta.ID) bool {
 	return slices.Contains(b.pins, pack)
 }
 
-// disclaim undoes the claims and pins of a batch. It is called with w.mu held.
-func (w *Writer) disclaim(b *batch) {
-	for _, hash := range b.claims {
-		delete(w.claims, hash)
+// unregister forgets the hashes and undoes the pins of a batch. It is called with w.mu held.
+func (w *Writer) unregister(b *batch) {
+	for _, hash := range b.hashes {
+		delete(w.firsts, hash)
 	}
 	w.store.pins.unpin(b.pins)
-	b.claims, b.pins = nil, nil
+	b.hashes, b.pins = nil, nil
 }
 
 // reuseAll goes through the packs that have some of the items, from the one with the most.
-func (w *Writer) reuseAll(b *batch, known map[meta.ID][]*item) {
+func (w *Writer) reuseAll(ctx context.Context, b *batch, known map[meta.ID][]*item) {
 	saved := map[meta.ID]int64{}
 	for id, items := range known {
 		for _, it := range items {
@@ -100,7 +102,7 @@ func (w *Writer) reuseAll(b *batch, known map[meta.ID][]*item) {
 	allowance := 2*b.size + readBackAllowance
 	for _, id := range slices.SortedFunc(maps.Keys(known), func(x, y meta.ID) int { return cmp.Compare(saved[y], saved[x]) }) {
 		if allowance > 0 && w.pin(b, id) {
-			allowance -= w.reuse(id, known[id])
+			allowance -= w.reuse(ctx, id, known[id])
 		}
 	}
 }
@@ -108,7 +110,7 @@ func (w *Writer) reuseAll(b *batch, known map[meta.ID][]*item) {
 // reuse gives items the places that they have in a pinned pack, if they can be read from there and
 // it is as safe as a new one. One that cannot be read is to be stored under its old number, which
 // heals every file and snapshot that has it. It returns how many bytes it has read.
-func (w *Writer) reuse(id meta.ID, items []*item) (read int64) {
+func (w *Writer) reuse(ctx context.Context, id meta.ID, items []*item) (read int64) {
 	var chunks []meta.Chunk
 	items = slices.DeleteFunc(items, func(it *item) bool {
 		old, err := w.store.db.ChunkWith(it.chunk.Hash) // it may have moved before the pin
@@ -122,19 +124,19 @@ func (w *Writer) reuse(id meta.ID, items []*item) (read int64) {
 	if err != nil {
 		return 0
 	}
-	stripes, err := w.store.salvage(w.life, c, chunks)
+	stripes, err := w.store.readChunks(ctx, c, chunks)
 	if err != nil {
 		return 0
 	}
-	safe := w.store.isSafe(w.life, id)
-	inParallel(items, func(it *item) {
+	safe := w.store.isSafe(ctx, id)
+	task.Limited(chunk.Workers, items, func(it *item) {
 		if _, err := w.store.unpack(it.old, c.bytesOf(it.old, stripes)); err != nil {
 			it.chunk.ID = it.old.ID
 		} else if safe {
 			it.chunk = it.old
 		}
 	})
-	return int64(len(stripes)) * c.stripeSize()
+	return int64(len(stripes)) * c.geometry.StripeSize()
 }
 
 // isSafe reports whether a pack has as many intact fragments in reach as a new one in its code
@@ -145,7 +147,7 @@ func (s *Store) isSafe(ctx context.Context, id meta.ID) bool {
 		return false
 	}
 	takers := s.pool.Writable()
-	if s.AllowDegraded {
+	if s.allowDegraded {
 		takers = slices.DeleteFunc(takers, func(peer *pool.Peer) bool { return peer.Status().State == pool.Full })
 	}
 	intact := slices.DeleteFunc(s.inReach(ctx, c), func(f meta.Fragment) bool { return len(f.BadBlocks) > 0 })
@@ -154,8 +156,8 @@ func (s *Store) isSafe(ctx context.Context, id meta.ID) bool {
 
 // inReach returns the fragments of a pack whose last block can be read.
 func (s *Store) inReach(ctx context.Context, c *coded) (found []meta.Fragment) {
-	for i, ok := range pool.Each(c.Fragments, func(f meta.Fragment) bool {
-		good, _ := s.fetch(ctx, c, f, []int{c.blocks(f) - 1})
+	for i, ok := range task.Each(c.Fragments, func(f meta.Fragment) bool {
+		good, _ := s.fetch(ctx, c, f, []int{c.geometry.Blocks(f.Slot) - 1})
 		return len(good) > 0
 	}) {
 		if ok {

@@ -15,7 +15,7 @@ type images []*image
 func (c *coded) newImages(fragments []meta.Fragment, buffer []byte) (images, []byte) {
 	var total int64
 	for _, f := range fragments {
-		total += c.fragmentSize(f)
+		total += c.geometry.Size(formatOf(f))
 	}
 	if int64(len(buffer)) < total {
 		buffer = make([]byte, total)
@@ -23,7 +23,7 @@ func (c *coded) newImages(fragments []meta.Fragment, buffer []byte) (images, []b
 	var all images
 	rest := buffer
 	for _, f := range fragments {
-		size := c.fragmentSize(f)
+		size := c.geometry.Size(formatOf(f))
 		all = append(all, &image{data: rest[:size], Fragment: meta.Fragment{
 			Pack: c.ID, Slot: f.Slot, Peer: f.Peer, Generation: meta.NewID(), Size: size, Coefficients: f.Coefficients,
 		}})
@@ -40,8 +40,7 @@ func (all images) fill(c *coded, stripe int, compute func(out [][]byte) error) e
 		return err
 	}
 	all.eachBlock(c, stripe, func(im *image, block int, stored []byte) {
-		tag := c.tag(im.Fragment, block, stored[:c.BlockSize])
-		copy(stored[c.BlockSize:], tag[:])
+		c.geometry.Tag(formatOf(im.Fragment), block, stored)
 	})
 	return nil
 }
@@ -49,8 +48,8 @@ func (all images) fill(c *coded, stripe int, compute func(out [][]byte) error) e
 func (all images) eachBlock(c *coded, stripe int, visit func(im *image, block int, stored []byte)) {
 	for _, im := range all {
 		for row := range c.code.Rows(im.Slot) {
-			offset, length := c.extent(im.Fragment, c.block(row, stripe))
-			visit(im, c.block(row, stripe), im.data[offset:][:length])
+			offset, length := c.geometry.Extent(formatOf(im.Fragment), c.geometry.Block(row, stripe))
+			visit(im, c.geometry.Block(row, stripe), im.data[offset:][:length])
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -65,9 +66,9 @@ func (s *Store) Objects(ctx context.Context) (inv *Inventory, objects []Object, 
 func (s *Store) list(ctx context.Context, head meta.Commit, dirs []string, visit func(Object)) *Inventory {
 	inv := &Inventory{head: head.Seq, sizes: map[meta.ID]map[meta.ID]int64{}, Problems: map[meta.ID]error{}}
 	var mu sync.Mutex
-	pool.Each(s.pool.Members(), func(peer *pool.Peer) error {
+	task.Each(s.pool.Members(), func(peer *pool.Peer) error {
 		sizes := map[meta.ID]int64{}
-		err := cmp.Or(pool.Each(dirs, func(dir string) error {
+		err := cmp.Or(task.Each(dirs, func(dir string) error {
 			found, err := peer.List(ctx, dir)
 			mu.Lock()
 			defer mu.Unlock()

@@ -6,9 +6,6 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// MaxChunk is the greatest size of a chunk.
-const MaxChunk = meta.MaxChunk
-
 // Pending is a chunk that no commit holds yet. It grows until it is given to a [Writer], and
 // its bytes stay in memory until their pack is on the peers.
 type Pending struct {

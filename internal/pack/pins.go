@@ -13,6 +13,8 @@ import (
 type pins struct {
 	mu             sync.Mutex
 	pinned, moving counts
+	// chunks pin whichever packs they are in, or come to be in.
+	chunks map[*Pending]int
 	// healed lists for a pack those from which it has taken chunks over. Their pins hold for it too.
 	healed map[meta.ID][]meta.ID
 }
@@ -52,23 +54,66 @@ func (p *pins) noteHealed(from, to meta.ID) {
 	}
 }
 
-// Moving reports whether a pack is reserved.
-func (s *Store) Moving(id meta.ID) bool {
-	s.pins.mu.Lock()
-	defer s.pins.mu.Unlock()
-	return s.pins.moving[id] > 0
+// Ref names a pack by its id, or by a chunk that may not have a pack yet.
+type Ref struct {
+	Pack    meta.ID
+	Pending *Pending
 }
 
-// Reserve keeps packs from being pinned until release is called, and returns those that are
-// already, by a writer or because the caller needs them.
-func (s *Store) Reserve(packs []meta.ID, needed map[meta.ID]bool) (pinned map[meta.ID]bool, release func()) {
+func (r Ref) pack() meta.ID {
+	if r.Pending == nil {
+		return r.Pack
+	}
+	_, place := r.Pending.Content()
+	return place.Pack
+}
+
+// Pin pins all of some packs until [Store.Unpin], or none if one of them is reserved. A chunk may have
+// moved since the caller looked it up, so the caller must look again afterwards.
+func (s *Store) Pin(refs []Ref) bool {
+	p := &s.pins
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if slices.ContainsFunc(refs, func(r Ref) bool { return p.moving[r.pack()] > 0 }) {
+		return false
+	}
+	p.addRefs(1, refs)
+	return true
+}
+
+// Unpin undoes a [Store.Pin] that has succeeded.
+func (s *Store) Unpin(refs []Ref) {
+	s.pins.mu.Lock()
+	defer s.pins.mu.Unlock()
+	s.pins.addRefs(-1, refs)
+}
+
+func (p *pins) addRefs(by int, refs []Ref) {
+	for _, r := range refs {
+		if r.Pending == nil {
+			p.pinned.add(by, r.Pack)
+			continue
+		}
+		p.chunks[r.Pending] += by
+		if p.chunks[r.Pending] == 0 {
+			delete(p.chunks, r.Pending)
+		}
+	}
+}
+
+// Reserve keeps packs from being pinned until release is called, and returns those that are already.
+func (s *Store) Reserve(packs []meta.ID) (pinned map[meta.ID]bool, release func()) {
 	p := &s.pins
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.moving.add(1, packs...)
+	byChunk := map[meta.ID]bool{}
+	for pending := range p.chunks {
+		byChunk[Ref{Pending: pending}.pack()] = true
+	}
 	var isPinned func(meta.ID) bool
 	isPinned = func(id meta.ID) bool {
-		return needed[id] || p.pinned[id] > 0 || slices.ContainsFunc(p.healed[id], isPinned)
+		return byChunk[id] || p.pinned[id] > 0 || slices.ContainsFunc(p.healed[id], isPinned)
 	}
 	pinned = map[meta.ID]bool{}
 	for _, id := range packs {

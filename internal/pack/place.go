@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
@@ -60,7 +61,7 @@ func (p *placement) place() ([]meta.Fragment, error) {
 func (p *placement) take(slot, count int) []*pool.Peer {
 	s := p.scheme.store
 	untried := slices.DeleteFunc(s.meantFor(p.pack.code, slot, p.online), func(peer *pool.Peer) bool { return slices.Contains(p.tried, peer) })
-	chosen := s.choose(untried, count, p.pack.fragmentSize(p.pack.Fragments[slot]), p.scheme.lastRoom)
+	chosen := s.choose(untried, count, p.pack.geometry.Size(formatOf(p.pack.Fragments[slot])), p.scheme.lastRoom)
 	p.tried = append(p.tried, chosen...)
 	return chosen
 }
@@ -91,7 +92,7 @@ func (p *placement) put(ctx context.Context, all images) (stored []meta.Fragment
 		all = again
 	}
 	if p.scheme.checkOnline(p.online) != nil {
-		return stored, fmt.Errorf("%w: %w; see rcfs status", ErrTooFewPeers, cause)
+		return stored, advice.Add(fmt.Errorf("%w: %w", ErrTooFewPeers, cause), advice.SeeStatus)
 	}
 	return stored, p.checkRoom(stored)
 }
@@ -121,7 +122,7 @@ func (s *Store) Choose(p meta.Pack, slot int, candidates []*pool.Peer) *pool.Pee
 		return nil
 	}
 	for _, some := range [][]*pool.Peer{s.meantFor(c.code, slot, candidates), candidates} {
-		for _, peer := range s.choose(some, 1, c.fragmentSize(p.Fragments[slot]), (*pool.Peer).Room) {
+		for _, peer := range s.choose(some, 1, c.geometry.Size(formatOf(p.Fragments[slot])), (*pool.Peer).Room) {
 			return peer
 		}
 	}
@@ -143,15 +144,9 @@ func (s *Store) choose(candidates []*pool.Peer, count int, size int64, room func
 	if len(fit) <= count {
 		return fit
 	}
+	s.refreshLoads()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if time.Since(s.loadsRead) > loadsLifetime {
-		holdings, _ := s.db.Holdings() // without them the choice is only less even
-		s.loads, s.loadsRead = map[meta.ID]int64{}, time.Now()
-		for id, h := range holdings {
-			s.loads[id] = h.Bytes
-		}
-	}
 	shares := map[*pool.Peer]float64{}
 	for _, peer := range fit {
 		shares[peer] = float64(s.loads[peer.ID]+size) / float64(s.loads[peer.ID]+rooms[peer])
@@ -164,4 +159,26 @@ func (s *Store) choose(candidates []*pool.Peer, count int, size int64, room func
 		s.loads[peer.ID] += size
 	}
 	return fit[:count]
+}
+
+// refreshLoads reads from the index how much each peer holds, if that is due. The query goes over all
+// fragments, so it runs outside the lock, and other callers go by the old figures meanwhile.
+func (s *Store) refreshLoads() {
+	s.mu.Lock()
+	due := time.Since(s.loadsRead) > loadsLifetime
+	if due && s.loads != nil { // until there are figures, each caller must get them
+		s.loadsRead = time.Now()
+	}
+	s.mu.Unlock()
+	if !due {
+		return
+	}
+	holdings, _ := s.db.Holdings() // without them the choice is only less even
+	loads := map[meta.ID]int64{}
+	for id, h := range holdings {
+		loads[id] = h.Bytes
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.loads, s.loadsRead = loads, time.Now()
 }

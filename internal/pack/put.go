@@ -8,6 +8,7 @@ import (
 
 	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -31,13 +32,11 @@ func (s *Store) putEach(ctx context.Context, c *coded, all images) []error {
 		uploads = append(uploads, meta.Disposable{ID: im.Generation, Pack: im.Pack, Peer: im.Peer})
 	}
 	s.db.NoteUploads(uploads...)
-	return pool.Each(all, func(im *image) error {
-		header := c.headerOf(im.Fragment)
-		tag := c.tag(im.Fragment, headerBlock, header)
-		copy(im.data, append(header, tag[:]...))
+	return task.Each(all, func(im *image) error {
+		c.geometry.WriteHeader(formatOf(im.Fragment), im.data)
 		sum := sha256.Sum256(im.data)
 		im.SHA256 = sum[:]
-		if err := s.pool.Peer(im.Peer).Put(ctx, objectName(im.Fragment), im.data); err != nil {
+		if err := s.pool.Peer(im.Peer).Put(ctx, objectName(im.Fragment), im.data, pool.NoReserve); err != nil {
 			return &PeerError{Peer: im.Peer, Err: err}
 		}
 		return nil
@@ -53,8 +52,8 @@ type PeerError struct {
 func (e *PeerError) Error() string { return e.Err.Error() }
 func (e *PeerError) Unwrap() error { return e.Err }
 
-// Delete is [Store.DeleteRetired] for fragments that this process has just uploaded, and that no record names.
-func (s *Store) Delete(ctx context.Context, fragments []meta.Fragment) {
+// deleteAbandoned is [Store.DeleteRetired] for fragments that this process has just uploaded, and that no record names.
+func (s *Store) deleteAbandoned(ctx context.Context, fragments []meta.Fragment) {
 	s.delete(ctx, fragments, journal.Abandoned)
 }
 
@@ -66,7 +65,7 @@ func (s *Store) DeleteRetired(ctx context.Context, fragments []meta.Fragment) []
 }
 
 func (s *Store) delete(ctx context.Context, fragments []meta.Fragment, warrant journal.Warrant) (deleted []meta.Fragment) {
-	lingering, cancel := pool.Linger(ctx, time.Second)
+	lingering, cancel := task.Linger(ctx, time.Second)
 	defer cancel()
 	fragments = slices.DeleteFunc(slices.Clone(fragments), func(f meta.Fragment) bool {
 		peer := s.pool.Peer(f.Peer)

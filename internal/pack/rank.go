@@ -29,7 +29,7 @@ const (
 	ranks
 )
 
-func (g *gathering) tiers() [][]codec.Row {
+func (g *stripeRead) tiers() [][]codec.Row {
 	tiers := make([][]codec.Row, ranks)
 	slow, verySlow := g.slowLatencies()
 	for index, f := range g.Fragments {
@@ -59,7 +59,7 @@ func (g *gathering) tiers() [][]codec.Row {
 				rank = rankOwed
 			case g.asked[row]:
 				rank = rankUnderWay
-			case slices.Contains(f.BadBlocks, g.block(row.Index, g.stripe)):
+			case slices.Contains(f.BadBlocks, g.geometry.Block(row.Index, g.stripe)):
 				if g.policy == avoidBadBlocks {
 					continue
 				}
@@ -71,7 +71,7 @@ func (g *gathering) tiers() [][]codec.Row {
 	return tiers
 }
 
-func (g *gathering) slowLatencies() (slow, verySlow time.Duration) {
+func (g *stripeRead) slowLatencies() (slow, verySlow time.Duration) {
 	var latencies []time.Duration
 	for _, f := range g.Fragments {
 		if peer := g.store.pool.Peer(f.Peer); peer.Online() {

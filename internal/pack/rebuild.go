@@ -8,6 +8,7 @@ import (
 
 	"github.com/rcfs/rcfs/codec"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -87,11 +88,11 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 	indexes := slices.Collect(maps.Keys(groups))
 	good := map[int]map[int][]byte{}
 	endTurn := pool.TakeDownloadTurn(ctx)
-	for i, blocks := range pool.Each(indexes, func(index int) map[int][]byte {
+	for i, blocks := range task.Each(indexes, func(index int) map[int][]byte {
 		var blocks []int
 		for _, row := range groups[index] {
-			for stripe := range c.stripes {
-				if block := c.block(row.Index, stripe); !slices.Contains(c.Fragments[index].BadBlocks, block) {
+			for stripe := range c.geometry.Stripes() {
+				if block := c.geometry.Block(row.Index, stripe); !slices.Contains(c.Fragments[index].BadBlocks, block) {
 					blocks = append(blocks, block)
 				}
 			}
@@ -104,10 +105,10 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 	endTurn()
 
 	all, _ := c.newImages(job.fragments, nil)
-	for stripe := range c.stripes {
+	for stripe := range c.geometry.Stripes() {
 		var in [][]byte
 		for _, row := range job.reads {
-			in = append(in, good[row.Fragment][c.block(row.Index, stripe)])
+			in = append(in, good[row.Fragment][c.geometry.Block(row.Index, stripe)])
 		}
 		compute := job.compute
 		if len(in) == 0 || slices.ContainsFunc(in, func(block []byte) bool { return block == nil }) {
@@ -123,7 +124,7 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 	}
 	stored, err := s.put(ctx, c, all)
 	if err != nil {
-		s.Delete(ctx, stored)
+		s.deleteAbandoned(ctx, stored)
 		return nil, err
 	}
 	return stored, nil

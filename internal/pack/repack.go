@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 
+	"github.com/rcfs/rcfs/internal/chunk"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -30,7 +31,7 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 		return 0, err
 	}
 	scheme := w.scheme.Load()
-	scheme.packSize += scheme.packSize/4 + MaxChunk // so that the end of a source makes no pack of its own
+	scheme.packSize += scheme.packSize/4 + chunk.MaxSize // so that the end of a source makes no pack of its own
 	sources := make([]*coded, len(r.Sources))
 	var most int // fragments that a source has
 	for i, id := range r.Sources {
@@ -65,7 +66,7 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 		for i, chunk := range live {
 			chunks[i] = chunk.Chunk
 		}
-		stripes, err := s.salvage(ctx, c, chunks)
+		stripes, err := s.readChunks(ctx, c, chunks)
 		if err != nil {
 			return 0, err
 		}
@@ -114,13 +115,12 @@ func (s *Store) trim(chunk meta.LiveChunk, content []byte, id uint64, changes *m
 		changes.Slices = append(changes.Slices, meta.Slice{From: chunk.ID, Skip: r.Start, Length: r.End - r.Start, To: id, At: int64(len(kept))})
 		kept = append(kept, content[r.Start:r.End]...)
 	}
-	keys := s.pool.Keys()
-	hash := keys.ChunkHash(kept)
-	stored := keys.Seal(nil, s.shrink(kept), hash[:])
-	return &Pending{data: stored, sealed: true, stored: meta.Chunk{ID: id, Length: int64(len(stored)), Size: int64(len(kept)), Hash: hash[:]}}
+	hash := s.chunks.Hash(kept)
+	stored := s.chunks.Seal(nil, s.chunks.Compress(kept), hash)
+	return &Pending{data: stored, sealed: true, stored: meta.Chunk{ID: id, Length: int64(len(stored)), Size: int64(len(kept)), Hash: hash}}
 }
 
-// storeAlone is the whole life of a writer that makes one commit. If that fails, its packs are
+// storeAlone is the whole ctx of a writer that makes one commit. If that fails, its packs are
 // garbage as soon as the commit has been overruled.
 func (w *Writer) storeAlone(chunks []*Pending, changes *meta.Changes, commit func(*meta.Changes) error) error {
 	needed := map[*Pending]bool{}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/chunk"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
@@ -31,13 +32,13 @@ func (s *Store) newScheme(settings meta.Settings) (*scheme, error) {
 		store: s, settings: settings, code: code, enough: code.Fragments(),
 		packSize: min(packTarget, int64(maxCodedSize/code.StorageFactor())), room: (*pool.Peer).Room, lastRoom: (*pool.Peer).RoomForPending,
 	}
-	if s.AllowDegraded {
+	if s.allowDegraded {
 		w.enough = 0
 	}
 	// On small disks packs are small, so that a full one can still repack any of them.
 	for _, peer := range s.pool.Writable() {
 		_, room := peer.RepackRoom()
-		w.packSize = min(w.packSize, max(int64(float64(room)/w.shareOf(peer))-MaxChunk, MaxChunk/4))
+		w.packSize = min(w.packSize, max(int64(float64(room)/w.shareOf(peer))-chunk.MaxSize, chunk.MaxSize/4))
 	}
 	return w, nil
 }

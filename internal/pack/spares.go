@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -13,7 +14,7 @@ import (
 // still hold, or nil if there is none. No guard has considered those, so they never count
 // toward health, but their rows are as true as any.
 func (s *Store) withSpares(ctx context.Context, c *coded) *coded {
-	spares := slices.Concat(pool.Each(s.pool.Online(), func(peer *pool.Peer) []meta.Fragment {
+	spares := slices.Concat(task.Each(s.pool.Online(), func(peer *pool.Peer) []meta.Fragment {
 		return c.sparesOn(ctx, peer)
 	})...)
 	if len(spares) == 0 {
@@ -39,11 +40,12 @@ func (c *coded) sparesOn(ctx context.Context, peer *pool.Peer) (spares []meta.Fr
 			continue
 		}
 		f.Peer = peer.ID
-		start := []peers.Span{{Data: make([]byte, headerSize+c.code.Rows(f.Slot)*c.code.Symbols()+tagSize)}}
+		start := []peers.Span{{Data: make([]byte, c.geometry.MaxHeaderSize(f.Slot))}}
 		if peer.Read(ctx, objectName(f), start) != nil {
 			continue
 		}
-		if f, ok = c.describe(f, start[0].Data); ok {
+		f.Coefficients, ok = c.geometry.ParseHeader(formatOf(f), start[0].Data)
+		if ok {
 			spares = append(spares, f)
 		}
 	}

@@ -18,8 +18,11 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/chunk"
 	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -35,15 +38,14 @@ type digest = [sha256.Size]byte
 
 // Store reaches the packs of one volume. It is safe for concurrent use.
 type Store struct {
-	// Compress says whether new chunks are compressed. It is set before the first is written.
-	Compress bool
-	// AllowDegraded lets a new pack do without the fragments of full peers. It is set likewise.
-	AllowDegraded bool
+	allowDegraded bool
 
 	pool    *pool.Pool
 	db      *meta.DB
 	journal *journal.Journal
-	gears   func() *[256]uint64
+	keys    *seal.Keys
+	chunks  *chunk.Codec
+	tasks   *task.Group
 	pins    pins
 
 	geometries  *cache[meta.ID, *coded] // their fragments may be out of date
@@ -51,7 +53,7 @@ type Store struct {
 	readPlans   *cache[digest, *codec.Plan]
 	repairPlans *cache[digest, repairPlan]
 	stripes     *cache[stripeKey, symbols]
-	chunks      *cache[chunkKey, []byte]
+	contents    *cache[chunkKey, []byte]
 	prefetches  chan struct{}
 	// Generations that a read could not open, and that the next ones should try last.
 	unopened *lru.Cache[meta.ID, time.Time]
@@ -62,18 +64,29 @@ type Store struct {
 	loadsRead   time.Time
 }
 
+// Options say how a store makes packs.
+type Options struct {
+	// Keys is nil for a plain volume.
+	Keys *seal.Keys
+	// Chunks has the same keys.
+	Chunks *chunk.Codec
+	// Tasks runs the uploads and the reads that go on after their caller has returned.
+	Tasks *task.Group
+	// AllowDegraded lets a new pack do without the fragments of full peers.
+	AllowDegraded bool
+}
+
 // NewStore returns the store of the packs in an index.
-func NewStore(p *pool.Pool, db *meta.DB, j *journal.Journal) *Store {
+func NewStore(p *pool.Pool, db *meta.DB, j *journal.Journal, o Options) *Store {
 	return &Store{
-		pool: p, db: db, journal: j,
-		gears:       sync.OnceValue(func() *[256]uint64 { return new(p.Keys().Gears()) }),
-		pins:        pins{pinned: counts{}, moving: counts{}, healed: map[meta.ID][]meta.ID{}},
+		pool: p, db: db, journal: j, keys: o.Keys, chunks: o.Chunks, tasks: o.Tasks, allowDegraded: o.AllowDegraded,
+		pins:        pins{pinned: counts{}, chunks: map[*Pending]int{}, moving: counts{}, healed: map[meta.ID][]meta.ID{}},
 		geometries:  newCache[meta.ID, *coded](cachedPlans),
 		layouts:     newCache[digest, codedLayout](cachedPlans),
 		readPlans:   newCache[digest, *codec.Plan](cachedPlans),
 		repairPlans: newCache[digest, repairPlan](cachedPlans),
 		stripes:     newCache[stripeKey, symbols](cachedStripes),
-		chunks:      newCache[chunkKey, []byte](cachedChunks),
+		contents:    newCache[chunkKey, []byte](cachedChunks),
 		prefetches:  make(chan struct{}, maxPrefetches),
 		unopened:    newLRU[meta.ID, time.Time](1024),
 		uncommitted: map[meta.ID]meta.Pack{},

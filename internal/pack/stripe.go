@@ -50,8 +50,8 @@ func (s *Store) readStripe(ctx context.Context, c *coded, stripe int, policy bad
 	return data, err
 }
 
-// gathering is the read of one stripe.
-type gathering struct {
+// stripeRead is the read of one stripe.
+type stripeRead struct {
 	*coded
 	store   *Store
 	stripe  int
@@ -69,7 +69,7 @@ type reply struct {
 // gather asks for just enough rows. When one fails or its peer stalls, it plans again with
 // what it has; a stalled request is left to finish or time out by itself.
 func (s *Store) gather(ctx context.Context, c *coded, stripe int, policy badBlockPolicy) (symbols, error) {
-	g := &gathering{coded: c, store: s, stripe: stripe, policy: policy, blocks: map[codec.Row][]byte{}, asked: map[codec.Row]bool{}}
+	g := &stripeRead{coded: c, store: s, stripe: stripe, policy: policy, blocks: map[codec.Row][]byte{}, asked: map[codec.Row]bool{}}
 	g.replies = make(chan reply, len(c.Fragments)*c.code.Symbols())
 	tick := time.NewTicker(stallCheck)
 	defer tick.Stop()
@@ -88,7 +88,7 @@ func (s *Store) gather(ctx context.Context, c *coded, stripe int, policy badBloc
 		select {
 		case r := <-g.replies:
 			for _, row := range r.rows {
-				g.blocks[row] = r.good[c.block(row.Index, stripe)]
+				g.blocks[row] = r.good[c.geometry.Block(row.Index, stripe)]
 			}
 			replan = len(r.good) < len(r.rows)
 		case <-tick.C:
@@ -100,7 +100,7 @@ func (s *Store) gather(ctx context.Context, c *coded, stripe int, policy badBloc
 }
 
 // inputs returns nil until all blocks of a plan are there.
-func (g *gathering) inputs(plan *codec.Plan) (in [][]byte) {
+func (g *stripeRead) inputs(plan *codec.Plan) (in [][]byte) {
 	for _, row := range plan.Reads() {
 		if g.blocks[row] == nil {
 			return nil
@@ -110,18 +110,18 @@ func (g *gathering) inputs(plan *codec.Plan) (in [][]byte) {
 	return in
 }
 
-func (g *gathering) ask(ctx context.Context, rows []codec.Row) {
+func (g *stripeRead) ask(ctx context.Context, rows []codec.Row) {
 	rows = slices.DeleteFunc(slices.Clone(rows), func(row codec.Row) bool { return g.asked[row] })
 	for index, rows := range byFragment(rows) {
 		var blocks []int
 		for _, row := range rows {
 			g.asked[row] = true
-			blocks = append(blocks, g.block(row.Index, g.stripe))
+			blocks = append(blocks, g.geometry.Block(row.Index, g.stripe))
 		}
-		go func() {
+		g.store.tasks.Go(ctx, func(ctx context.Context) {
 			good, _ := g.store.fetch(ctx, g.coded, g.Fragments[index], blocks) // what is not good has failed
 			g.replies <- reply{rows: rows, good: good}
-		}()
+		})
 	}
 }
 

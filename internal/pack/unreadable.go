@@ -19,13 +19,13 @@ func (s *Store) Unreadable(inv *Inventory, p meta.Pack) ([]meta.Range, error) {
 		return nil, err
 	}
 	var ranges []meta.Range
-	for stripe := range c.stripes {
+	for stripe := range c.geometry.Stripes() {
 		var usable []codec.Row
 		for index, f := range p.Fragments {
 			size, _ := inv.size(f)
 			for _, row := range c.rows(index) {
-				block := c.block(row.Index, stripe)
-				if offset, length := c.extent(f, block); offset+length <= size && !slices.Contains(f.BadBlocks, block) {
+				block := c.geometry.Block(row.Index, stripe)
+				if offset, length := c.geometry.Extent(formatOf(f), block); offset+length <= size && !slices.Contains(f.BadBlocks, block) {
 					usable = append(usable, row)
 				}
 			}
@@ -37,11 +37,11 @@ func (s *Store) Unreadable(inv *Inventory, p meta.Pack) ([]meta.Range, error) {
 		if !errors.Is(err, codec.ErrUndecodable) {
 			return nil, err
 		}
-		start := int64(stripe) * c.stripeSize()
+		start := int64(stripe) * c.geometry.StripeSize()
 		if last := len(ranges) - 1; last >= 0 && ranges[last].End == start {
-			ranges[last].End += c.stripeSize()
+			ranges[last].End += c.geometry.StripeSize()
 		} else {
-			ranges = append(ranges, meta.Range{Start: start, End: start + c.stripeSize()})
+			ranges = append(ranges, meta.Range{Start: start, End: start + c.geometry.StripeSize()})
 		}
 	}
 	return ranges, nil

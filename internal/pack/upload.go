@@ -1,10 +1,12 @@
 package pack
 
 import (
+	"context"
 	"slices"
-	"sync"
-	"sync/atomic"
 
+	"github.com/rcfs/rcfs/internal/chunk"
+	"github.com/rcfs/rcfs/internal/fragment"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -18,43 +20,29 @@ type item struct {
 	twin    *Pending   // has it too, and comes earlier in the batch
 }
 
-func inParallel(items []*item, do func(*item)) {
-	var next atomic.Int64
-	var wg sync.WaitGroup
-	for range min(workers, len(items)) {
-		wg.Go(func() {
-			for i := int(next.Add(1)); i <= len(items); i = int(next.Add(1)) {
-				do(items[i-1])
-			}
-		})
-	}
-	wg.Wait()
-}
-
 // process gives each chunk of a batch a place: in a new pack, or where its content is already.
-func (w *Writer) process(b *batch) error {
-	keys := w.store.pool.Keys()
+func (w *Writer) process(ctx context.Context, b *batch) error {
+	chunks := w.store.chunks
 	items := make([]*item, len(b.chunks))
 	for i, pending := range b.chunks {
 		items[i] = &item{pending: pending, sealed: pending.sealed}
 		items[i].data, items[i].chunk = pending.Content()
 	}
-	inParallel(items, func(it *item) {
+	task.Limited(chunk.Workers, items, func(it *item) {
 		if !it.sealed {
-			hash := keys.ChunkHash(it.data)
-			it.chunk.Hash, it.chunk.Size = hash[:], int64(len(it.data))
+			it.chunk.Hash, it.chunk.Size = chunks.Hash(it.data), int64(len(it.data))
 		}
 	})
-	w.deduplicate(b, items)
+	w.deduplicate(ctx, b, items)
 	fresh := slices.DeleteFunc(slices.Clone(items), func(it *item) bool { return it.chunk.Pack != 0 || it.twin != nil })
-	inParallel(fresh, func(it *item) {
+	task.Limited(chunk.Workers, fresh, func(it *item) {
 		if !it.sealed {
-			it.data = w.store.shrink(it.data)
-			it.chunk.Length = int64(len(it.data) + keys.Overhead())
+			it.data = chunks.Compress(it.data)
+			it.chunk.Length = chunks.SealedSize(it.data)
 		}
 	})
 	if len(fresh) > 0 {
-		if err := w.upload(b, fresh); err != nil {
+		if err := w.upload(ctx, b, fresh); err != nil {
 			return err
 		}
 	}
@@ -68,14 +56,14 @@ func (w *Writer) process(b *batch) error {
 }
 
 // upload makes a pack of some items, and stores as many fragments as it needs, or none.
-func (w *Writer) upload(b *batch, items []*item) error {
+func (w *Writer) upload(ctx context.Context, b *batch, items []*item) error {
 	scheme := w.scheme.Load()
 	p := meta.Pack{ID: meta.NewID(), Settings: scheme.settings}
 	for _, it := range items {
 		it.chunk.Pack, it.chunk.Offset = p.ID, p.Size
 		p.Size, p.Content = p.Size+it.chunk.Length, p.Content+it.chunk.Size
 	}
-	p.BlockSize = blockSize(p.Size, scheme.code)
+	p.BlockSize = fragment.BlockSizeFor(p.Size, scheme.code)
 	for slot := range scheme.code.Fragments() {
 		p.Fragments = append(p.Fragments, meta.Fragment{Pack: p.ID, Slot: slot})
 	}
@@ -101,9 +89,9 @@ func (w *Writer) upload(b *batch, items []*item) error {
 	}
 
 	w.store.hold(p)
-	stored, err := placement.put(w.life, all)
+	stored, err := placement.put(ctx, all)
 	if err != nil {
-		w.store.Delete(w.life, stored)
+		w.store.deleteAbandoned(ctx, stored)
 		w.store.release(p.ID)
 		return err
 	}
@@ -124,18 +112,18 @@ func (w *Writer) upload(b *batch, items []*item) error {
 
 // encode fills the images from the items, sealing each as its turn comes.
 func (s *Store) encode(c *coded, items []*item, all images) error {
-	keys, plan, size := s.pool.Keys(), c.layout.PlanEncode(all.slots()...), c.stripeSize()
-	stripe := make([]byte, 0, min(size+2*MaxChunk, int64(c.stripes)*size))
-	for i := range c.stripes {
+	plan, size := c.layout.PlanEncode(all.slots()...), c.geometry.StripeSize()
+	stripe := make([]byte, 0, min(size+2*chunk.MaxSize, int64(c.geometry.Stripes())*size))
+	for i := range c.geometry.Stripes() {
 		for ; int64(len(stripe)) < size && len(items) > 0; items = items[1:] {
 			if it := items[0]; it.sealed {
 				stripe = append(stripe, it.data...)
 			} else {
-				stripe = keys.Seal(stripe, it.data, it.chunk.Hash)
+				stripe = s.chunks.Seal(stripe, it.data, it.chunk.Hash)
 			}
 		}
 		stripe = append(stripe, make([]byte, max(0, size-int64(len(stripe))))...) // only the last is short
-		if err := all.fill(c, i, func(out [][]byte) error { return plan.Apply(c.symbols(stripe), out) }); err != nil {
+		if err := all.fill(c, i, func(out [][]byte) error { return plan.Apply(c.geometry.Symbols(stripe), out) }); err != nil {
 			return err
 		}
 		stripe = stripe[:copy(stripe, stripe[size:])]

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/fragment"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -61,8 +62,8 @@ func (s *Store) Verify(ctx context.Context, p meta.Pack, slot int, depth Depth) 
 
 // everyBlock returns the numbers of a fragment's blocks, the header first.
 func (c *coded) everyBlock(f meta.Fragment) []int {
-	every := []int{headerBlock}
-	for block := range c.blocks(f) {
+	every := []int{fragment.HeaderBlock}
+	for block := range c.geometry.Blocks(f.Slot) {
 		every = append(every, block)
 	}
 	return every
@@ -80,7 +81,7 @@ func sample(blocks []int, share float64) []int {
 // badBlocks reads some blocks of a fragment, and passes those that are not bad to good.
 func (s *Store) badBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks []int, good func(block int, data []byte)) (bad []int, err error) {
 	err = s.readBlocks(ctx, c, f, blocks, func(block int, data []byte) {
-		if data == nil || block == headerBlock && !bytes.Equal(data, c.headerOf(f)) {
+		if data == nil || block == fragment.HeaderBlock && !bytes.Equal(data, c.geometry.Header(formatOf(f))) {
 			bad = append(bad, block)
 		} else {
 			good(block, data)
@@ -92,5 +93,7 @@ func (s *Store) badBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks
 	return bad, err
 }
 
-// Condemn has a fragment count as damaged, though none of its blocks is known to be.
-func (s *Store) Condemn(f meta.Fragment) error { return s.db.NoteBadBlocks(f, []int{headerBlock}) }
+// MarkDamaged has a fragment count as damaged, though none of its blocks is known to be.
+func (s *Store) MarkDamaged(f meta.Fragment) error {
+	return s.db.NoteBadBlocks(f, []int{fragment.HeaderBlock})
+}

@@ -29,17 +29,17 @@ type batch struct {
 	made   meta.Changes  // any new pack, with its chunks
 	err    error
 
-	serial        int           // its place among the batches
-	turn, claimed chan struct{} // closed when the one before, and this one, have made their claims
-	claims        []digest
-	pins          []meta.ID
+	serial           int           // its place among the batches
+	turn, registered chan struct{} // closed when the one before, and this one, have registered their hashes
+	hashes           []digest      // for which it has the first copy
+	pins             []meta.ID
 }
 
 // Writer gathers chunks into packs, and stores each in the background as soon as it is full.
 // One caller at a time runs Cut, Flush and Committed, in that order.
 type Writer struct {
 	store   *Store
-	life    context.Context
+	ctx     context.Context
 	scheme  atomic.Pointer[scheme]
 	buffers chan []byte // one for each pack that may be under way
 
@@ -54,16 +54,16 @@ type Writer struct {
 	failures int           // batches that have failed and not been taken up again
 	serial   int           // of the last batch
 	turn     chan struct{} // of the next
-	claims   map[digest]claim
+	firsts   map[digest]firstCopy
 }
 
-// NewWriter returns a writer of packs in a code. Its uploads end when life does.
-func (s *Store) NewWriter(life context.Context, settings meta.Settings) (*Writer, error) {
+// NewWriter returns a writer of packs in a code. Its uploads end when ctx does.
+func (s *Store) NewWriter(ctx context.Context, settings meta.Settings) (*Writer, error) {
 	scheme, err := s.newScheme(settings)
 	if err != nil {
 		return nil, err
 	}
-	w := &Writer{store: s, life: life, buffers: make(chan []byte, parallelPacks), filling: new(batch), claims: map[digest]claim{}}
+	w := &Writer{store: s, ctx: ctx, buffers: make(chan []byte, parallelPacks), filling: new(batch), firsts: map[digest]firstCopy{}}
 	w.scheme.Store(scheme)
 	w.progress.L = &w.mu
 	for range parallelPacks {
@@ -115,27 +115,27 @@ func (w *Writer) beginFilling() {
 		w.serial++
 		w.filling.serial, w.filling.turn = w.serial, w.turn
 		w.begun = append(w.begun, w.begin(w.filling))
-		w.turn, w.filling = w.filling.claimed, new(batch)
+		w.turn, w.filling = w.filling.registered, new(batch)
 	}
 }
 
 // begin is called with w.mu held.
 func (w *Writer) begin(b *batch) *batch {
-	b.done, b.claimed = make(chan struct{}), make(chan struct{})
+	b.done, b.registered = make(chan struct{}), make(chan struct{})
 	w.unstored += b.size
-	go func() {
-		b.err = w.process(b)
+	w.store.tasks.Go(w.ctx, func(ctx context.Context) {
+		b.err = w.process(ctx, b)
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		if b.err == nil {
 			w.unstored -= b.size
 		} else {
 			w.failures++
-			w.disclaim(b)
+			w.unregister(b)
 		}
 		close(b.done)
 		w.progress.Broadcast()
-	}()
+	})
 	return b
 }
 
@@ -200,7 +200,7 @@ func (w *Writer) checkStillStored(needed map[*Pending]bool) error {
 			dirs[dirOf(place.Pack)] = true
 		}
 	}
-	inv := w.store.list(w.life, head, slices.Collect(maps.Keys(dirs)), func(Object) {})
+	inv := w.store.list(w.ctx, head, slices.Collect(maps.Keys(dirs)), func(Object) {})
 	for _, c := range packs {
 		if len(inv.Good(c.Pack)) < c.Settings.K {
 			return fmt.Errorf("%w: some that took pending data are gone; bring them back", ErrTooFewPeers)
@@ -232,7 +232,7 @@ func (w *Writer) retry(failed *batch, needed map[*Pending]bool) *batch {
 func (w *Writer) Committed() {
 	for _, b := range w.closed {
 		w.mu.Lock()
-		w.disclaim(b)
+		w.unregister(b)
 		w.mu.Unlock()
 		for _, p := range b.made.Packs {
 			if w.store.release(p.ID); placed(p) < len(p.Fragments) && w.scheme.Load().capacity(len(p.Fragments)) > p.Size {

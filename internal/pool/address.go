@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strings"
 
+	"github.com/rcfs/rcfs/internal/localpath"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -13,7 +13,7 @@ func sameAddress(a, b peers.Location) bool {
 	if a.Host() != "" || b.Host() != "" {
 		return a == b
 	}
-	return Resolve(a.Path()) == Resolve(b.Path())
+	return localpath.Resolve(a.Path()) == localpath.Resolve(b.Path())
 }
 
 func checkDistinct(locations []peers.Location) error {
@@ -25,14 +25,6 @@ func checkDistinct(locations []peers.Location) error {
 		}
 	}
 	return nil
-}
-
-// Quote returns an address as it must be typed into a shell.
-func Quote(address string) string {
-	if !strings.ContainsAny(address, " \t\n'\"\\$`&|;<>()[]{}*?!#") {
-		return address
-	}
-	return "'" + strings.ReplaceAll(address, "'", `'\''`) + "'"
 }
 
 // Find returns the members that have an id or an address. Two share an address only while one

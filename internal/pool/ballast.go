@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -15,29 +16,21 @@ import (
 // make room for the records that free more.
 const ballastSize = 32 << 10
 
-// Urgency is how many pieces of ballast a put may use up.
-type Urgency int
+// Reserve is the right of a put to use up ballast, counted in pieces.
+type Reserve int
 
 // The last piece is kept for a record after which fragments are deleted, since any number of
 // files may be removed without freeing a byte.
 const (
-	Removing Urgency = iota + 1
-	Freeing
+	// NoReserve is for all that adds data.
+	NoReserve Reserve = iota
+	// ReserveForRemoval is for a commit that removes files, or that only looks after the volume.
+	ReserveForRemoval
+	// ReserveForFreeing is for a commit after which fragments are deleted.
+	ReserveForFreeing
 )
 
-func ballastName(u Urgency) string { return fmt.Sprint("ballast-", int(u)) }
-
-type urgencyKey struct{}
-
-// Attach returns a context whose puts are at least this urgent.
-func (u Urgency) Attach(ctx context.Context) context.Context {
-	return context.WithValue(ctx, urgencyKey{}, max(u, urgencyOf(ctx)))
-}
-
-func urgencyOf(ctx context.Context) Urgency {
-	u, _ := ctx.Value(urgencyKey{}).(Urgency)
-	return u
-}
+func ballastName(piece Reserve) string { return fmt.Sprint("ballast-", int(piece)) }
 
 // KeepBallast gives the peer the ballast that it lacks, if there is room.
 func (p *Peer) KeepBallast(ctx context.Context) error {
@@ -46,19 +39,19 @@ func (p *Peer) KeepBallast(ctx context.Context) error {
 		objects, err = store.List(ctx, p.ID.String())
 		return err
 	})
-	for u := Freeing; u >= Removing && err == nil; u-- {
+	for piece := ReserveForFreeing; piece >= ReserveForRemoval && err == nil; piece-- {
 		room, _ := p.RepackRoom()
-		if room < ballastSize || slices.Contains(objects, peers.Object{Name: ballastName(u), Size: ballastSize}) {
+		if room < ballastSize || slices.Contains(objects, peers.Object{Name: ballastName(piece), Size: ballastSize}) {
 			continue
 		}
 		for _, o := range objects {
-			if stem, ending := Stem(o.Name); stem == ballastName(u) && ending != "" {
+			if stem, ending := format.SplitTemporary(o.Name); stem == ballastName(piece) && ending != "" {
 				_ = p.Delete(ctx, o.Name) // the put reports any trouble
 			}
 		}
 		noise := make([]byte, ballastSize) // zeros take no room on a disk that compresses
 		_, _ = rand.Read(noise)
-		err = p.Put(ctx, ballastName(u), noise)
+		err = p.Put(ctx, ballastName(piece), noise, NoReserve)
 	}
 	if errors.Is(err, peers.ErrFull) {
 		return nil

@@ -3,69 +3,68 @@ package pool
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/peers"
 )
 
 // Cautions returns what the user should know about members that have just joined.
-func (p *Pool) Cautions(ctx context.Context, joined []*Peer) []string {
-	cautions := p.sharedFates(joined, systemDisk(ctx))
+func (p *Pool) Cautions(ctx context.Context, joined []*Peer) []advice.Finding {
+	found := p.sharedDomains(joined, systemDisk(ctx))
 	for _, peer := range joined {
 		if other, _ := peer.otherFile(ctx, peer.currentSite().store); other != "" {
-			cautions = append(cautions, fmt.Sprintf("%s holds other files, such as %q; rcfs leaves them alone, "+
-				"but will not refill the peer beside them unasked", peer, other))
+			found = append(found, advice.Finding{Kind: advice.OtherFiles, Peers: []string{peer.String()}, Name: other})
 		}
 	}
-	if p.keys == nil && slices.ContainsFunc(joined, func(peer *Peer) bool { return peer.Status().Location.Host() != "" }) {
-		cautions = append(cautions, "the volume is not encrypted, so remote peers can read its names and much of its content; "+
-			"only a volume made with init --encrypt prevents that")
+	remote := slices.ContainsFunc(joined, func(peer *Peer) bool { return peer.Status().Location.Host() != "" })
+	if remote && !p.config.Settings().Encrypted {
+		found = append(found, advice.Finding{Kind: advice.Unencrypted})
 	}
-	return cautions
+	return found
 }
 
-// fate is what some peers are lost with.
-type fate struct{ kind, name string }
+// failureDomain is a host or a disk, whose failure takes all peers on it.
+type failureDomain struct {
+	kind advice.Kind // SharedHost or SharedDisk
+	name string
+}
 
 // systemDisk is where a peer ends up whose path is mistyped, or whose disk is not mounted.
-func systemDisk(ctx context.Context) fate {
+func systemDisk(ctx context.Context) failureDomain {
 	root, _ := peers.Parse("/")
 	store, err := peers.Open(root, peers.Options{})
 	if err != nil {
-		return fate{}
+		return failureDomain{}
 	}
 	defer func() { _ = store.Close() }()
-	info, _ := store.Stat(ctx) // no peer has the fate of a disk without a name
-	return fate{"disk", info.Backing.Disk}
+	info, _ := store.Stat(ctx) // a disk without a name matches no peer
+	return failureDomain{advice.SharedDisk, info.Backing.Disk}
 }
 
-// sharedFates returns a sentence for each failure that would take a member that has just joined,
+// sharedDomains returns a finding for each failure that would take a member that has just joined,
 // together with another member or with this machine's system.
-func (p *Pool) sharedFates(joined []*Peer, system fate) (sentences []string) {
-	var fates []fate
-	groups := map[fate][]string{}
+func (p *Pool) sharedDomains(joined []*Peer, system failureDomain) (found []advice.Finding) {
+	var domains []failureDomain
+	groups := map[failureDomain][]string{}
 	for _, peer := range p.Writable() {
 		s := peer.Status()
-		f := fate{"host", cmp.Or(s.Location.Host(), s.Info.Backing.Server)}
+		f := failureDomain{advice.SharedHost, cmp.Or(s.Location.Host(), s.Info.Backing.Server)}
 		if f.name == "" {
-			f = fate{"disk", s.Info.Backing.Disk}
+			f = failureDomain{advice.SharedDisk, s.Info.Backing.Disk}
 		}
-		if f.name != "" && slices.Contains(joined, peer) && !slices.Contains(fates, f) {
-			fates = append(fates, f)
+		if f.name != "" && slices.Contains(joined, peer) && !slices.Contains(domains, f) {
+			domains = append(domains, f)
 		}
 		groups[f] = append(groups[f], s.Location.String())
 	}
-	for _, f := range fates {
+	for _, f := range domains {
 		switch names := groups[f]; {
-		case len(names) > 1 && f == system:
-			sentences = append(sentences, fmt.Sprintf("%s share a disk, the system's: if it fails, %d peers are lost at once", strings.Join(names, ", "), len(names)))
-		case len(names) > 1:
-			sentences = append(sentences, fmt.Sprintf("%s share a %s: if it fails, %d peers are lost at once", strings.Join(names, ", "), f.kind, len(names)))
 		case f == system:
-			sentences = append(sentences, names[0]+" is on the system's disk; if you meant another disk, the path is mistyped or that disk is not mounted")
+			found = append(found, advice.Finding{Kind: advice.OnSystemDisk, Peers: names})
+		case len(names) > 1:
+			found = append(found, advice.Finding{Kind: f.kind, Peers: names})
 		}
 	}
-	return sentences
+	return found
 }

@@ -8,58 +8,63 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
 
 // Discover returns the pool of the volume whose peers are at some addresses, and why any of those
-// is no use. It writes nothing to them, nor to dir until [Pool.Publish]. If dir has an address
-// book of that volume, it keeps what that says of the other peers.
+// is no use. It writes nothing to them. The configuration is a draft. If it names a volume, the peers
+// must be of that one, and what it says of the others is kept; otherwise it gets the volume's id.
 //
 // Addresses that only commit records give are not used before [Pool.TrustRecorded].
-func Discover(ctx context.Context, dir string, locations []peers.Location, readOnly bool, options Options) (_ *Pool, useless []error, err error) {
+func Discover(ctx context.Context, config *statedir.Config, locations []peers.Location, options Options) (_ *Pool, useless []error, err error) {
 	if err := checkDistinct(locations); err != nil {
 		return nil, nil, err
 	}
-	b, err := loadBook(dir)
-	if _, newer := errors.AsType[NewerFormat](err); newer {
-		return nil, nil, err
-	}
-	if err != nil {
-		b = &book{Format: Format, dir: dir}
-	}
-	b.SSHCommand, b.ReadOnly, b.draft, b.wary = cmp.Or(options.SSHCommand, b.SSHCommand), readOnly, true, true
-	p := newPool(b, options)
+	p := newPool(config, options)
+	p.distrustRecorded = true
+
 	var roster []meta.Member
-	known := b.Volume != 0
-	for i, found := range Each(locations, func(l peers.Location) identity { return p.identify(ctx, l) }) {
-		_, newer := errors.AsType[NewerFormat](found.err)
+	known := p.volume != 0
+	for i, found := range task.Each(locations, func(l peers.Location) identity { return p.identify(ctx, l) }) {
+		p.volume = cmp.Or(p.volume, found.Volume)
+		_, newer := errors.AsType[format.NewerError](found.err)
+		otherVolume := found.Volume != 0 && found.Volume != p.volume
 		twin := slices.IndexFunc(roster, func(m meta.Member) bool { return m.ID == found.Peer })
-		switch b.Volume = cmp.Or(b.Volume, found.Volume); {
+		switch {
 		case newer:
 			return nil, nil, fmt.Errorf("peer %s: %w", locations[i], found.err)
 		case found.err != nil:
 			useless = append(useless, fmt.Errorf("%s: %w", locations[i], found.err))
-		case found.Volume != 0 && found.Volume != b.Volume && known:
-			return nil, nil, fmt.Errorf("%s holds the state of another volume than %s does; name another state directory with --volume", dir, locations[i])
-		case found.Volume != 0 && found.Volume != b.Volume:
+		case otherVolume && known:
+			err := fmt.Errorf("%s holds the state of another volume than %s does", config.Dir(), locations[i])
+			return nil, nil, advice.Add(err, advice.ChooseStateDir)
+		case otherVolume:
 			return nil, nil, fmt.Errorf("%s and %s belong to different volumes; give the peers of one", roster[0].Location, locations[i])
 		case twin >= 0:
 			return nil, nil, fmt.Errorf("%s and %s are the same peer, or copies of it; give each peer once", roster[twin].Location, locations[i])
 		default:
 			roster = append(roster, meta.Member{ID: found.Peer, Location: locations[i].String()})
-			e := b.entry(found.Peer, "")
+			e := p.entryFor(found.Peer, "")
 			e.Location, e.Unconfirmed = locations[i].String(), false
 		}
 	}
-	if b.Volume == 0 || len(roster) == 0 {
-		return nil, nil, fmt.Errorf("%w; give the directories that were given to init, wherever they are now", cmp.Or(ctx.Err(), cmp.Or(useless...), errBadMarker))
+	if p.volume == 0 || len(roster) == 0 {
+		return nil, nil, advice.Add(cmp.Or(ctx.Err(), cmp.Or(useless...), errBadMarker), advice.GiveOriginalPeers)
 	}
+	config.Update(func(s *statedir.Settings) { s.Volume = p.volume })
 	if err := p.SetRoster(roster); err != nil {
 		return nil, nil, errors.Join(err, p.Close())
 	}
 	return p, useless, nil
 }
+
+// ErrUnconfirmed is why a peer counts as offline whose address [Discover] was not given.
+var ErrUnconfirmed = errors.New("its address was not given to the recovery")
 
 type identity struct {
 	marker // without the volume, if the peer is known by its directory alone
@@ -94,7 +99,7 @@ func (p *Peer) unconfirmed() bool {
 // and reports whether there are any. It does not if one that it was given is also still at its
 // recorded address: then those are copies, and the rest may be serving the original.
 func (p *Pool) TrustRecorded(ctx context.Context, recorded []meta.Member) bool {
-	if !slices.ContainsFunc(p.Members(), (*Peer).unconfirmed) || slices.Contains(Each(recorded, func(m meta.Member) bool {
+	if !slices.ContainsFunc(p.Members(), (*Peer).unconfirmed) || slices.Contains(task.Each(recorded, func(m meta.Member) bool {
 		location, err := peers.Parse(m.Location)
 		peer := p.Peer(m.ID)
 		return err == nil && !peer.unconfirmed() && !sameAddress(location, peer.currentSite().location) && p.identify(ctx, location).Peer == m.ID
@@ -102,9 +107,9 @@ func (p *Pool) TrustRecorded(ctx context.Context, recorded []meta.Member) bool {
 		return false
 	}
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.book.wary = false
-	for _, e := range p.book.Peers {
+	defer p.unlockAndSave()
+	p.distrustRecorded = false
+	for _, e := range p.entries {
 		e.Unconfirmed = false
 	}
 	return true

@@ -12,6 +12,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/localpath"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -35,14 +39,14 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 	}()
 	for _, location := range locations {
 		p.mu.Lock()
-		peer, err := p.newPeer(&entry{ID: meta.NewID(), Location: location.String(), RecordsVerified: time.Now()})
+		peer, err := p.newPeer(&statedir.Peer{ID: meta.NewID(), Location: location.String(), RecordsVerified: time.Now()})
 		p.mu.Unlock()
 		if err != nil {
 			return nil, nil, err
 		}
 		joined = append(joined, peer)
 	}
-	if err := cmp.Or(Each(joined, func(peer *Peer) error { _, err := peer.checkVacant(ctx, nil); return err })...); err != nil {
+	if err := cmp.Or(task.Each(joined, func(peer *Peer) error { _, err := peer.checkVacant(ctx, nil); return err })...); err != nil {
 		return nil, nil, err
 	}
 	// One at a time, so that a second address of the same directory finds the first's marker.
@@ -61,14 +65,14 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 			return nil, nil, err
 		}
 	}
-	Each(joined, func(peer *Peer) bool { return peer.TryHostHash(ctx) })
+	task.Each(joined, func(peer *Peer) bool { return peer.TryHostHash(ctx) })
 	p.mu.Lock()
 	for _, peer := range joined {
-		p.book.Peers = append(p.book.Peers, peer.entry)
+		p.entries = append(p.entries, peer.entry)
 	}
-	err = p.book.save()
+	p.copyEntries()
 	p.mu.Unlock()
-	return joined, undoAll, err
+	return joined, undoAll, p.config.Save()
 }
 
 // checkVacant refuses an address that holds a volume's peer, other than one that has left
@@ -85,7 +89,7 @@ func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) (former meta.ID
 	case err != nil:
 		return 0, fmt.Errorf("peer %s: %w; choose another directory", p, err)
 	case m.Volume != p.pool.Volume():
-		return 0, fmt.Errorf("peer %s already holds a volume; choose another directory, or open that volume with rcfs recover", p)
+		return 0, advice.Add(fmt.Errorf("peer %s already holds a volume", p), advice.ChooseDirOrRecover)
 	}
 	for _, other := range append(p.pool.Members(), joining...) {
 		if other.ID == m.Peer {
@@ -101,9 +105,9 @@ func (p *Peer) resume(id meta.ID) {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
 	if old := p.pool.known[id]; old != nil {
-		go func() { _ = old.currentSite().store.Close() }()
+		p.pool.tasks.Go(context.Background(), func(context.Context) { _ = old.currentSite().store.Close() })
 	}
-	p.pool.book.strike(id)
+	p.pool.removeEntry(id)
 	delete(p.pool.known, p.ID)
 	p.ID, p.entry.ID, p.pool.known[id] = id, id, p
 }
@@ -116,7 +120,7 @@ func (p *Peer) undoer(ctx context.Context) func() {
 	madeRoot := err == nil && !info.Exists
 	var madeDirs []string
 	if at.location.Host() == "" {
-		madeDirs = MissingDirs(at.location.Path())
+		madeDirs = localpath.MissingDirs(at.location.Path())
 	}
 	return func() {
 		_ = p.Erase(ctx)
@@ -164,5 +168,5 @@ func (p *Peer) makeDirs(ctx context.Context, store peers.Store) error {
 	if err := store.MakeDir(ctx, p.ID.String()); err != nil {
 		return err
 	}
-	return cmp.Or(Each(allDirs, func(dir string) error { return store.MakeDir(ctx, p.path(dir)) })...)
+	return cmp.Or(task.Each(allDirs, func(dir string) error { return store.MakeDir(ctx, p.path(dir)) })...)
 }

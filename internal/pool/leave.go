@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"io/fs"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/peers"
 )
 
 // Erase deletes all that the volume keeps on a peer that is not, or no longer, a member, and
-// strikes it from the address book.
+// removes it from the configuration.
 func (p *Peer) Erase(ctx context.Context) error {
 	p.Forget()
 	store := p.currentSite().store
@@ -28,8 +29,8 @@ func (p *Peer) Erase(ctx context.Context) error {
 			return err
 		}
 	}
-	for u := Removing; u <= Freeing; u++ {
-		if err := store.Delete(ctx, p.path(ballastName(u))); err != nil {
+	for piece := ReserveForRemoval; piece <= ReserveForFreeing; piece++ {
+		if err := store.Delete(ctx, p.path(ballastName(piece))); err != nil {
 			return err
 		}
 	}
@@ -41,12 +42,11 @@ func (p *Peer) Erase(ctx context.Context) error {
 	return store.Delete(ctx, p.ID.String())
 }
 
-// Forget strikes a peer that is no longer a member from the address book.
+// Forget removes a peer that is no longer a member from the configuration.
 func (p *Peer) Forget() {
 	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
-	p.pool.book.strike(p.ID)
-	p.pool.book.note()
+	defer p.pool.unlockAndSave()
+	p.pool.removeEntry(p.ID)
 }
 
 // Move changes the address of a peer, which must be found at the new one.
@@ -61,13 +61,14 @@ func (p *Peer) Move(ctx context.Context, location peers.Location) error {
 		if errors.Is(s.err, peers.ErrUnreachable) {
 			return fmt.Errorf("%s: %w", location, s.err)
 		}
-		return fmt.Errorf("%s does not hold peer %s; move its files there first, or use rcfs peer replace", location, p)
+		return advice.Add(fmt.Errorf("%s does not hold peer %s", location, p), advice.MoveFilesOrReplacePeer)
 	}
 	p.pool.mu.Lock()
 	from := p.site
 	p.site, p.entry.Location, p.entry.Unconfirmed = to, location.String(), false
-	err = p.pool.book.save()
+	p.pool.copyEntries()
 	p.pool.mu.Unlock()
+	err = p.pool.config.Save()
 	p.see(to, s)
 	p.TryHostHash(ctx)
 	return errors.Join(err, from.store.Close())

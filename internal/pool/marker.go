@@ -6,19 +6,10 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
-
-// Format is the version of everything that rcfs stores on peers.
-const Format = 1
-
-// NewerFormat is the error for something stored in a later format than [Format].
-type NewerFormat int
-
-func (f NewerFormat) Error() string {
-	return fmt.Sprintf("it has format %d, and this rcfs reads up to %d; upgrade rcfs", int(f), Format)
-}
 
 // The directories of a peer.
 const (
@@ -50,18 +41,18 @@ type marker struct {
 
 func (m marker) encode() []byte {
 	line, _ := json.Marshal(m) // numbers and ids always encode
-	return WithHash(line)
+	return format.WithHash(line)
 }
 
 func parseMarker(data []byte) (marker, error) {
-	line := CheckedLine(data)
+	line := format.CheckedLine(data)
 	if line == nil {
 		return marker{}, errBadMarker
 	}
 	var m marker
 	err := json.Unmarshal(line, &m)
-	if m.Format > Format {
-		return marker{}, NewerFormat(m.Format)
+	if m.Format > format.Version {
+		return marker{}, format.NewerError(m.Format)
 	}
 	if err != nil {
 		return marker{}, errBadMarker
@@ -77,4 +68,6 @@ func readMarker(ctx context.Context, store peers.Store) (marker, error) {
 	return parseMarker(spans[0].Data)
 }
 
-func (p *Peer) marker() marker { return marker{Format: Format, Volume: p.pool.Volume(), Peer: p.ID} }
+func (p *Peer) marker() marker {
+	return marker{Format: format.Version, Volume: p.pool.Volume(), Peer: p.ID}
+}

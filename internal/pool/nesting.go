@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rcfs/rcfs/internal/localpath"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -33,7 +34,7 @@ func (p *Pool) checkUnnested(joining []peers.Location) error {
 // below goes by the spelling of remote addresses, since SFTP cannot tell where two of them meet.
 func below(inner, outer peers.Location) bool {
 	if inner.Host() == "" || outer.Host() == "" {
-		return inner.Host() == outer.Host() && Inside(inner.Path(), outer.Path())
+		return inner.Host() == outer.Host() && localpath.Inside(inner.Path(), outer.Path())
 	}
 	within, prefix := inner.String(), outer.String()
 	if strings.HasPrefix(prefix, "s3://") { // its options follow a question mark

@@ -5,6 +5,7 @@ import (
 	"path"
 	"slices"
 
+	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -28,7 +29,7 @@ func isSystemFile(name string) bool {
 func (p *Peer) otherFile(ctx context.Context, store peers.Store) (first string, err error) {
 	objects, err := store.List(ctx, "")
 	for _, o := range objects {
-		stem, _ := Stem(o.Name)
+		stem, _ := format.SplitTemporary(o.Name)
 		if stem == markerName || o.Name == p.ID.String() || isSystemFile(o.Name) {
 			continue
 		}

@@ -5,6 +5,9 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/cenkalti/backoff/v5"
+
+	"github.com/rcfs/rcfs/internal/statedir"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -35,19 +38,20 @@ type Peer struct {
 	sending chan struct{} // held while a large put sends its data
 
 	// Guarded by pool.mu.
-	entry        *entry
+	entry        *statedir.Peer
 	site         *site
 	leaving      bool
-	seen         sighting
-	backoff      time.Duration // between probes while offline
-	pace         pace
+	seen         probeResult
+	probePause   time.Duration // between probes while it is unreachable
+	probePauses  backoff.ExponentialBackOff
+	readTimes    readTimes
 	refused      time.Time // when it last refused a put for lack of space
 	taken        int64     // bytes that puts have taken of its disk
 	writeProblem error
 }
 
 // newPeer is called with p.mu held.
-func (p *Pool) newPeer(e *entry) (*Peer, error) {
+func (p *Pool) newPeer(e *statedir.Peer) (*Peer, error) {
 	location, err := peers.Parse(e.Location)
 	if err != nil {
 		return nil, err
@@ -59,7 +63,8 @@ func (p *Pool) newPeer(e *entry) (*Peer, error) {
 	peer := &Peer{
 		ID: e.ID, pool: p, entry: e, site: s,
 		probing: make(chan struct{}, 1), sending: make(chan struct{}, 1),
-		seen: sighting{state: Offline, err: errors.New("not probed yet")},
+		probePauses: backoff.ExponentialBackOff{InitialInterval: minBackoff, Multiplier: 2, MaxInterval: maxBackoff},
+		seen:        probeResult{state: Offline, err: errors.New("not probed yet")},
 	}
 	p.known[e.ID] = peer
 	return peer, nil
@@ -127,9 +132,8 @@ func (p *Peer) Leaving() bool {
 // NoteRecordsVerified records that the peer's commit records have just been checked.
 func (p *Peer) NoteRecordsVerified() {
 	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
+	defer p.pool.unlockAndSave()
 	p.entry.RecordsVerified = time.Now()
-	p.pool.book.note()
 }
 
 func (p *Peer) currentSite() *site {
@@ -139,9 +143,9 @@ func (p *Peer) currentSite() *site {
 }
 
 // see records what was found at a site, unless the peer has moved meanwhile.
-func (p *Peer) see(at *site, s sighting) {
+func (p *Peer) see(at *site, s probeResult) {
 	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
+	defer p.pool.unlockAndSave()
 	if at != p.site {
 		return
 	}
@@ -157,19 +161,19 @@ func (p *Peer) see(at *site, s sighting) {
 	s.ended, s.info.Free = time.Now(), max(0, s.info.Free-(p.taken-s.taken))
 	p.seen = s
 	if s.state == Offline {
-		p.backoff = min(max(2*p.backoff, minBackoff), maxBackoff)
+		p.probePause = p.probePauses.NextBackOff()
 		if p.entry.AwaySince.IsZero() {
 			p.entry.AwaySince = s.ended
 		}
 	} else {
-		p.backoff, p.entry.AwaySince = 0, time.Time{}
+		p.probePauses.Reset()
+		p.entry.AwaySince = time.Time{}
 	}
 	if s.state == Online {
 		p.entry.Filesystem = s.info.Identity
-		if s.info.Free > p.entry.FreeThen+minRoom {
+		if s.info.Free > p.entry.FreeWhenFull+minRoom {
 			p.noteRoom()
 		}
-		p.entry.FreeThen = min(p.entry.FreeThen, s.info.Free) // the disk may have filled unseen
+		p.entry.FreeWhenFull = min(p.entry.FreeWhenFull, s.info.Free) // the disk may have filled unseen
 	}
-	p.pool.book.note()
 }

@@ -9,14 +9,15 @@
 package pool
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 
-	"github.com/rcfs/rcfs/internal/seal"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -26,52 +27,47 @@ type Options struct {
 	peers.Options
 	// Wrap, if set, stands between the pool and each store.
 	Wrap func(peers.Location, peers.Store) peers.Store
-	// Passphrase is called only for an encrypted volume, and perhaps more than once.
-	Passphrase func() (string, error)
 }
 
 // Pool is the set of a volume's peers. It is safe for concurrent use.
 type Pool struct {
 	options Options
-	life    context.Context // ends at Close
-	stop    context.CancelFunc
+	volume  meta.ID
+	config  *statedir.Config
+	tasks   *task.Group // probes that nobody waits for
 	changed chan struct{}
-	keys    *seal.Keys // set before anything that needs them is stored or read
 	alerts  atomic.Uint64
+	sign    func(name string) string // nil on a plain volume; see [Pool.SignNames]
 
-	// mu guards the rest, and the mutable fields of every Peer.
+	// mu guards the rest, and the mutable fields of every Peer. Whoever changes an entry lets go of it
+	// with unlockAndSave.
 	mu      sync.Mutex
-	book    *book
+	entries []*statedir.Peer
 	members []*Peer
 	known   map[meta.ID]*Peer // the members, and peers about to join or just gone
+	// distrustRecorded says that addresses from commit records are not to be used.
+	distrustRecorded bool
 }
 
-func newPool(b *book, options Options) *Pool {
-	if options.SSHCommand == "" {
-		options.SSHCommand = b.SSHCommand
-	}
-	life, stop := context.WithCancel(context.Background())
-	return &Pool{
-		options: options, life: life, stop: stop, book: b,
+func newPool(config *statedir.Config, options Options) *Pool {
+	settings := config.Settings()
+	options.SSHCommand = cmp.Or(options.SSHCommand, settings.SSHCommand)
+	p := &Pool{
+		options: options, volume: settings.Volume, config: config, tasks: task.NewGroup(),
 		changed: make(chan struct{}, 1), known: map[meta.ID]*Peer{},
 	}
-}
-
-// New returns the empty pool of a new volume. It writes nothing to dir until [Pool.Publish].
-func New(dir string, options Options) *Pool {
-	return newPool(newBook(dir, options.SSHCommand), options)
-}
-
-// Open returns the pool whose address book is in dir. Until [Pool.SetRoster] it holds every
-// peer in the book. All peers are offline until they are probed.
-func Open(dir string, options Options) (*Pool, error) {
-	b, err := loadBook(dir)
-	if err != nil {
-		return nil, err
+	for _, e := range settings.Peers {
+		p.entries = append(p.entries, &e)
 	}
-	p := newPool(b, options)
+	return p
+}
+
+// Open returns the pool of the peers in a configuration, which it keeps up to date with what it sees.
+// Until [Pool.SetRoster] they are all members. All peers are offline until they are probed.
+func Open(config *statedir.Config, options Options) (*Pool, error) {
+	p := newPool(config, options)
 	var roster []meta.Member
-	for _, e := range b.Peers {
+	for _, e := range p.entries {
 		roster = append(roster, meta.Member{ID: e.ID})
 	}
 	if err := p.SetRoster(roster); err != nil {
@@ -80,33 +76,23 @@ func Open(dir string, options Options) (*Pool, error) {
 	return p, nil
 }
 
-// Publish writes the address book of a new or recovered volume, which from then on exists here.
-func (p *Pool) Publish() error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.book.draft = false
-	return p.book.save()
-}
-
-// ReadOnly reports whether this client must write nothing to the peers.
-func (p *Pool) ReadOnly() bool { return p.book.ReadOnly }
-
 // SSHCommand returns what stands in for ssh, or nothing.
 func (p *Pool) SSHCommand() string { return p.options.SSHCommand }
 
 // Volume returns the id of the volume.
-func (p *Pool) Volume() meta.ID { return p.book.Volume }
+func (p *Pool) Volume() meta.ID { return p.volume }
 
 // SetRoster makes the members those of a roster.
 func (p *Pool) SetRoster(roster []meta.Member) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	defer p.copyEntries() // the next probe saves them
 	members := make([]*Peer, len(roster))
 	for i, m := range roster {
 		peer := p.known[m.ID]
 		if peer == nil {
 			var err error
-			if peer, err = p.newPeer(p.book.entry(m.ID, m.Location)); err != nil {
+			if peer, err = p.newPeer(p.entryFor(m.ID, m.Location)); err != nil {
 				return fmt.Errorf("peer %s: %w", m.ID, err)
 			}
 		}
@@ -179,29 +165,14 @@ func (p *Pool) Alert() {
 // Alerts counts the alerts, for those who must not take them from [Pool.Changed].
 func (p *Pool) Alerts() uint64 { return p.alerts.Load() }
 
-// Close ends all connections.
+// Close ends all probes and connections, and waits for them.
 func (p *Pool) Close() error {
-	p.stop()
+	p.tasks.Close()
 	p.mu.Lock()
 	var stores []peers.Store
 	for _, peer := range p.known {
 		stores = append(stores, peer.site.store)
 	}
 	p.mu.Unlock()
-	return errors.Join(Each(stores, peers.Store.Close)...)
-}
-
-// Each calls do on all items at once, and returns the results in their order.
-func Each[T, R any](items []T, do func(T) R) []R {
-	results := make([]R, len(items))
-	var wg sync.WaitGroup
-	for i, item := range items {
-		if i == len(items)-1 { // waking another thread costs more than many a call
-			results[i] = do(item)
-		} else {
-			wg.Go(func() { results[i] = do(item) })
-		}
-	}
-	wg.Wait()
-	return results
+	return errors.Join(task.Each(stores, peers.Store.Close)...)
 }

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"sync"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -19,8 +21,8 @@ const (
 	reviveWait    = 2 * time.Second
 )
 
-// sighting is the result of a probe.
-type sighting struct {
+// probeResult is the result of a probe.
+type probeResult struct {
 	state        State
 	err          error
 	info         peers.Info
@@ -33,8 +35,8 @@ type sighting struct {
 
 // Probe looks at every member afresh, and returns when all have answered or timed out.
 func (p *Pool) Probe(ctx context.Context) {
-	Each(p.Members(), func(peer *Peer) bool {
-		defer Waiting(ctx, "peer "+peer.String()+" to answer")()
+	task.Each(p.Members(), func(peer *Peer) bool {
+		defer task.Waiting(ctx, "peer "+peer.String()+" to answer")()
 		return peer.probe(ctx)
 	})
 }
@@ -42,22 +44,26 @@ func (p *Pool) Probe(ctx context.Context) {
 // Revive is [Pool.Probe] for callers that are short of peers or space and are being waited
 // for: it returns after a moment even if some hosts are silent.
 func (p *Pool) Revive() {
-	var wg sync.WaitGroup
-	for _, peer := range p.Members() {
+	members := p.Members()
+	answered, asked := make(chan bool, len(members)), 0
+	for _, peer := range members {
 		p.mu.Lock()
 		silent := errors.Is(peer.seen.err, peers.ErrTimeout)
 		p.mu.Unlock()
 		if !silent {
-			wg.Go(func() { peer.probe(p.life) })
+			asked++
+			p.tasks.Go(p.tasks.Context(), func(ctx context.Context) { answered <- peer.probe(ctx) })
 		} else if len(peer.probing) == 0 {
-			go peer.probe(p.life)
+			p.tasks.Go(p.tasks.Context(), func(ctx context.Context) { peer.probe(ctx) })
 		}
 	}
-	done := make(chan struct{})
-	go func() { wg.Wait(); close(done) }()
-	select {
-	case <-done:
-	case <-time.After(reviveWait):
+	timeout := time.After(reviveWait)
+	for range asked {
+		select {
+		case <-answered:
+		case <-timeout:
+			return
+		}
 	}
 }
 
@@ -73,7 +79,7 @@ func (p *Pool) Watch(ctx context.Context) {
 		}
 		for _, peer := range p.Members() {
 			if peer.probeDue() {
-				go peer.probe(ctx)
+				p.tasks.Go(ctx, func(ctx context.Context) { peer.probe(ctx) })
 			}
 		}
 	}
@@ -84,7 +90,7 @@ func (p *Peer) probeDue() bool {
 	defer p.pool.mu.Unlock()
 	pause := probeInterval
 	if p.seen.state == Offline && errors.Is(p.seen.err, peers.ErrUnreachable) {
-		pause = p.backoff
+		pause = p.probePause
 	}
 	return len(p.probing) == 0 && time.Since(p.seen.ended) >= pause
 }
@@ -109,15 +115,14 @@ func (p *Peer) probe(ctx context.Context) bool {
 	for range p.pool.Members() {
 		at := p.currentSite()
 		if p.unconfirmed() {
-			p.see(at, sighting{state: Offline, err: fmt.Errorf("it was not given to rcfs recover; if it is there and belongs with the others, "+
-				"run: rcfs peer move %[1]s %[1]s", Quote(at.location.String()))})
+			p.see(at, probeResult{state: Offline, err: advice.AddFor(ErrUnconfirmed, advice.ConfirmAddress, at.location.String())})
 			return false
 		}
 		s := p.look(ctx, at)
 		if ctx.Err() != nil {
 			return false
 		}
-		if s.other != 0 && p.handOver(ctx, at, s) {
+		if s.other != 0 && p.swapSites(ctx, at, s) {
 			continue
 		}
 		if p.see(at, s); at == p.currentSite() {
@@ -128,16 +133,16 @@ func (p *Peer) probe(ctx context.Context) bool {
 }
 
 // look finds out whether the peer is at a site.
-func (p *Peer) look(ctx context.Context, at *site) sighting {
+func (p *Peer) look(ctx context.Context, at *site) probeResult {
 	p.pool.mu.Lock()
-	s := sighting{state: Offline, began: time.Now(), taken: p.taken}
+	s := probeResult{state: Offline, began: time.Now(), taken: p.taken}
 	p.pool.mu.Unlock()
 	if s.info, s.err = at.store.Stat(ctx); s.err != nil {
 		return s
 	}
 	start := time.Now()
 	m, err := readMarker(ctx, at.store)
-	var newer NewerFormat
+	var newer format.NewerError
 	switch {
 	case errors.Is(err, peers.ErrUnreachable), errors.As(err, &newer):
 		s.err = err
@@ -166,7 +171,7 @@ func (p *Peer) knownIdentity() string {
 // confirmDisk makes sure that the identity and the content were those of one disk. One that is
 // unmounted between the two would seem wiped, and one that is mounted then would be recorded with
 // the identity of its mount point.
-func (s *sighting) confirmDisk(ctx context.Context, store peers.Store) {
+func (s *probeResult) confirmDisk(ctx context.Context, store peers.Store) {
 	again, err := store.Stat(ctx)
 	if err == nil && again.Identity != s.info.Identity {
 		err = errors.New("its disk is being mounted or unmounted")
@@ -176,8 +181,7 @@ func (s *sighting) confirmDisk(ctx context.Context, store peers.Store) {
 	}
 }
 
-func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *sighting) {
-	adopt := fmt.Sprintf("rcfs peer replace %[1]s %[1]s", Quote(at.location.String()))
+func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *probeResult) {
 	_, err := at.store.List(ctx, p.ID.String())
 	switch {
 	case err == nil:
@@ -185,25 +189,25 @@ func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *sighting) {
 	case !errors.Is(err, fs.ErrNotExist):
 		s.err = err
 	case s.info.Identity == "" || s.info.Identity != p.knownIdentity():
-		s.err = errors.New("no peer is there, and its disk may not be mounted; if it is a new or emptied disk, run: " + adopt)
+		s.err = advice.AddFor(errors.New("no peer is there, and its disk may not be mounted"), advice.AdoptEmptyDisk, at.location.String())
 	case !s.info.Exists:
-		s.remakable, s.err = true, errors.New("its directory is gone; rcfs scrub makes it anew, or rcfs peer move follows it if you moved it")
+		s.remakable, s.err = true, advice.Add(errors.New("its directory is gone"), advice.RemakeOrMovePeer)
 	default:
 		other, err := p.otherFile(ctx, at.store)
 		switch {
 		case err != nil:
 			s.err = err
 		case other != "":
-			s.err = fmt.Errorf("no peer is there, but other files are, such as %q; to store it beside them, run: %s", other, adopt)
+			s.err = advice.AddFor(fmt.Errorf("no peer is there, but other files are, such as %q", other), advice.AdoptBesideOtherFiles, at.location.String())
 		default:
-			s.state, s.err = Wiped, errors.New("its content is gone; rcfs scrub refills it")
+			s.state, s.err = Wiped, advice.Add(errors.New("its content is gone"), advice.RefillPeer)
 		}
 	}
 }
 
-// handOver exchanges sites with the member that was found at this peer's, unless that member
+// swapSites exchanges sites with the member that was found at this peer's, unless that member
 // is also where it should be: then this is a stray copy of it.
-func (p *Peer) handOver(ctx context.Context, at *site, found sighting) bool {
+func (p *Peer) swapSites(ctx context.Context, at *site, found probeResult) bool {
 	other := p.pool.Peer(found.other)
 	if other == nil {
 		return false
@@ -222,7 +226,21 @@ func (p *Peer) handOver(ctx context.Context, at *site, found sighting) bool {
 	}
 	p.pool.mu.Unlock()
 	if unmoved {
-		other.see(at, sighting{state: Online, info: found.info, began: found.began, taken: taken})
+		other.see(at, probeResult{state: Online, info: found.info, began: found.began, taken: taken})
 	}
 	return true
+}
+
+// States returns the state of each member by id, or false if one has not been probed yet.
+func (p *Pool) States() (map[string]State, bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	states := map[string]State{}
+	for _, peer := range p.members {
+		if peer.seen.ended.IsZero() {
+			return nil, false
+		}
+		states[peer.ID.String()] = peer.seen.state
+	}
+	return states, true
 }

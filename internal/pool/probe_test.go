@@ -6,6 +6,7 @@ import (
 	"os"
 	"testing"
 
+	"github.com/rcfs/rcfs/internal/statedir"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
@@ -28,7 +29,7 @@ func (s *slot) Stat(ctx context.Context) (peers.Info, error) {
 func peerInSlot(t *testing.T) (peer *Peer, s *slot, empty func()) {
 	t.Helper()
 	s, dir := &slot{disk: "usb"}, t.TempDir()
-	p := New(t.TempDir(), Options{Wrap: func(_ peers.Location, store peers.Store) peers.Store {
+	p, _ := Open(statedir.NewConfig(t.TempDir(), statedir.Settings{Volume: 1}), Options{Wrap: func(_ peers.Location, store peers.Store) peers.Store {
 		s.Store = store
 		return s
 	}})

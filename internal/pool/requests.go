@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -23,7 +24,7 @@ const attempts = 3
 func (p *Peer) do(ctx context.Context, request func(peers.Store) error) error {
 	for attempt := 1; ; attempt++ {
 		if status := p.Status(); status.State != Online && status.State != Full {
-			return fmt.Errorf("peer %s is %w: %s", status.Location, ErrOffline, status.Problem.Error())
+			return fmt.Errorf("peer %s is %w: %w", status.Location, ErrOffline, advice.Opaque(status.Problem))
 		}
 		at := p.currentSite()
 		err := request(at.store)
@@ -39,20 +40,20 @@ func (p *Peer) do(ctx context.Context, request func(peers.Store) error) error {
 			p.noteRefusal()
 			return fmt.Errorf("peer %s: %w", at.location, err)
 		case errors.Is(err, peers.ErrTimeout), errors.Is(err, peers.ErrUnreachable) && attempt >= attempts:
-			p.see(at, sighting{state: Offline, err: err})
+			p.see(at, probeResult{state: Offline, err: err})
 		case p.probe(ctx) && at == p.currentSite() && !errors.Is(err, peers.ErrUnreachable):
 			return fmt.Errorf("peer %s: %w", at.location, err)
 		}
 	}
 }
 
-// Put stores an object durably.
-func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
+// Put stores an object durably. If the peer is full, it deletes as much ballast as reserve allows.
+func (p *Peer) Put(ctx context.Context, name string, data []byte, reserve Reserve) error {
 	put := func(store peers.Store) error {
 		var source io.Reader = &meteredReader{ctx: ctx, data: bytes.NewReader(data)}
 		// A throttled put would keep the others waiting.
 		if len(data) > largePut && !meterOf(ctx).throttled() {
-			t := &turn{ctx: ctx, peer: p, data: source}
+			t := &gatedReader{ctx: ctx, peer: p, data: source}
 			defer t.end()
 			source = t
 		}
@@ -65,7 +66,10 @@ func (p *Peer) Put(ctx context.Context, name string, data []byte) error {
 			err = p.do(ctx, put)
 		}
 	}
-	for u := Removing; errors.Is(err, peers.ErrFull) && u <= urgencyOf(ctx) && p.Delete(ctx, ballastName(u)) == nil; u++ {
+	for piece := ReserveForRemoval; errors.Is(err, peers.ErrFull) && piece <= reserve; piece++ {
+		if p.Delete(ctx, ballastName(piece)) != nil {
+			break
+		}
 		err = p.do(ctx, put)
 	}
 	if err == nil {
@@ -153,8 +157,7 @@ func (p *Peer) hashesMarker(ctx context.Context) bool {
 func (p *Peer) noteHostHashes(ctx context.Context, works bool) {
 	if ctx.Err() == nil {
 		p.pool.mu.Lock()
-		defer p.pool.mu.Unlock()
+		defer p.pool.unlockAndSave()
 		p.entry.HostHashes = works
-		p.pool.book.note()
 	}
 }

@@ -71,10 +71,9 @@ func (p *Peer) full() bool { return p.entry.Full || p.room() < minRoom }
 // NoteFull records that a fragment did not fit.
 func (p *Peer) NoteFull() {
 	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
+	defer p.pool.unlockAndSave()
 	if !p.entry.Full {
-		p.entry.Full, p.entry.FreeThen = true, p.seen.info.Free
-		p.pool.book.note()
+		p.entry.Full, p.entry.FreeWhenFull = true, p.seen.info.Free
 	}
 }
 
@@ -88,14 +87,13 @@ func (p *Peer) noteRefusal() {
 // NoteFreed records that fragments were deleted, so that the peer is worth another try.
 func (p *Peer) NoteFreed() {
 	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
+	defer p.pool.unlockAndSave()
 	p.noteRoom()
 }
 
 func (p *Peer) noteRoom() {
 	if p.entry.Full {
-		p.entry.Full, p.entry.FreeThen, p.refused = false, 0, time.Time{}
-		p.pool.book.note()
+		p.entry.Full, p.entry.FreeWhenFull, p.refused = false, 0, time.Time{}
 		p.pool.Alert()
 	}
 }
@@ -104,7 +102,7 @@ func (p *Peer) noteRoom() {
 // refusal does not show that it has room again.
 func (p *Peer) noteStored(size int64, began time.Time) {
 	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
+	defer p.pool.unlockAndSave()
 	const block = 4096
 	taken := (size + block - 1) / block * block
 	for _, other := range p.pool.members {

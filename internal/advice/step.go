@@ -1,0 +1,81 @@
+package advice
+
+// Step is something that the user can do to get past an error.
+type Step int
+
+// The steps. cmd/rcfs has the words for each.
+const (
+	// Looking things up.
+	SeeStatus Step = iota + 1
+	RunStatus
+	ListPeers
+	ListKeys
+	ListSnapshots
+
+	// The state directory.
+	CreateOrRecover
+	ChooseStateDir
+	RecoverOrChooseStateDir
+	UnmountOrChooseStateDir
+	ChooseStateDirForCommit
+	RewriteConfig
+
+	// Recovery.
+	RecoverWritable
+	RecoverFromPeers
+	GiveOriginalPeers
+	GivePeersOfCommit
+	MendOrOmitPeer
+	DoWithoutOwnCommits
+	DoWithoutMissingCommit
+	DoWithoutUnusableCommit
+
+	// Mounts.
+	Mount
+	Remount
+	ForceUnmount
+	UseExistingMount
+	ChooseMetricsAddress
+
+	// Passphrases.
+	EncryptAtCreation
+	TryOtherPassphrase
+	GiveNoPassphrase
+	CheckNewPassphrase
+	ChangePassphrase
+	RemovePassphrase
+
+	// Space.
+	FreeSpace
+	AllowDegraded
+	FreeSpaceForCommit
+	FreeSpaceForRecode
+
+	// Peers.
+	ConfirmAddress
+	AdoptEmptyDisk
+	AdoptNewDisk
+	AdoptBesideOtherFiles
+	RemakeOrMovePeer
+	RefillPeer
+	MoveFilesOrReplacePeer
+	ChooseDirOrRecover
+	RemovePeerInstead
+	KeepPeer
+	GiveUpOtherPeers
+	AddPeerFirst
+	FinishDrain
+
+	// Codes and repairs.
+	AddPeersOrReplicate
+	NarrowCodeOrAddPeer
+	ChooseOtherCode
+	RecodeFirst
+	ResumeRecode
+	RunScrub
+	AllowMoreHelpers
+	AllowMoreUnavailability
+
+	// EndOfSteps follows the last step.
+	EndOfSteps
+)

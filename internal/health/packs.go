@@ -1,0 +1,93 @@
+package health
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/tree"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// tally sums up the health of packs.
+type tally struct {
+	*checker
+	margin          int // the fewest good fragments above k
+	count, degraded int
+	damaged         map[uint64]bool // inodes
+}
+
+func (c *checker) newTally(margin int) *tally {
+	return &tally{checker: c, margin: margin, damaged: map[uint64]bool{}}
+}
+
+// add reports whether the pack matters: one that is lost does not if no file needs it.
+func (t *tally) add(p meta.Pack) (bool, error) {
+	t.count++
+	good := len(t.inventory.Good(p))
+	mismatches, mismatched := t.scrubbed.Mismatches[p.ID]
+	if mismatched { // none of its fragments can be trusted
+		good = 0
+	}
+	if good < p.Settings.K {
+		// What no file needs cannot be lost.
+		files, err := t.repo.Index().FilesIn(p.ID, 0, p.Size)
+		if err != nil || !slices.ContainsFunc(files, t.tree.Named) {
+			return false, err
+		}
+	}
+	if good < len(p.Fragments) {
+		t.degraded++
+	}
+	t.margin = min(t.margin, max(0, good-p.Settings.K))
+	ranges, err := t.repo.Packs().Unreadable(t.inventory, p)
+	for _, r := range slices.Concat(ranges, mismatches) {
+		files, err := t.repo.Index().FilesIn(p.ID, r.Start, r.End)
+		if err != nil {
+			return false, err
+		}
+		for _, ino := range files {
+			t.damaged[ino] = true
+		}
+	}
+	return true, err
+}
+
+func (t *tally) damagedFiles() ([]format.Path, error) {
+	var files []format.Path
+	finder := t.tree.NewPathFinder()
+	for ino := range t.damaged {
+		if !t.tree.Named(ino) {
+			continue
+		}
+		paths, err := finder.Paths(ino)
+		if err != nil {
+			return nil, fmt.Errorf("name the damaged files: %w", err)
+		}
+		for _, p := range paths {
+			files = append(files, format.Path(p))
+		}
+	}
+	// Snapshots come last: one file in many of them would crowd out the files in use.
+	rank := func(p format.Path) int {
+		if strings.HasPrefix(string(p), tree.SnapshotDirName+"/") {
+			return 1
+		}
+		return 0
+	}
+	slices.SortFunc(files, func(a, b format.Path) int { return cmp.Or(rank(a)-rank(b), cmp.Compare(a, b)) })
+	return files, nil
+}
+
+// verdict takes whether any file is damaged, and whether anything but the packs lacks redundancy.
+func (t *tally) verdict(damaged, short bool) (state State, lossesSurvivable int) {
+	switch {
+	case damaged || t.margin < 0:
+		return Unavailable, 0
+	case short || t.degraded > 0:
+		return Degraded, t.margin
+	}
+	return Healthy, t.margin
+}

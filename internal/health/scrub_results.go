@@ -1,0 +1,147 @@
+package health
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// The index notes all damage to fragments. The file has only enough of it that a volume whose index
+// has been rebuilt does not pass for healthy.
+const maxKeptFragments, maxKeptBlocks = 256, 256
+
+// ScrubResults are what scrubs have found and not mended, as far as a listing of the peers does not show it.
+// They only ever make rcfs look again, regenerate or complain.
+//
+// Their file exists only while there are any. It is a line of JSON, and a line with the hash of that.
+type ScrubResults struct {
+	// Logs has the names of the damaged records, checkpoint parts and keys, by peer.
+	Logs map[meta.ID][]string `json:"logs"`
+	// Unverified says why a peer that was online could not be listed or verified.
+	Unverified map[meta.ID]string `json:"unverified"`
+	// Failures are the fragments that could not be read to verify them, by generation.
+	Failures map[meta.ID]Failure `json:"failures"`
+	// Mismatches are the packs whose fragments do not give all the chunks' hashes, with the chunks
+	// that cannot be read at all.
+	Mismatches map[meta.ID][]meta.Range `json:"mismatches"`
+	// Damaged is filled in by [SaveScrubResults].
+	Damaged []damagedFragment `json:"damaged"`
+}
+
+// Failure counts the attempts in a row to verify a fragment.
+type Failure struct {
+	Pack  meta.ID `json:"pack"`
+	Tries int     `json:"tries"`
+}
+
+type damagedFragment struct {
+	Pack       meta.ID `json:"pack"`
+	Generation meta.ID `json:"generation"`
+	Verified   int64   `json:"verified"`
+	BadBlocks  []int   `json:"bad_blocks"`
+}
+
+func noResults() ScrubResults {
+	return ScrubResults{
+		Logs: map[meta.ID][]string{}, Unverified: map[meta.ID]string{},
+		Failures: map[meta.ID]Failure{}, Mismatches: map[meta.ID][]meta.Range{},
+	}
+}
+
+// LoadScrubResults returns those that were last saved, and notes in the index any damage that it has
+// forgotten. If their file is damaged, all peers count as unverified.
+func LoadScrubResults(r *repo.Repo) (ScrubResults, error) {
+	found := noResults()
+	data, err := os.ReadFile(statedir.ScrubResultsFile.In(r.Dir()))
+	if errors.Is(err, fs.ErrNotExist) {
+		return found, nil
+	}
+	if err != nil || json.Unmarshal(format.CheckedLine(data), &found) != nil {
+		found = noResults()
+		for _, peer := range r.Peers().Members() {
+			found.Unverified[peer.ID] = "what the last scrub found cannot be read from the state directory"
+		}
+	}
+	for _, kept := range found.Damaged {
+		f, ok, err := currentFragment(r, kept.Pack, kept.Generation)
+		if ok && len(f.BadBlocks) == 0 && f.Verified < max(kept.Verified, 1) {
+			err = r.Index().NoteBadBlocks(f, kept.BadBlocks)
+		}
+		if err != nil {
+			return found, err
+		}
+	}
+	return found, nil
+}
+
+// currentFragment reports whether a generation is still one of a pack's fragments.
+func currentFragment(r *repo.Repo, pack, generation meta.ID) (_ meta.Fragment, ok bool, err error) {
+	p, err := r.Index().Pack(pack)
+	for _, f := range p.Fragments {
+		if f.Generation == generation {
+			return f, true, nil
+		}
+	}
+	if errors.Is(err, meta.ErrNotFound) {
+		err = nil
+	}
+	return meta.Fragment{}, false, err
+}
+
+// SaveScrubResults first drops from found what is about peers, packs and fragments that are gone.
+// One caller at a time may use it.
+func SaveScrubResults(r *repo.Repo, found ScrubResults) error {
+	if err := dropObsolete(r, found); err != nil {
+		return err
+	}
+	damaged, err := r.Index().DamagedFragments(maxKeptFragments)
+	if err != nil {
+		return err
+	}
+	found.Damaged = nil
+	for _, f := range damaged {
+		found.Damaged = append(found.Damaged, damagedFragment{f.Pack, f.Generation, f.Verified, f.BadBlocks[:min(len(f.BadBlocks), maxKeptBlocks)]})
+	}
+	path := statedir.ScrubResultsFile.In(r.Dir())
+	if len(found.Logs)+len(found.Unverified)+len(found.Failures)+len(found.Mismatches)+len(found.Damaged) > 0 {
+		line, _ := json.Marshal(found) // strings, numbers and ids always encode
+		err = statedir.ScrubResultsFile.Replace(r.Dir(), format.WithHash(line))
+	} else if err = os.Remove(path); errors.Is(err, fs.ErrNotExist) {
+		err = nil
+	}
+	if err != nil {
+		return fmt.Errorf("status will not know what the scrub has found: %w", err)
+	}
+	return nil
+}
+
+func dropObsolete(r *repo.Repo, found ScrubResults) error {
+	staying := map[meta.ID]bool{}
+	for _, peer := range r.Peers().Staying() {
+		staying[peer.ID] = true
+	}
+	maps.DeleteFunc(found.Logs, func(peer meta.ID, names []string) bool { return !staying[peer] || len(names) == 0 })
+	maps.DeleteFunc(found.Unverified, func(peer meta.ID, _ string) bool { return !staying[peer] })
+	maps.DeleteFunc(found.Mismatches, func(pack meta.ID, _ []meta.Range) bool {
+		_, err := r.Index().Pack(pack)
+		return errors.Is(err, meta.ErrNotFound)
+	})
+	for generation, failure := range found.Failures {
+		_, ok, err := currentFragment(r, failure.Pack, generation)
+		if err != nil {
+			return err
+		}
+		if !ok {
+			delete(found.Failures, generation)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,38 @@
+// Package localpath compares paths on this machine, which may lead through symbolic links or not exist yet.
+package localpath
+
+import (
+	"path/filepath"
+	"strings"
+)
+
+// resolve follows the symbolic links in the part of an absolute path that exists. It also
+// returns the directories of the rest, deepest first.
+func resolve(path string) (resolved string, missing []string) {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved, nil
+	}
+	if filepath.Dir(path) == path {
+		return path, nil
+	}
+	parent, missing := resolve(filepath.Dir(path))
+	return filepath.Join(parent, filepath.Base(path)), append([]string{path}, missing...)
+}
+
+// Resolve follows the symbolic links in the part of an absolute path that exists.
+func Resolve(path string) string {
+	resolved, _ := resolve(path)
+	return resolved
+}
+
+// MissingDirs returns the directories that making an absolute path would make, deepest first.
+func MissingDirs(path string) []string {
+	_, missing := resolve(path)
+	return missing
+}
+
+// Inside reports whether an absolute path is dir or lies below it, by any symbolic links.
+func Inside(path, dir string) bool {
+	path, dir = Resolve(path), Resolve(dir)
+	return path == dir || strings.HasPrefix(path, strings.TrimSuffix(dir, "/")+"/")
+}

@@ -1,0 +1,45 @@
+package pool
+
+import (
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// The pool keeps its entries in the configuration of the state directory up to date.
+
+// entryFor returns the entry of a peer, and adds one with the given location if there is none. It is
+// called with p.mu held.
+func (p *Pool) entryFor(id meta.ID, location string) *statedir.Peer {
+	for _, e := range p.entries {
+		if e.ID == id {
+			return e
+		}
+	}
+	e := &statedir.Peer{ID: id, Location: location, Unconfirmed: p.distrustRecorded}
+	p.entries = append(p.entries, e)
+	return e
+}
+
+// removeEntry is called with p.mu held.
+func (p *Pool) removeEntry(id meta.ID) {
+	p.entries = slices.DeleteFunc(p.entries, func(e *statedir.Peer) bool { return e.ID == id })
+}
+
+// copyEntries gives the configuration the entries, in memory. It is called with p.mu held.
+func (p *Pool) copyEntries() {
+	entries := make([]statedir.Peer, len(p.entries))
+	for i, e := range p.entries {
+		entries[i] = *e
+	}
+	p.config.SetPeers(entries)
+}
+
+// unlockAndSave lets go of p.mu, and then saves any change of the entries. So only the caller that
+// has changed something waits for the disk.
+func (p *Pool) unlockAndSave() {
+	p.copyEntries()
+	p.mu.Unlock()
+	p.config.SaveIfChanged()
+}

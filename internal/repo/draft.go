@@ -1,0 +1,88 @@
+package repo
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// An index is made under another name, and takes its own only when it is complete. The one that
+// it replaces is kept until the next time.
+const (
+	draftSuffix = ".new"
+	asideSuffix = ".aside"
+)
+
+// An index is these files. The last is left by an earlier version.
+var databaseSuffixes = []string{"", "-wal", "-sums", "-shm"}
+
+// draft is an index that is being made.
+type draft struct {
+	index
+	dir string
+}
+
+func newDraft(dir string) (_ *draft, err error) {
+	d := &draft{dir: dir}
+	d.discard()
+	if d.db, err = meta.OpenChecked(statedir.IndexFile.In(dir) + draftSuffix); err != nil {
+		d.discard()
+		return nil, fmt.Errorf("make an index in %s: %w; the state directory must be writable and have room", dir, err)
+	}
+	return d, nil
+}
+
+// discard removes the draft, if it has not been installed.
+func (d *draft) discard() {
+	if d.db != nil {
+		_ = d.db.Close()
+		d.db = nil
+	}
+	for _, suffix := range databaseSuffixes {
+		_ = os.Remove(statedir.IndexFile.In(d.dir) + draftSuffix + suffix)
+	}
+}
+
+// checkSupersedes refuses a draft that is empty, or that lacks a commit of this client which the old
+// index may be the last to have.
+func (d *draft) checkSupersedes() error {
+	switch {
+	case d.journal.Head().Seq == 0:
+		return advice.Add(errors.New("no peer that is online holds a commit to build the index from"), advice.RecoverFromPeers)
+	case d.journal.Conflict().Behind && statedir.IndexFile.Exists(d.dir):
+		err := fmt.Errorf("%s holds commits that the peers in reach lack, or that another client has overruled", statedir.IndexFile.In(d.dir))
+		return advice.Add(err, advice.DoWithoutOwnCommits)
+	}
+	return nil
+}
+
+// install closes the draft, and makes it the index. After a crash midway there is none, and the
+// next [Open] rebuilds it.
+func (d *draft) install() error {
+	err := d.db.Close()
+	d.db = nil
+	if err != nil {
+		return err
+	}
+	path := statedir.IndexFile.In(d.dir)
+	if info, err := os.Lstat(path + draftSuffix + "-wal"); err == nil && info.Size() > 0 {
+		return fmt.Errorf("the index could not be written whole; make room in %s", d.dir)
+	}
+	for _, suffix := range databaseSuffixes {
+		_ = os.Remove(path + asideSuffix + suffix)
+		if err := os.Rename(path+suffix, path+asideSuffix+suffix); err != nil && !errors.Is(err, os.ErrNotExist) {
+			return err
+		}
+	}
+	for _, suffix := range slices.Backward(databaseSuffixes) {
+		if err := os.Rename(path+draftSuffix+suffix, path+suffix); err != nil && !errors.Is(err, os.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,151 @@
+package repo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/journal"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/seal"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// opener is all of a repo that must be there before its index can be opened or rebuilt.
+type opener struct {
+	config     *statedir.Config
+	pool       *pool.Pool
+	history    *journal.History
+	passphrase func() (string, error)
+
+	keys      *seal.Keys // nil on a plain volume
+	openedKey meta.ID    // the wrapped key that the passphrase has opened
+}
+
+func (o *opener) indexPath() string { return statedir.IndexFile.In(o.config.Dir()) }
+
+// index is an open index, with the journal that keeps it in step with the peers.
+type index struct {
+	db      *meta.DB
+	journal *journal.Journal
+}
+
+var errEmpty = errors.New("the index is empty")
+
+// openIndex catches up an index that has some commits.
+func (o *opener) openIndex(ctx context.Context) (*index, error) {
+	path := o.indexPath()
+	if _, err := os.Lstat(path); errors.Is(err, os.ErrNotExist) {
+		return nil, errEmpty
+	}
+	db, err := meta.OpenChecked(path)
+	if errors.Is(err, meta.ErrNewer) {
+		return nil, fmt.Errorf("%s: %w; upgrade rcfs", path, err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	x := &index{db: db}
+	head, err := db.Head()
+	if err == nil && head.Seq == 0 {
+		err = errEmpty
+	}
+	if err == nil {
+		x.journal, err = journal.Open(ctx, o.pool, db, journal.Options{Keys: o.keys, History: o.history})
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return x, nil
+}
+
+// openOrRebuild rebuilds an index that is missing, damaged or cannot be caught up.
+func (o *opener) openOrRebuild(ctx context.Context) (_ *index, wasDamaged bool, _ error) {
+	// One round may find that this client was overruled, one rebuilds, and one opens the result.
+	const rounds = 3
+	for round := 1; ; round++ {
+		x, err := o.openIndex(ctx)
+		switch {
+		case err == nil:
+			return x, wasDamaged, nil
+		case round == rounds:
+			return nil, false, err
+		case errors.Is(err, meta.ErrDamaged):
+			wasDamaged = true
+		case !errors.Is(err, errEmpty) && !errors.Is(err, journal.ErrDiverged):
+			return nil, false, err
+		}
+		if err := o.rebuildClosed(ctx); err != nil {
+			return nil, false, err
+		}
+	}
+}
+
+func (o *opener) rebuildClosed(ctx context.Context) error {
+	o.learnFromOldIndex()
+	d, err := o.openDraft(ctx, false)
+	if err != nil {
+		return err
+	}
+	defer d.discard()
+	if d.journal.Conflict().Behind && d.journal.StayBehind() {
+		return nil
+	}
+	if err := d.checkSupersedes(); err != nil {
+		return err
+	}
+	return d.install()
+}
+
+// learnFromOldIndex reads what it can of an index that an earlier version has left without a history.
+func (o *opener) learnFromOldIndex() {
+	if !statedir.IndexFile.Exists(o.config.Dir()) || !o.history.Fresh() {
+		return
+	}
+	if _, err := os.Lstat(o.indexPath() + "-sums"); err == nil {
+		return
+	}
+	if db, err := meta.Open(o.indexPath()); err == nil {
+		o.history.Learn(db)
+		_ = db.Close()
+	}
+}
+
+// rebuildOpen makes an index to take the place of the open one, whose callers wait meanwhile.
+func (o *opener) rebuildOpen(ctx context.Context, head meta.Commit) (*meta.DB, error) {
+	slog.Warn("the index is damaged or has been overwritten; rebuilding it from the peers")
+	d, err := newDraft(o.config.Dir())
+	if err != nil {
+		return nil, err
+	}
+	defer d.discard()
+	if err := journal.Rebuild(ctx, o.pool, d.db, o.keys, head); err != nil {
+		return nil, advice.Add(err, advice.Remount)
+	}
+	if err := d.install(); err != nil {
+		return nil, err
+	}
+	return meta.OpenChecked(o.indexPath())
+}
+
+// openDraft makes a new index of what the peers hold.
+func (o *opener) openDraft(ctx context.Context, acceptOlder bool) (*draft, error) {
+	d, err := newDraft(o.config.Dir())
+	if err != nil {
+		return nil, err
+	}
+	if err := o.catchUp(ctx, d, acceptOlder); err != nil {
+		d.discard()
+		return nil, err
+	}
+	return d, nil
+}
+
+func (o *opener) catchUp(ctx context.Context, d *draft, acceptOlder bool) (err error) {
+	d.journal, err = journal.Open(ctx, o.pool, d.db, journal.Options{Keys: o.keys, History: o.history, AcceptOlder: acceptOlder, Draft: true})
+	return err
+}

@@ -1,0 +1,174 @@
+package repo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/journal"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// Recovery says where to find a volume.
+type Recovery struct {
+	Locations []peers.Location
+	// ReadOnly keeps whoever opens this state directory from writing to any peer.
+	ReadOnly bool
+	// AcceptOlder gives up the commits that cannot be reached from these peers.
+	AcceptOlder bool
+	// Commit, if set, is the start of the hash of the one commit to show. It needs ReadOnly.
+	Commit string
+	// Encrypted refuses a volume that the peers show as plain.
+	Encrypted bool
+}
+
+// Recover makes the state of a volume, in the absolute directory dir, from k or more of its
+// peers. It writes nothing to them. State of the same volume that is there already is made anew.
+// It returns what the user should know of the peers that it was given.
+func Recover(ctx context.Context, dir string, r Recovery, options Options) (found []advice.Finding, err error) {
+	if err := checkApart(dir, r.Locations); err != nil {
+		return nil, err
+	}
+	if r.Commit != "" && statedir.ConfigFile.Exists(dir) && !journal.HasPin(dir) {
+		return nil, advice.Add(fmt.Errorf("%s is in use for a volume", dir), advice.ChooseStateDirForCommit)
+	}
+	err = statedir.Create(dir, func() error {
+		config, err := recoveryConfig(dir, r, options)
+		if err != nil {
+			return err
+		}
+		p, useless, err := pool.Discover(ctx, config, r.Locations, options.Peers)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = p.Close() }()
+		o := &opener{config: config, pool: p, passphrase: options.Passphrase}
+		found, err = o.recover(ctx, r, useless)
+		return err
+	})
+	return found, err
+}
+
+// recoveryConfig returns a draft that starts from the configuration in dir, if that can be read.
+func recoveryConfig(dir string, r Recovery, options Options) (*statedir.Config, error) {
+	var settings statedir.Settings
+	old, err := statedir.LoadConfig(dir)
+	if _, newer := errors.AsType[format.NewerError](err); newer {
+		return nil, err
+	}
+	if err == nil {
+		settings = old.Settings()
+	}
+	settings.SSHCommand, settings.ReadOnly = cmp.Or(options.Peers.SSHCommand, settings.SSHCommand), r.ReadOnly
+	return statedir.NewConfig(dir, settings), nil
+}
+
+// recover takes why some of the given addresses were no use.
+func (o *opener) recover(ctx context.Context, r Recovery, useless []error) (found []advice.Finding, err error) {
+	if err := o.detectEncryption(ctx, r.Encrypted); err != nil {
+		return nil, err
+	}
+	if err := o.unlock(ctx); err != nil {
+		return nil, err
+	}
+	given := o.pool.Members()
+	o.history = journal.LoadHistory(o.config.Dir(), o.pool.Volume(), true)
+	o.learnFromOldIndex()
+	o.history.Reset(r.Commit, r.AcceptOlder)
+	d, err := o.openDraft(ctx, r.AcceptOlder)
+	if err != nil {
+		return nil, err
+	}
+	defer d.discard()
+	roster, err := d.db.Roster()
+	if err != nil {
+		return nil, err
+	}
+	if err := checkEnough(d.db, roster, given); err != nil {
+		return nil, errors.Join(append(useless, err)...)
+	}
+	if err := o.catchUpWithOthers(ctx, d, roster); err != nil {
+		return nil, err
+	}
+	if err := d.checkSupersedes(); err != nil {
+		return nil, err
+	}
+	if _, err := o.checkKey(&d.index); err != nil {
+		return nil, err
+	}
+	for _, err := range useless {
+		found = append(found, advice.Finding{Kind: advice.UnusableAddress, Err: err})
+	}
+	found = append(found, o.forgetFormerPeers(ctx, d, given)...)
+	if err := o.config.Publish(); err != nil {
+		return nil, err
+	}
+	o.history.Publish()
+	return found, d.install()
+}
+
+// checkEnough fails unless the given peers can give back some of the data.
+func checkEnough(db *meta.DB, roster []meta.Member, given []*pool.Peer) error {
+	codes, err := codesOf(db)
+	if err != nil {
+		return err
+	}
+	usable := map[meta.ID]bool{}
+	for _, peer := range given {
+		if peer.Online() {
+			usable[peer.ID] = true
+		}
+	}
+	copyPeer := slices.IndexFunc(roster, func(m meta.Member) bool { return !m.Leaving })
+	if len(usable) >= codes.LeastK() || codes.keepCopies() && copyPeer >= 0 && usable[roster[copyPeer].ID] {
+		return nil
+	}
+	var others []string
+	for _, m := range roster {
+		if !usable[m.ID] {
+			others = append(others, m.Location)
+		}
+	}
+	return fmt.Errorf("only %d of the peers given can be used, and this volume needs %d; add some of the others, which were at %s",
+		len(usable), codes.GreatestK(), strings.Join(others, ", "))
+}
+
+// catchUpWithOthers takes in the peers that were not given, which may hold later commits.
+func (o *opener) catchUpWithOthers(ctx context.Context, d *draft, roster []meta.Member) error {
+	if !o.pool.TrustRecorded(ctx, roster) {
+		return nil
+	}
+	if err := o.catchUp(ctx, d, false); !errors.Is(err, journal.ErrDiverged) {
+		return err
+	}
+	d.discard()
+	anew, err := o.openDraft(ctx, false)
+	if err == nil {
+		*d = *anew
+	}
+	return err
+}
+
+// forgetFormerPeers returns a finding for each given peer that is no member.
+func (o *opener) forgetFormerPeers(ctx context.Context, d *draft, given []*pool.Peer) (found []advice.Finding) {
+	for _, peer := range given {
+		if slices.Contains(o.pool.Members(), peer) {
+			continue
+		}
+		kind := advice.FormerPeer
+		if standing, _ := d.journal.Standing(ctx, peer); standing.Foreign {
+			kind = advice.FormerPeerWithCommits
+		}
+		found = append(found, advice.Finding{Kind: kind, Peers: []string{peer.String()}})
+		peer.Forget()
+	}
+	return found
+}

@@ -1,0 +1,138 @@
+// Package retention decides which snapshots to keep, also when a wrong clock has dated some. It does no I/O.
+package retention
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/tree"
+)
+
+// Rules say which snapshots to keep: the last few, and the last of each of the last few days,
+// weeks, months and years that have any. One that any rule keeps is kept.
+type Rules struct {
+	Last, Daily, Weekly, Monthly, Yearly int
+}
+
+// Verdict is what becomes of a snapshot.
+type Verdict struct {
+	tree.Snapshot
+	// KeptAs names the rules that keep it, or else the doubt that does.
+	KeptAs format.List[string] `json:"kept_as"`
+}
+
+// rule keeps the last snapshot of each of the last count periods.
+type rule struct {
+	name   string
+	count  int
+	period func(tree.Snapshot) string
+}
+
+func dayOf(s tree.Snapshot) string { return s.Time.Local().Format(time.DateOnly) }
+
+func (r Rules) lastRule() rule {
+	return rule{"last", r.Last, func(s tree.Snapshot) string { return fmt.Sprint(s.Number) }}
+}
+
+// calendarRules go from the shortest period to the longest.
+func (r Rules) calendarRules() []rule {
+	return []rule{
+		{"daily", r.Daily, dayOf},
+		{"weekly", r.Weekly, func(s tree.Snapshot) string { return fmt.Sprint(s.Time.Local().ISOWeek()) }},
+		{"monthly", r.Monthly, func(s tree.Snapshot) string { return s.Time.Local().Format("2006-01") }},
+		{"yearly", r.Yearly, func(s tree.Snapshot) string { return s.Time.Local().Format("2006") }},
+	}
+}
+
+// pick returns what the rule keeps of snapshots that are in order, newest first.
+func (r rule) pick(snapshots []tree.Snapshot) (kept []tree.Snapshot) {
+	for _, s := range slices.Backward(snapshots) {
+		if len(kept) == r.count {
+			break
+		}
+		if len(kept) == 0 || r.period(s) != r.period(kept[len(kept)-1]) {
+			kept = append(kept, s)
+		}
+	}
+	return kept
+}
+
+// acrossJump gives the rule one more place if what it keeps spans a jump of the clock, which may
+// have cut one period in two.
+func (r rule) acrossJump(snapshots []tree.Snapshot) rule {
+	kept := r.pick(snapshots)
+	for i := 1; i < len(kept); i++ {
+		if kept[i-1].Time.Sub(kept[i].Time) > clockJump {
+			r.count++
+			break
+		}
+	}
+	return r
+}
+
+// Apply returns a verdict for each snapshot, in their order. It goes by the local time zone.
+// A date that may be wrong never takes a place from one that is trusted.
+func (r Rules) Apply(snapshots []tree.Snapshot, now time.Time) []Verdict {
+	dates := CheckDates(snapshots, now)
+	keptAs := map[uint64]format.List[string]{}
+	for _, rivals := range [][]tree.Snapshot{dates.Trusted, slices.Concat(dates.Trusted, dates.Backdated)} {
+		rivals = slices.SortedFunc(slices.Values(rivals), byDate)
+		rules := []rule{r.lastRule()}
+		for _, rule := range r.calendarRules() {
+			rules = append(rules, rule.acrossJump(rivals))
+		}
+		for _, rule := range rules {
+			for _, s := range rule.pick(rivals) {
+				if !slices.Contains(keptAs[s.Number], rule.name) {
+					keptAs[s.Number] = append(keptAs[s.Number], rule.name)
+				}
+			}
+		}
+	}
+	for _, s := range slices.Concat(dates.Future, r.madeLast(snapshots), r.maybeRecent(dates)) {
+		if keptAs[s.Number] == nil {
+			keptAs[s.Number] = format.List[string]{"date in doubt"}
+		}
+	}
+	verdicts := make([]Verdict, len(snapshots))
+	for i, s := range snapshots {
+		verdicts[i] = Verdict{Snapshot: s, KeptAs: keptAs[s.Number]}
+	}
+	return verdicts
+}
+
+// madeLast returns the snapshots that were made last, unless the very last is also the newest by
+// its date. The clock may be behind now, and show the same day every night.
+func (r Rules) madeLast(snapshots []tree.Snapshot) []tree.Snapshot {
+	made := slices.SortedFunc(slices.Values(snapshots), byNumber)
+	if len(made) == 0 || made[len(made)-1].Number == slices.MaxFunc(made, byDate).Number {
+		return nil
+	}
+	return made[max(0, len(made)-max(1, r.Last, r.Daily)):]
+}
+
+// maybeRecent returns the backdated snapshots that a rule for recent ones might keep if their true
+// dates were known: the trusted ones that were made later do not fill its places yet. Those rules
+// are last, daily and weekly, or without the latter two the one with the shortest period.
+func (r Rules) maybeRecent(dates Dates) (recent []tree.Snapshot) {
+	if r.Daily+r.Weekly > 0 {
+		r.Monthly = 0
+	}
+	if r.Daily+r.Weekly+r.Monthly > 0 {
+		r.Yearly = 0
+	}
+	for i, s := range dates.Backdated {
+		before, after := dates.around(s)
+		hasPlace := func(r rule) bool { return len(r.pick(after)) < r.count }
+		// Between two of the same day it is not the last of any period, unless the first of those
+		// was dated ahead. For that case it still counts as a day of its own.
+		sameDay := len(before) > 0 && len(after) > 0 && dayOf(before[len(before)-1]) == dayOf(after[0])
+		ownDay := len(after)+len(dates.Backdated[i+1:]) < r.Daily
+		if hasPlace(r.lastRule()) || ownDay || !sameDay && slices.ContainsFunc(r.calendarRules(), hasPlace) {
+			recent = append(recent, s)
+		}
+	}
+	return recent
+}

@@ -1,0 +1,97 @@
+// Package statedir is the state directory of a volume: the names of its files, its lock, its
+// configuration, and the ways in which its small files are replaced.
+//
+// Nothing in it is the only copy of any data. A recovery makes all of it anew from the peers.
+package statedir
+
+import (
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"github.com/google/renameio/v2"
+)
+
+// File is the name of a file in a state directory. docs/architecture.md says what each holds.
+type File string
+
+// The files.
+const (
+	ConfigFile        File = "volume.json"
+	IndexFile         File = "index.db"
+	HistoryFile       File = "history"
+	ScrubResultsFile  File = "findings"
+	LastScrubFile     File = "scrub.json"
+	ScrubIntervalFile File = "scrub-interval.json"
+	UptimeFile        File = "uptime.json"
+	SocketFile        File = "control"
+	LogFile           File = "mount.log"
+	lockFile          File = "lock"
+)
+
+// In returns the path of the file in a state directory.
+func (f File) In(dir string) string { return filepath.Join(dir, string(f)) }
+
+// Exists reports whether a state directory has the file.
+func (f File) Exists(dir string) bool {
+	_, err := os.Lstat(f.In(dir))
+	return err == nil
+}
+
+// Replace gives the file new content, durably. A power cut leaves the old content or the new.
+func (f File) Replace(dir string, data []byte) error {
+	if err := renameio.WriteFile(f.In(dir), data, 0o600, renameio.WithTempDir(dir)); err != nil {
+		return err
+	}
+	return syncDir(dir)
+}
+
+// syncDir makes a rename durable, which renameio leaves to its caller.
+func syncDir(dir string) error {
+	handle, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	if err = handle.Sync(); errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		err = nil // this filesystem cannot sync a directory
+	}
+	return errors.Join(err, handle.Close())
+}
+
+// ReplaceUnsynced is [File.Replace] without waiting for the disk, which renameio always does. It is
+// for a file that changes with every commit, and whose reader can tell if a power cut has damaged it.
+func (f File) ReplaceUnsynced(dir string, data []byte) error {
+	draft := f.In(dir) + ".new"
+	err := os.WriteFile(draft, data, 0o600)
+	if err == nil {
+		err = os.Rename(draft, f.In(dir))
+	}
+	if err != nil {
+		_ = os.Remove(draft)
+	}
+	return err
+}
+
+// SaveNote replaces a file of JSON on which no data depends, so a failure is only logged.
+func SaveNote[T any](dir string, f File, note T) {
+	data, err := json.Marshal(note)
+	if err == nil {
+		err = f.Replace(dir, data)
+	}
+	if err != nil {
+		slog.Warn("cannot save a note", "path", f.In(dir), "err", err)
+	}
+}
+
+// LoadNote returns what [SaveNote] has saved, or the zero value if that is missing or damaged.
+func LoadNote[T any](dir string, f File) T {
+	var note, none T
+	data, err := os.ReadFile(f.In(dir))
+	if err != nil || json.Unmarshal(data, &note) != nil {
+		return none
+	}
+	return note
+}

@@ -1,0 +1,143 @@
+package tree
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/repo"
+)
+
+const (
+	// A group is closed at this age, which leaves time to commit it within 5 seconds.
+	groupAge = 3 * time.Second
+	// A group is closed early at this many changes, and at twice as many writers wait.
+	groupChanges = 50_000
+	// The pause before a failed commit is tried again by itself grows up to this.
+	maxRetryPause = 30 * time.Second
+)
+
+// Committer decides when the tree takes a change, and commits the changes: a few seconds after they
+// were made, or when asked. It is safe for concurrent use.
+type Committer struct {
+	repo    *repo.Repo
+	writer  *repo.Writer
+	state   *state
+	timeout time.Duration // how long a writer waits for enough peers
+
+	committing sync.Mutex // orders the commits of groups
+	failure    error      // of the last one; guarded by state.mu
+	failedAt   time.Time  // likewise
+
+	treeOutage, dataOutage outage
+	lastUse, lastChange    atomic.Int64 // Unix nanoseconds
+}
+
+// Sync returns once all changes so far are durable on the peers. Without enough peers it waits
+// for them up to the write timeout. After an error the changes are still pending.
+func (c *Committer) Sync(ctx context.Context) error {
+	if c.repo.ReadOnly() {
+		return nil
+	}
+	done := make(chan error, 1)
+	c.repo.Go(func(context.Context) { done <- c.retry(&c.treeOutage, c.Flush) })
+	select {
+	case err := <-done:
+		if err != nil {
+			return err
+		}
+		return c.repo.Settle(ctx)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Flush makes one attempt to commit all changes so far.
+func (c *Committer) Flush() error {
+	if !c.committing.TryLock() {
+		c.writer.Hurry()
+		c.committing.Lock()
+	}
+	defer c.committing.Unlock()
+	g := c.closeGroup()
+	if g == nil || g.stored {
+		return nil
+	}
+	err := c.writer.Commit(g)
+	switch {
+	case errors.Is(err, repo.ErrNotIndexed):
+		slog.Error("cannot write any more", "err", err)
+		g.stored = true
+		return nil // the group stays, for lookups
+	case repo.IsFull(err):
+		err = advice.Add(err, advice.FreeSpaceForCommit)
+	}
+	c.finish(g, err)
+	return err
+}
+
+// closeGroup returns what there is to commit, or nil.
+func (c *Committer) closeGroup() (g *group) {
+	c.writer.Cut(func() (changed bool) {
+		c.state.mu.Lock()
+		defer c.state.mu.Unlock()
+		changed = c.state.open.changes > 0
+		if changed {
+			c.state.closeOpenGroup()
+		}
+		g = c.state.closed
+		return changed
+	})
+	return g
+}
+
+// finish records how the commit of a group has ended.
+func (c *Committer) finish(g *group, err error) {
+	c.state.mu.Lock()
+	defer c.state.mu.Unlock()
+	if err != nil && c.failure == nil {
+		slog.Error("cannot commit; the changes stay in memory", "err", err)
+	}
+	c.failure, c.failedAt = err, time.Now()
+	if err == nil {
+		c.state.cache.forget(g)
+		c.state.closed, c.state.indexed = nil, g.lastIno
+		c.writer.Unpin(g.pinned)
+	}
+}
+
+// run commits each group when it is due, and tries a failed one again, until ctx ends.
+func (c *Committer) run(ctx context.Context) {
+	tick := time.NewTicker(100 * time.Millisecond)
+	defer tick.Stop()
+	pauses := backoff.ExponentialBackOff{InitialInterval: retryPause, Multiplier: 2, MaxInterval: maxRetryPause}
+	var retryAt time.Time
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		}
+		c.state.mu.RLock()
+		due := c.state.open.changes >= groupChanges || c.state.open.changes > 0 && time.Since(c.state.open.began) >= groupAge
+		failed := c.failure != nil
+		c.state.mu.RUnlock()
+		if !due && (!failed || time.Now().Before(retryAt)) {
+			continue
+		}
+		if failed {
+			c.repo.Peers().Revive()
+		}
+		if c.Flush() == nil {
+			pauses.Reset()
+		} else {
+			retryAt = time.Now().Add(pauses.NextBackOff())
+		}
+	}
+}

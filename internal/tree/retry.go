@@ -1,0 +1,57 @@
+package tree
+
+import (
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+
+	"github.com/rcfs/rcfs/internal/repo"
+)
+
+// outage times a run of failures, so that it costs its writers one wait and not one each.
+type outage struct {
+	mu          sync.Mutex
+	began, last time.Time
+}
+
+// note records a failure, and returns how long the outage has lasted.
+func (o *outage) note(timeout time.Duration) time.Duration {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if time.Since(o.last) > timeout+retryPause {
+		o.began = time.Now()
+	}
+	o.last = time.Now()
+	return o.last.Sub(o.began)
+}
+
+func (o *outage) end() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.last = time.Time{}
+}
+
+// retry repeats a step while it lacks peers, up to the write timeout. A lack of space is not
+// waited for. Either way it fails only on a fresh look at the peers.
+func (c *Committer) retry(o *outage, step func() error) error {
+	err := step()
+	if err == nil {
+		o.end()
+		return nil
+	}
+	o.note(c.timeout)
+	_, _ = backoff.Retry(c.repo.Context(), func() (none struct{}, _ error) { // err has the result
+		c.repo.Peers().Revive()
+		if err = step(); err == nil {
+			o.end()
+			return none, nil
+		}
+		if lasted := o.note(c.timeout); lasted >= c.timeout || repo.IsFull(err) || errors.Is(err, repo.ErrStopped) {
+			return none, backoff.Permanent(err)
+		}
+		return none, err
+	}, backoff.WithBackOff(backoff.NewConstantBackOff(retryPause)), backoff.WithMaxElapsedTime(0))
+	return err
+}

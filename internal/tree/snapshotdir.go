@@ -1,0 +1,77 @@
+package tree
+
+import (
+	"cmp"
+	"slices"
+	"syscall"
+
+	"github.com/rcfs/rcfs/meta"
+)
+
+// The snapshot directory holds a directory for each snapshot. The root has it, but does not list it.
+const (
+	// SnapshotDirName is its name.
+	SnapshotDirName = ".snapshots"
+	// SnapshotDirIno is its inode. It changes without the kernel being asked.
+	SnapshotDirIno = meta.MaxIno + 1
+)
+
+// InSnapshot reports whether an inode is in a snapshot, or is the directory of them all. Those never change.
+func InSnapshot(ino uint64) bool { return ino > meta.MaxIno }
+
+func (st *state) snapshotNamed(name string) int {
+	return slices.IndexFunc(st.snapshots, func(s meta.Snapshot) bool { return s.Name == name })
+}
+
+func (st *state) snapshotWith(ino uint64) (meta.Snapshot, error) {
+	i, ok := slices.BinarySearchFunc(st.snapshots, meta.SnapshotOf(ino), func(s meta.Snapshot, number uint64) int { return cmp.Compare(s.Number, number) })
+	if !ok {
+		return meta.Snapshot{}, syscall.ESTALE
+	}
+	return st.snapshots[i], nil
+}
+
+func (st *state) snapshotInode(ino uint64) (Inode, error) {
+	if ino == SnapshotDirIno {
+		root, err := st.inode(RootIno)
+		n := Inode{
+			Ino: ino, Mode: syscall.S_IFDIR | 0o555, Nlink: 2 + uint32(len(st.snapshots)), UID: root.UID, GID: root.GID,
+			Size: directorySize, Parent: RootIno,
+		}
+		for _, s := range st.snapshots {
+			n.Mtime.Sec = max(n.Mtime.Sec, s.Time)
+		}
+		n.Atime, n.Ctime = n.Mtime, n.Mtime
+		return n, err
+	}
+	s, err := st.snapshotWith(ino)
+	if err != nil {
+		return Inode{}, err
+	}
+	n, err := st.cache.inode(ino)
+	if ino == s.Ino(RootIno) {
+		n.Parent = SnapshotDirIno
+	}
+	return n, err
+}
+
+func (st *state) snapshotLookup(dir uint64, name string) (Inode, error) {
+	if dir != SnapshotDirIno {
+		if _, err := st.snapshotWith(dir); err != nil {
+			return Inode{}, err
+		}
+		return st.indexedLookup(dir, name)
+	}
+	i := st.snapshotNamed(name)
+	if i < 0 {
+		return Inode{}, syscall.ENOENT
+	}
+	return st.inode(st.snapshots[i].Ino(RootIno))
+}
+
+func (st *state) snapshotDirEntries() (entries []Entry) {
+	for _, s := range st.snapshots {
+		entries = append(entries, Entry{Name: s.Name, Ino: s.Ino(RootIno), Type: syscall.S_IFDIR})
+	}
+	return entries
+}

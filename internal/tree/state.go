@@ -1,0 +1,132 @@
+package tree
+
+import (
+	"cmp"
+	"iter"
+	"sync"
+	"syscall"
+
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/meta"
+)
+
+// state is the tree as it is now: the index, with the uncommitted changes on top. Its methods are called
+// with mu held, shared for those that change nothing. None of them waits for a peer.
+type state struct {
+	mu sync.RWMutex
+
+	files  repo.Files
+	cache  *cache
+	open   *group // takes new changes
+	closed *group // being committed, or to be tried again; else nil
+
+	orphans    map[uint64]bool // inodes that have no name, but are still in use
+	oldOrphans []uint64        // those that an earlier process has left
+	snapshots  []meta.Snapshot // by number
+	inodeCount int64
+	lastIno    uint64
+	indexed    uint64 // no higher inode is known to the index alone
+	stopped    bool   // no more changes are taken
+}
+
+func loadState(files repo.Files) (*state, error) {
+	counts, countsErr := files.State()
+	snapshots, snapshotsErr := files.Snapshots()
+	oldOrphans, orphansErr := files.Orphans()
+	cache, cacheErr := newCache(files)
+	return &state{
+		files: files, cache: cache, open: newGroup(), orphans: map[uint64]bool{}, oldOrphans: oldOrphans, snapshots: snapshots,
+		inodeCount: counts.Inodes, lastIno: counts.LastIno, indexed: counts.LastIno,
+	}, cmp.Or(countsErr, snapshotsErr, orphansErr, cacheErr)
+}
+
+func isDir(n Inode) bool { return n.Mode&syscall.S_IFMT == syscall.S_IFDIR }
+
+// groups returns the groups that lie over the index, newest first.
+func (st *state) groups() []*group {
+	if st.closed == nil {
+		return []*group{st.open}
+	}
+	return []*group{st.open, st.closed}
+}
+
+func (st *state) inode(ino uint64) (Inode, error) {
+	if InSnapshot(ino) {
+		return st.snapshotInode(ino)
+	}
+	for _, g := range st.groups() {
+		if n, ok := g.inodes[ino]; ok && n == nil {
+			return Inode{}, syscall.ENOENT
+		} else if ok {
+			return *n, nil
+		}
+	}
+	return st.cache.inode(ino)
+}
+
+func (st *state) lookup(dir uint64, name string) (Inode, error) {
+	switch {
+	case len(name) > MaxName:
+		return Inode{}, syscall.ENAMETOOLONG
+	case InSnapshot(dir):
+		return st.snapshotLookup(dir, name)
+	case dir == RootIno && name == SnapshotDirName:
+		return st.inode(SnapshotDirIno)
+	}
+	for _, g := range st.groups() {
+		if e, ok := g.entries[dir][name]; ok && e.Ino == 0 {
+			return Inode{}, syscall.ENOENT
+		} else if ok {
+			return st.inode(e.Ino)
+		}
+	}
+	if dir > st.indexed {
+		return Inode{}, syscall.ENOENT
+	}
+	return st.indexedLookup(dir, name)
+}
+
+func (st *state) indexedLookup(dir uint64, name string) (Inode, error) {
+	ino, err := st.cache.lookup(dir, name)
+	if err != nil {
+		return Inode{}, err
+	}
+	return st.inode(ino)
+}
+
+func (st *state) entries(dir uint64) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		groups := st.groups()
+		hiddenBy := func(groups []*group, name string) bool {
+			for _, g := range groups {
+				if _, ok := g.entries[dir][name]; ok {
+					return true
+				}
+			}
+			return false
+		}
+		for e, err := range st.files.Entries(dir) {
+			if (err != nil || !hiddenBy(groups, e.Name)) && !yield(e, err) {
+				return
+			}
+		}
+		for i, g := range groups {
+			for _, e := range g.entries[dir] {
+				if e.Ino != 0 && !hiddenBy(groups[:i], e.Name) && !yield(e, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// closeOpenGroup sets the changes so far aside for a commit, with those of any that has failed.
+func (st *state) closeOpenGroup() {
+	st.dropOldOrphans()
+	if st.closed == nil {
+		st.closed = st.open
+	} else {
+		st.closed.merge(st.open)
+	}
+	st.closed.lastIno, st.open = st.lastIno, newGroup()
+}

@@ -1,0 +1,150 @@
+package tree
+
+import (
+	"encoding/binary"
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+	"syscall"
+)
+
+const (
+	// Linux takes no longer value, and returns no longer list of names.
+	maxXattr = 64 << 10
+	// All the names and values of one file.
+	maxXattrs = 256 << 10
+)
+
+// xattrsOf yields the extended attributes of an inode, as far as they are well formed.
+func xattrsOf(n Inode) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for rest := n.Xattrs; len(rest) > 0 && len(rest) >= int(rest[0])+5; {
+			name, tail := rest[1:1+int(rest[0])], rest[1+int(rest[0]):]
+			size := binary.BigEndian.Uint32([]byte(tail[:4]))
+			if uint64(size) > uint64(len(tail)-4) || !yield(name, tail[4:4+size]) {
+				return
+			}
+			rest = tail[4+size:]
+		}
+	}
+}
+
+func xattr(n Inode, name string) (value string, ok bool) {
+	for other, value := range xattrsOf(n) {
+		if other == name {
+			return value, true
+		}
+	}
+	return "", false
+}
+
+// putXattr sets an attribute, or with nil removes it. It returns the size of the list of names.
+func putXattr(n *Inode, name string, value *string) (listSize int) {
+	all := maps.Collect(xattrsOf(*n))
+	if delete(all, name); value != nil {
+		all[name] = *value
+	}
+	var packed []byte
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		packed = append(append(packed, byte(len(name))), name...)
+		packed = append(binary.BigEndian.AppendUint32(packed, uint32(len(all[name]))), all[name]...)
+		listSize += len(name) + 1
+	}
+	n.Xattrs = string(packed)
+	return listSize
+}
+
+func checkXattrName(name string) error {
+	space, rest, dotted := strings.Cut(name, ".")
+	switch {
+	case name == accessACL || name == defaultACL:
+	case len(name) > MaxName:
+		return syscall.ERANGE
+	case !dotted || space != "user" && space != "trusted" && space != "security":
+		return syscall.EOPNOTSUPP
+	case rest == "":
+		return syscall.EINVAL
+	}
+	return nil
+}
+
+// Xattr returns the value of an extended attribute.
+func (t *Tree) Xattr(ino uint64, name string) (string, error) {
+	n, err := t.Stat(ino)
+	if value, ok := xattr(n, name); ok || err != nil {
+		return value, err
+	}
+	if err := checkXattrName(name); err != nil {
+		return "", err
+	}
+	return "", syscall.ENODATA
+}
+
+// XattrNames returns the names of the extended attributes of a file.
+func (t *Tree) XattrNames(ino uint64) (names []string, err error) {
+	n, err := t.Stat(ino)
+	for name := range xattrsOf(n) {
+		names = append(names, name)
+	}
+	return names, err
+}
+
+// XattrOptions are the conditions of setting an extended attribute.
+type XattrOptions struct {
+	// Create and Replace insist that it does not, or does, exist.
+	Create, Replace bool
+	// DropSetGID takes that bit from a file whose access ACL is set.
+	DropSetGID bool
+}
+
+// SetXattr sets an extended attribute. An access ACL also sets the permissions.
+func (t *Tree) SetXattr(ino uint64, name, value string, options XattrOptions) error {
+	return t.changeXattr(grows, ino, name, func(n *Inode, exists bool) error {
+		switch {
+		case options.Create && exists:
+			return syscall.EEXIST
+		case options.Replace && !exists:
+			return syscall.ENODATA
+		case len(value) > maxXattr:
+			return syscall.E2BIG
+		}
+		if putXattr(n, name, &value) > maxXattr || len(n.Xattrs) > maxXattrs {
+			return syscall.ENOSPC
+		}
+		if name == accessACL {
+			if setAccessACL(n, acl(value)); options.DropSetGID {
+				n.Mode &^= syscall.S_ISGID
+			}
+		}
+		return nil
+	})
+}
+
+// RemoveXattr removes an extended attribute. An ACL need not be there.
+func (t *Tree) RemoveXattr(ino uint64, name string) error {
+	return t.changeXattr(alters, ino, name, func(n *Inode, exists bool) error {
+		if !exists && name != accessACL && name != defaultACL {
+			return syscall.ENODATA
+		}
+		putXattr(n, name, nil)
+		return nil
+	})
+}
+
+func (t *Tree) changeXattr(e effect, ino uint64, name string, edit func(n *Inode, exists bool) error) error {
+	if err := checkXattrName(name); err != nil {
+		return err
+	}
+	return t.change(e, ino, func() error {
+		n, err := t.state.inode(ino)
+		if _, exists := xattr(n, name); err == nil {
+			err = edit(&n, exists)
+		}
+		if err == nil {
+			n.Ctime = Now()
+			t.state.open.setInode(n)
+		}
+		return err
+	})
+}

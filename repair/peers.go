@@ -1,0 +1,163 @@
+package repair
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/advice"
+	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
+)
+
+func (k *Keeper) find(name string) (*pool.Peer, error) {
+	for _, peer := range k.repo.Peers().Find(name) {
+		return peer, nil
+	}
+	return nil, advice.Add(fmt.Errorf("%s is not a peer of this volume, or has been removed already", name), advice.ListPeers)
+}
+
+// AddPeer adds an empty peer, which takes new packs and any fragments that had no place. A peer
+// that is leaving is taken back as it is.
+func (k *Keeper) AddPeer(ctx context.Context, address string, options Options, progress Progress) (Report, error) {
+	report, err := k.changePeers(ctx, options, progress, func() (*pool.Peer, error) {
+		if peer, err := k.find(address); err == nil {
+			if peer.Leaving() && peer.Online() {
+				return nil, k.repo.SetLeaving(ctx, peer, false)
+			}
+			return nil, advice.AddFor(fmt.Errorf("%s is a peer already", address), advice.AdoptNewDisk, peer.String())
+		}
+		return nil, k.repo.AddPeer(ctx, address)
+	})
+	report.Advice.Step = cmp.Or(report.Advice.Step, health.Rebalance)
+	return report, err
+}
+
+// ReplacePeer gives a new disk the place of a peer, and fills it: by copying if the old one is
+// there, else by regenerating. The address may be the old one. With othersLost, every peer that
+// is offline is given up too, so that those that are left make a majority.
+func (k *Keeper) ReplacePeer(ctx context.Context, name, address string, othersLost bool, options Options, progress Progress) (Report, error) {
+	return k.changePeers(ctx, options, progress, func() (*pool.Peer, error) {
+		present := slices.DeleteFunc(k.repo.Peers().Find(address), (*pool.Peer).Leaving)
+		old, err := k.find(name)
+		switch {
+		case err != nil:
+			return nil, err
+		case len(present) > 0 && old.Leaving():
+			return old, nil // an earlier run got this far
+		case len(present) > 0 && present[0] != old:
+			return nil, advice.AddFor(fmt.Errorf("%s is a peer already", address), advice.RemovePeerInstead, name)
+		case len(present) > 0 && old.Online():
+			return nil, nil // it is its own replacement, and only needs filling
+		case slices.ContainsFunc(k.repo.Peers().Find(address), (*pool.Peer).Online):
+			return nil, advice.AddFor(fmt.Errorf("%s is a peer that is leaving", address), advice.KeepPeer, address)
+		}
+		return old, k.repo.ReplacePeer(ctx, old, address, othersLost)
+	})
+}
+
+// RemovePeer moves or regenerates the fragments of a peer on the others, and then erases it.
+func (k *Keeper) RemovePeer(ctx context.Context, name string, options Options, progress Progress) (Report, error) {
+	return k.changePeers(ctx, options, progress, func() (*pool.Peer, error) {
+		peer, err := k.find(name)
+		if err != nil || peer.Leaving() {
+			return peer, err
+		}
+		if err := k.checkDispensable(peer); err != nil {
+			return nil, err
+		}
+		return peer, k.repo.SetLeaving(ctx, peer, true)
+	})
+}
+
+// checkDispensable refuses to start a drain that cannot finish.
+func (k *Keeper) checkDispensable(leaver *pool.Peer) error {
+	codes, err := k.repo.Codes()
+	if err != nil {
+		return err
+	}
+	if rest := len(k.repo.Peers().Staying()) - 1; rest < k.repo.Writer().Width() {
+		return advice.Add(fmt.Errorf("without %s there would be %d peers, and the code needs %d", leaver, rest, k.repo.Writer().Width()), advice.AddPeerFirst)
+	} else if rest < codes.Width() {
+		return advice.Add(fmt.Errorf("without %s there would be %d peers, and packs in an old code need %d", leaver, rest, codes.Width()), advice.RecodeFirst)
+	}
+	rooms := map[meta.ID]int64{}
+	for _, peer := range k.repo.Peers().Writable() {
+		rooms[peer.ID] = peer.Room()
+	}
+	for current, err := range k.repo.Index().Packs() {
+		if err != nil {
+			return err
+		}
+		slot := slices.IndexFunc(current.Fragments, func(f meta.Fragment) bool { return f.Peer == leaver.ID })
+		if slot < 0 {
+			continue
+		}
+		var roomiest meta.ID
+		for id, room := range rooms {
+			if room > rooms[roomiest] && !holds(current, id) {
+				roomiest = id
+			}
+		}
+		if rooms[roomiest] -= current.Fragments[slot].Size; rooms[roomiest] < 0 {
+			return advice.Add(fmt.Errorf("the peers that are online have no room for the fragments of %s", leaver), advice.AddPeerFirst)
+		}
+	}
+	return nil
+}
+
+// changePeers runs a change of the roster, which returns the peer that it makes leave, if any.
+// It then fills and drains the peers accordingly.
+func (k *Keeper) changePeers(ctx context.Context, options Options, progress Progress, change func() (*pool.Peer, error)) (Report, error) {
+	end, err := k.begin(ctx, true)
+	if err != nil {
+		return Report{}, err
+	}
+	defer end()
+	if err := k.checkEnoughOnline(); err != nil {
+		return Report{}, err
+	}
+	before := k.repo.Peers().Members()
+	leaver, err := change()
+	if err != nil {
+		return Report{}, err
+	}
+	p := k.newPass(options, progress)
+	ctx = p.other.Attach(ctx)
+	if leaver != nil {
+		p.leaver = leaver.ID
+	}
+	p.problem(ctx, k.pending.Flush())
+	p.problem(ctx, p.scrub(ctx, false))
+	report, err := p.finish(ctx)
+	report.Findings = k.repo.Peers().Cautions(ctx, slices.DeleteFunc(k.repo.Peers().Members(), func(peer *pool.Peer) bool { return slices.Contains(before, peer) }))
+	if err == nil && slices.Contains(k.repo.Peers().Members(), leaver) {
+		cause := errors.New("no other peer can take them")
+		if dead, _ := k.repo.Index().DeadPacks(); len(dead) > 0 {
+			cause = repo.ErrHoldsGarbage
+		}
+		if len(report.Errors) > 0 {
+			cause = advice.Opaque(report.Errors[0])
+		}
+		err = advice.Add(fmt.Errorf("%s is leaving, but still has fragments: %w", leaver, cause), advice.FinishDrain)
+	}
+	return report, err
+}
+
+// MovePeer changes the address of a peer whose files have been moved. It writes to no peer.
+func (k *Keeper) MovePeer(ctx context.Context, name, address string) error {
+	location, err := peers.Parse(address)
+	if err != nil {
+		return err
+	}
+	peer, err := k.find(name)
+	if err != nil {
+		return err
+	}
+	return peer.Move(ctx, location)
+}

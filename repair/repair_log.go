@@ -1,0 +1,98 @@
+package repair
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/pool"
+	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/internal/task"
+)
+
+// repairLogs gives the peers their markers and commit records. It takes up the volume's results,
+// so it must come before a pass verifies anything.
+func (p *pass) repairLogs(ctx context.Context, asked bool) {
+	p.problem(ctx, p.loadResults())
+	for _, err := range task.Each(p.repo.Peers().Staying(), func(peer *pool.Peer) error { return p.repairLog(ctx, peer, asked) }) {
+		p.problem(ctx, err)
+	}
+	p.saveResults(ctx)
+}
+
+func (p *pass) recordsDue(peer *pool.Peer) bool {
+	return p.due(health.Credible(peer.Status().RecordsVerified.Unix()))
+}
+
+func (p *pass) repairLog(ctx context.Context, peer *pool.Peer, asked bool) error {
+	whole := p.recordsDue(peer)
+	p.results.update(func(found *health.ScrubResults) { whole = whole || found.Unverified[peer.ID] != "" })
+	if whole && peer.Online() {
+		peer.VerifyMarker(ctx)
+	}
+	if s := peer.Status(); !p.options.DryRun && (s.State == pool.Wiped || s.BadMarker || s.Remakable && asked) {
+		p.problem(ctx, peer.Refill(ctx))
+	}
+	if !peer.Online() {
+		return nil
+	}
+	damaged, err := p.verifyLog(ctx, peer, whole)
+	if err != nil {
+		p.noteUnverified(ctx, peer, err)
+		return nil
+	}
+	if p.options.DryRun {
+		return nil
+	}
+	copied, err := p.repo.Log().Mend(p.repairing.Attach(ctx), peer, damaged)
+	p.update(func(r *Report) { r.RecordsRepaired += copied })
+	// Only what reads back intact has been mended.
+	_, readErr := p.verifyLog(ctx, peer, false)
+	return cmp.Or(err, readErr, peer.KeepBallast(p.repairing.Attach(ctx)))
+}
+
+// verifyLog checks a peer's whole log, or else what of it was damaged, and notes what is damaged now.
+func (p *pass) verifyLog(ctx context.Context, peer *pool.Peer, whole bool) (damaged map[repo.LogObject]bool, err error) {
+	ctx = p.verifying.Attach(ctx)
+	if whole {
+		damaged, err = p.repo.Log().Verify(ctx, peer)
+	} else {
+		var names []string
+		p.results.update(func(found *health.ScrubResults) { names = found.Logs[peer.ID] })
+		damaged, err = p.repo.Log().VerifyNamed(ctx, peer, names)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	for o := range damaged {
+		names = append(names, o.Name())
+	}
+	p.results.update(func(found *health.ScrubResults) {
+		if found.Logs[peer.ID] = names; whole {
+			delete(found.Unverified, peer.ID)
+		}
+	})
+	if whole {
+		peer.NoteRecordsVerified()
+	}
+	return damaged, nil
+}
+
+// removeDrained takes the leaving peers that hold nothing off the roster, and erases those
+// that can be reached.
+func (p *pass) removeDrained(ctx context.Context) error {
+	if !slices.ContainsFunc(p.repo.Peers().Members(), (*pool.Peer).Leaving) {
+		return nil
+	}
+	// Packs that were placed before the peer began to leave may still be on their way to it.
+	if err := p.pending.Flush(); err != nil {
+		return err
+	}
+	problems, err := p.repo.RemoveDrained(ctx)
+	for _, problem := range problems {
+		p.problem(ctx, problem)
+	}
+	return err
+}

@@ -1,0 +1,116 @@
+package volume
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/rcfs/rcfs/internal/tree"
+)
+
+// ErrMounted refuses a change that the kernel would not learn of. Make it through the mount.
+var ErrMounted = errors.New("the volume is mounted")
+
+// WriteFile stores all of content as the file with a name, in place of any that has it. The name is a
+// path as [io/fs] has them, such as "docs/a.txt". Missing directories are made, and a symbolic link on
+// the way is an error. The file gets the permission bits of perm, and belongs to this process's user.
+//
+// The file appears only when it is whole: after an error or a crash, any old one is as it was. It is
+// durable after the next [Volume.Sync]. Several goroutines may write files at once.
+func (v *Volume) WriteFile(ctx context.Context, name string, content io.Reader, perm fs.FileMode) error {
+	if err := v.writeFile(ctx, name, content, perm); err != nil {
+		return &fs.PathError{Op: "write", Path: name, Err: err}
+	}
+	return nil
+}
+
+func (v *Volume) writeFile(ctx context.Context, name string, content io.Reader, perm fs.FileMode) error {
+	switch {
+	case !validPath(name) || name == "." || strings.ContainsRune(name, 0):
+		return fs.ErrInvalid
+	case v.parts().Mounted():
+		return ErrMounted
+	}
+	if err := v.checkOpen(); err != nil {
+		return err
+	}
+	t := v.parts().Tree()
+	dir, err := makeDirs(t, path.Dir(name))
+	if err != nil {
+		return err
+	}
+	// Install would refuse these too, but only after all content had been stored.
+	switch old, err := t.Lookup(dir, path.Base(name)); {
+	case err == nil && isDir(old):
+		return syscall.EISDIR
+	case err != nil && !tree.IsNotFound(err):
+		return err
+	}
+	file, err := t.Make(dir, "", template(syscall.S_IFREG, perm))
+	if err != nil {
+		return err
+	}
+	t.Hold(file.Ino)
+	defer t.Release(file.Ino) // which deletes it if it has got no name
+	if _, err := io.Copy(&fileWriter{ctx: ctx, tree: t, ino: file.Ino}, content); err != nil {
+		return err
+	}
+	return t.Install(file.Ino, dir, path.Base(name))
+}
+
+func template(kind uint32, perm fs.FileMode) tree.Template {
+	return tree.Template{Inode: tree.Inode{Mode: kind | uint32(perm.Perm()), UID: uint32(os.Getuid()), GID: uint32(os.Getgid())}}
+}
+
+// makeDirs returns the inode of a directory, which it makes if needed.
+func makeDirs(t *tree.Tree, name string) (uint64, error) {
+	if name == "." {
+		return tree.RootIno, nil
+	}
+	parent, err := makeDirs(t, path.Dir(name))
+	if err != nil {
+		return 0, err
+	}
+	dir, err := t.Lookup(parent, path.Base(name))
+	if tree.IsNotFound(err) {
+		dir, err = t.Make(parent, path.Base(name), template(syscall.S_IFDIR, 0o755))
+	}
+	if errors.Is(err, syscall.EEXIST) { // another goroutine was faster
+		dir, err = t.Lookup(parent, path.Base(name))
+	}
+	if err == nil && !isDir(dir) {
+		return 0, syscall.ENOTDIR
+	}
+	return dir.Ino, err
+}
+
+// One write to the tree has at most this many bytes, so that a slow link holds the next one back.
+const maxWrite = 1 << 20
+
+// fileWriter appends to a file.
+type fileWriter struct {
+	ctx    context.Context
+	tree   *tree.Tree
+	ino    uint64
+	offset int64
+}
+
+func (w *fileWriter) Write(data []byte) (written int, err error) {
+	for piece := range slices.Chunk(data, maxWrite) {
+		if err := w.ctx.Err(); err != nil {
+			return written, err
+		}
+		if err := w.tree.Write(w.ino, w.offset, piece); err != nil {
+			return written, err
+		}
+		w.offset += int64(len(piece))
+		written += len(piece)
+	}
+	return written, nil
+}

@@ -31,7 +31,7 @@ func TestConstructionsNeverChange(t *testing.T) {
 }
 
 func TestExamplesInTheFormatDocument(t *testing.T) {
-	document, err := os.ReadFile("../docs/format-codes.md")
+	document, err := os.ReadFile("../docs/internals/format-codes.md")
 	must(t, err)
 	for _, s := range []shape{{"rc", 3, 2}, {"rs", 4, 2}, {"ommds", 3, 1}, {"ommds", 4, 2}, {"mbr", 4, 2}, {"hybrid", 3, 2}, {"replica", 2, 1}} {
 		layout := s.layout(t)

@@ -7,7 +7,7 @@ NFPM := bin/nfpm-$(NFPM_VERSION)
 
 # The tests mount small filesystems and start sshd, so they run as root. They are built as you.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(CURDIR)/$(BINARY)" $(TEST_ENV)'
+GOTEST = go test -count=1 -exec '$(SUDO) env "PATH=$(shell go env GOROOT)/bin:$(PATH):/usr/sbin" "RCFS_TEST_BINARY=$(abspath $(BINARY))" $(TEST_ENV)'
 BINARY := bin/rcfs
 
 # Tools run for seconds, so optimising them would cost more time than it saves.
@@ -46,6 +46,7 @@ fuzz:
 		go test $$(dirname $$file) -run '^$$' -fuzz "^$${target#func }$$" -fuzztime $(FUZZ); done
 
 # docs/performance.md explains these. codec and links are Go benchmarks; links runs only if named.
+# RCFS_TEST_BINARY names another build to measure.
 RUNS ?= 3
 SCALE ?= 1
 CAP ?= 30s
@@ -54,13 +55,14 @@ RESULTS ?= bin/bench
 comma := ,
 NAMED = $(subst $(comma), ,$(BENCH))
 WORKLOADS = $(filter-out codec links,$(NAMED))
+bench: BINARY := $(or $(RCFS_TEST_BINARY),$(BINARY))
 bench: TEST_ENV = "TMPDIR=$(abspath $(DISK))"
 bench: build
 ifneq ($(if $(NAMED),$(WORKLOADS),all),)
 	@# Debian neither starts nor enables glusterd. The benchmark runs its own, in namespaces.
 	@scripts/need rsync iproute2 glusterfs-server gocryptfs restic $(if $(PROFILE),linux-perf)
 	@mkdir -p $(RESULTS) && rm -f $(RESULTS)/results.md $(RESULTS)/performance.svg
-	@cd integration_test && $(GOTEST) -tags bench -timeout 0 -run '^TestCompare$$' -compare '$(abspath $(RESULTS))' \
+	@cd bench && $(GOTEST) -tags bench -timeout 0 -run '^TestCompare$$' -compare '$(abspath $(RESULTS))' \
 		-workloads '$(WORKLOADS)' -subjects '$(SUBJECTS)' -runs $(RUNS) -scale $(SCALE) -cap $(CAP) $(if $(PROFILE),-perf)
 endif
 ifneq ($(if $(NAMED),$(filter codec,$(NAMED)),all),)
@@ -69,7 +71,7 @@ endif
 ifneq ($(filter links,$(NAMED)),)
 	@$(MAKE) --no-print-directory test-tools
 	$(GOTEST) -timeout 60m -run '^$$' -bench . ./peers
-	$(GOTEST) -timeout 60m -run '^$$' -bench . -benchtime 1x ./integration_test
+	$(GOTEST) -timeout 60m -run '^$$' -bench . -benchtime 1x ./bench
 endif
 
 reference: build

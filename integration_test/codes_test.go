@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/testbed"
 )
@@ -99,7 +100,7 @@ func TestCodesSurviveLossesAndReplacement(t *testing.T) {
 			v.wipe(peer)
 		}
 		equal(t, "losses survivable", v.status("degraded").LossesSurvivable, 0)
-		between(t, "download", v.scrub("healthy").share(), 0.3, 1.03)
+		between(t, "download", v.scrub("healthy").Share(), 0.3, 1.03)
 
 		// One peer is replaced after its loss, and one while it is there.
 		check(t, os.RemoveAll(v.dirs[0]))
@@ -180,11 +181,11 @@ func TestCodesDownloadTheirShareForOneRepair(t *testing.T) {
 			v := coded(t, tc.code, tc.n, tc.k).store(onePack)
 			for _, peer := range []int{0, tc.n - 1} {
 				v.wipe(peer)
-				between(t, "download", v.scrub("healthy", "--quick").share(), tc.share, tc.share*1.03)
+				between(t, "download", v.scrub("healthy", "--quick").Share(), tc.share, tc.share*1.03)
 			}
 			// With a helper fewer, the pack is decoded instead.
 			v.wipe(1)
-			between(t, "download from fewer", v.scrub("healthy", "--quick", "--helpers", fmt.Sprint(tc.n-2)).share(), 1, 1.03)
+			between(t, "download from fewer", v.scrub("healthy", "--quick", "--helpers", fmt.Sprint(tc.n-2)).Share(), 1, 1.03)
 			v.readsBackWithout(onePack, v.peerNumbers()[2:2+tc.n-tc.k]...)
 		})
 	}
@@ -208,14 +209,14 @@ func TestCodesHybridDownloadsNothingWhileItHasItsCopy(t *testing.T) {
 		v.wipe(peer)
 		var r report
 		between(t, "download for a fragment", downloaded(func() { r = v.scrub("healthy", "--quick") }), 0, 0.03)
-		between(t, "read from the copy", r.share(), read, read*1.03)
+		between(t, "read from the copy", r.Share(), read, read*1.03)
 		between(t, "upload", float64(r.Upload)/float64(r.SourceBytes), 0.25, 0.25*1.03)
 	}
 	v.wipe(0)
 	between(t, "download for the copy", downloaded(func() { v.scrub("healthy", "--quick") }), 1, 1.05)
 
 	for _, relay := range h.relays {
-		relay.Shape(roundTrip, linkRate) // a read goes by which peers are near
+		relay.Shape(50*time.Millisecond, 100_000_000/8) // a read goes by which peers are near
 	}
 	between(t, "download for a read", downloaded(func() { v.readsBack(onePack) }), 0, 0.03)
 }
@@ -235,7 +236,7 @@ func TestCodesHybridIsRebuiltFromItsCopyAlone(t *testing.T) {
 		v.wipe(peer)
 	}
 	equal(t, "losses survivable", v.status("degraded").LossesSurvivable, 0)
-	between(t, "download", v.scrub("healthy").share(), 1, 1.03)
+	between(t, "download", v.scrub("healthy").Share(), 1, 1.03)
 	v.readsBackWithout(c, 0, 1, 2)
 }
 

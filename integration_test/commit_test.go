@@ -8,17 +8,6 @@ import (
 	"testing"
 )
 
-func writeSynced(path string, size int64) error {
-	if err := writeNoise(path, size); err != nil {
-		return err
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
-}
-
 func wantErrno(t testing.TB, err error, want syscall.Errno) {
 	t.Helper()
 	if !errors.Is(err, want) {

@@ -29,11 +29,6 @@ func (v *volume) nowAndLater(verify func()) {
 	v.unmount()
 }
 
-func shell(t testing.TB, dir, script string, args ...string) string {
-	t.Helper()
-	return tool(t, "bash", append([]string{"-eo", "pipefail", "-c", `cd "$0"; ` + script, dir}, args...)...)
-}
-
 // oddTree returns a directory with all that a backup is apt to drop.
 func oddTree(t *testing.T) string {
 	dir := t.TempDir()

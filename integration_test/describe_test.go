@@ -1,10 +1,8 @@
 package integration
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -48,20 +46,6 @@ func describe(t testing.TB, dir string, mtimes bool) map[string]string {
 		return err
 	}))
 	return found
-}
-
-// digest passes the kernel's cache, so that a volume itself has to answer.
-func digest(path string) (string, error) {
-	file, err := os.OpenFile(path, os.O_RDONLY|unix.O_DIRECT, 0)
-	if errors.Is(err, unix.EINVAL) {
-		file, err = os.Open(path)
-	}
-	if err != nil {
-		return "", err
-	}
-	hash := sha256.New()
-	_, err = io.CopyBuffer(hash, struct{ io.Reader }{file}, make([]byte, 256<<10))
-	return fmt.Sprintf("%.8x", hash.Sum(nil)), errors.Join(err, file.Close())
 }
 
 func getxattr(path, name string) string {

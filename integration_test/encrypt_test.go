@@ -90,7 +90,7 @@ func TestPassphraseComesFromEverySource(t *testing.T) {
 	}
 
 	v.withPassphrase("correct horse").mount()
-	environment, err := os.ReadFile(fmt.Sprintf("/proc/%d/environ", v.pid))
+	environment, err := os.ReadFile(fmt.Sprintf("/proc/%d/environ", v.PID))
 	check(t, err)
 	equal(t, "the mount's environment has it", bytes.Contains(environment, []byte("horse")), false)
 	v.unmount()

@@ -95,7 +95,7 @@ func TestStatusOfAFile(t *testing.T) {
 			}
 		}
 	}](t, v.exits(3, "status", "--json", "mnt/file"))
-	equal(t, "the mount's process", reply.MountPID, v.pid)
+	equal(t, "the mount's process", reply.MountPID, v.PID)
 	equal(t, "path and state", reply.File.Path+" "+reply.File.State, "file degraded")
 	equal(t, "the third fragment", reply.File.Packs[0].Fragments[2], struct{ Peer, State string }{v.peers[2], "missing"})
 	v.refuses(1, "no file", "status", "mnt/nothing")

@@ -71,9 +71,9 @@ func (v *volume) crowd(leave int64, peers ...int) (free func()) {
 // while the mount is stopped, and it has taken the file before it can know.
 func (v *volume) stick(name string, size int64, crowd func()) {
 	check(v.t, writeNoise(v.path(name), size))
-	check(v.t, syscall.Kill(v.pid, syscall.SIGSTOP))
+	check(v.t, syscall.Kill(v.PID, syscall.SIGSTOP))
 	crowd()
-	check(v.t, syscall.Kill(v.pid, syscall.SIGCONT))
+	check(v.t, syscall.Kill(v.PID, syscall.SIGCONT))
 	v.refuses(1, "full", "sync")
 }
 

@@ -7,39 +7,6 @@ import (
 	"testing"
 )
 
-// wipe empties a peer's directory.
-func (v *volume) wipe(peer int) {
-	v.t.Helper()
-	entries, err := os.ReadDir(v.dirs[peer])
-	check(v.t, err)
-	for _, entry := range entries {
-		check(v.t, os.RemoveAll(filepath.Join(v.dirs[peer], entry.Name())))
-	}
-}
-
-// hide takes peers away until the result is called.
-func (v *volume) hide(peers ...int) (restore func()) {
-	v.t.Helper()
-	for _, i := range peers {
-		check(v.t, os.Rename(v.dirs[i], v.dirs[i]+".away"))
-	}
-	return func() {
-		for _, i := range peers {
-			check(v.t, os.Rename(v.dirs[i]+".away", v.dirs[i]))
-		}
-	}
-}
-
-func (v *volume) objects(peer int, pattern string) []string {
-	v.t.Helper()
-	paths, err := filepath.Glob(filepath.Join(v.dirs[peer], "*", pattern))
-	check(v.t, err)
-	return paths
-}
-
-// fragments returns the paths of a peer's fragments, in the same order on every peer.
-func (v *volume) fragments(peer int) []string { return v.objects(peer, "packs-*/*") }
-
 // fragment returns the largest fragment on a peer.
 func (v *volume) fragment(peer int) (largest string) {
 	v.t.Helper()
@@ -49,13 +16,6 @@ func (v *volume) fragment(peer int) (largest string) {
 		}
 	}
 	return largest
-}
-
-func sizeOf(t testing.TB, path string) int64 {
-	t.Helper()
-	info, err := os.Stat(path)
-	check(t, err)
-	return info.Size()
 }
 
 // flip changes one bit of a file at each of some places, given as shares of its size.

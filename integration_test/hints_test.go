@@ -35,7 +35,7 @@ func TestCommandsWarnOfLessRedundancy(t *testing.T) {
 	v := newVolume(t)
 	each := func(verify func(stderr string)) {
 		for _, command := range []string{"sync", "snapshot create", "unmount", "unmount --force"} {
-			if v.pid == 0 {
+			if v.PID == 0 {
 				v.mount()
 			}
 			check(t, writeNoise(v.path(rand.Text()), 1000))

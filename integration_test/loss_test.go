@@ -58,7 +58,7 @@ func TestTwoPeersLostAtOnceCostOnePackAtMost(t *testing.T) {
 	v := newVolume(t).store(c)
 	v.wipe(0)
 	v.wipe(3)
-	between(t, "download", v.scrub("healthy", "--quick").share(), 0.3, 1.03)
+	between(t, "download", v.scrub("healthy", "--quick").Share(), 0.3, 1.03)
 	v.survivesAnyTwo(c)
 }
 

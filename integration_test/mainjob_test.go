@@ -32,7 +32,7 @@ func (v *volume) mainJob(tree string, largeSize int64) {
 
 	v.wipe(1)
 	equal(t, "losses survivable", v.status("degraded").LossesSurvivable, 1)
-	between(t, "repair download", v.scrub("healthy", "--quick").share(), 4.0/13, 4.0/13*1.03)
+	between(t, "repair download", v.scrub("healthy", "--quick").Share(), 4.0/13, 4.0/13*1.03)
 	v.unmount()
 	check(t, os.RemoveAll(v.dirs[0]))
 	check(t, os.RemoveAll(v.dirs[5]))

@@ -115,7 +115,7 @@ func TestCommandsWaitForMappedPages(t *testing.T) {
 	m.end()
 
 	m = v.mapFile("terminated")
-	check(t, syscall.Kill(v.pid, syscall.SIGTERM))
+	check(t, syscall.Kill(v.PID, syscall.SIGTERM))
 	equal(t, "the mount's exit status", v.reap().ExitStatus(), 0)
 	m.end()
 	v.mount().hasMappedPages("terminated")
@@ -187,7 +187,7 @@ func TestMountDiesWhileItWaitsForMappedPages(t *testing.T) {
 		for _, path := range calls {
 			call, _ := os.ReadFile(path)
 			status, _ := os.ReadFile(filepath.Join(filepath.Dir(path), "status"))
-			if strings.HasPrefix(string(call), fmt.Sprint(unix.SYS_FSYNC, " ")) && strings.Contains(string(status), fmt.Sprintf("\nPPid:\t%d\n", v.pid)) {
+			if strings.HasPrefix(string(call), fmt.Sprint(unix.SYS_FSYNC, " ")) && strings.Contains(string(status), fmt.Sprintf("\nPPid:\t%d\n", v.PID)) {
 				return true
 			}
 		}

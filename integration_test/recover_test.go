@@ -16,29 +16,6 @@ func (v *volume) elsewhere() *volume {
 	return other
 }
 
-func (v *volume) recover(want string, args ...string) status {
-	v.t.Helper()
-	s := decode[status](v.t, v.exits(map[string]int{"unavailable": 4}[want], append([]string{"recover", "--json"}, args...)...))
-	equal(v.t, "the state", s.State, want)
-	return s
-}
-
-// loseAllBut deletes the state directory and all but some peers, and recovers from those.
-func (v *volume) loseAllBut(survivors ...int) *volume {
-	v.t.Helper()
-	check(v.t, os.RemoveAll(v.state))
-	var given []string
-	for i := range v.peers {
-		if slices.Contains(survivors, i) {
-			given = append(given, v.peers[i])
-		} else {
-			v.wipe(i)
-		}
-	}
-	v.recover("degraded", given...)
-	return v
-}
-
 // churn makes enough commits for gc to find a checkpoint worth while.
 func (v *volume) churn() content {
 	c := content{}

@@ -66,7 +66,7 @@ func TestRemovalsThatGoAheadLeaveAStateThatTheTreeHad(t *testing.T) {
 	check(t, err)
 	equal(t, "the open file", string(text), "3\n")
 	check(t, open.Close())
-	check(t, syscall.Kill(v.pid, syscall.SIGSTOP))
+	check(t, syscall.Kill(v.PID, syscall.SIGSTOP))
 	free()
 	v.cutPower()
 	equal(t, "the tree", v.describeTree(), want)

@@ -7,16 +7,6 @@ import (
 	"testing"
 )
 
-// bytesRead is the kernel's count of what the mount process has read, from anywhere.
-func (v *volume) bytesRead() (n int64) {
-	v.t.Helper()
-	counts, err := os.ReadFile(fmt.Sprintf("/proc/%d/io", v.pid))
-	check(v.t, err)
-	_, err = fmt.Sscanf(string(counts), "rchar: %d", &n)
-	check(v.t, err)
-	return n
-}
-
 func TestRepairDownloadsAFractionOfThePack(t *testing.T) {
 	t.Parallel()
 	for _, shape := range []struct {
@@ -40,7 +30,7 @@ func TestRepairDownloadsAFractionOfThePack(t *testing.T) {
 			tool(t, "umount", v.dirs[shape.k+1:]...)
 			equal(t, "fragments repaired", r.FragmentsRepaired, 1)
 			equal(t, "verified bytes", r.VerifiedBytes, 0)
-			between(t, "first repair", r.share(), shape.first, shape.first*1.03)
+			between(t, "first repair", r.Share(), shape.first, shape.first*1.03)
 			between(t, "bytes read by the process over those reported", float64(read)/float64(r.Download), 1, 1.2)
 			v.unmount()
 
@@ -55,7 +45,7 @@ func TestRepairDownloadsAFractionOfThePack(t *testing.T) {
 				total.Download, total.SourceBytes = total.Download+r.Download, total.SourceBytes+r.SourceBytes
 			}
 			equal(t, "bytes repaired", total.SourceBytes, int64(repairs)*mib)
-			between(t, "mean of the repairs", total.share(), shape.first, shape.mean)
+			between(t, "mean of the repairs", total.Share(), shape.first, shape.mean)
 			v.unmount()
 			for peer := range shape.n - shape.k {
 				v.wipe(peer)

@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"errors"
@@ -7,6 +7,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 	"github.com/rcfs/rcfs/internal/testbed/score"
 )
 
@@ -18,14 +20,14 @@ type benchTree struct {
 
 // scaledTree returns Go's source, or below the full scale a copy of its first files.
 func scaledTree(t *testing.T) (tree benchTree) {
-	tree.dir = goSource(t)
+	tree.dir = harness.GoSource(t)
 	if *benchScale < 1 {
-		all, _ := usage(t, tree.dir)
+		all, _ := harness.Usage(t, tree.dir)
 		part := t.TempDir()
-		shell(t, tree.dir, `find . -type f | LC_ALL=C sort | sed -n "1,$1p" | rsync -a --files-from=- . "$2"`, fmt.Sprint(scaled(int64(all))), part)
+		harness.Shell(t, tree.dir, `find . -type f | LC_ALL=C sort | sed -n "1,$1p" | rsync -a --files-from=- . "$2"`, fmt.Sprint(scaled(int64(all))), part)
 		tree.dir = part
 	}
-	tree.files, tree.size = usage(t, tree.dir)
+	tree.files, tree.size = harness.Usage(t, tree.dir)
 	return tree
 }
 
@@ -40,7 +42,7 @@ func (tr *trial) sourceTree() {
 		if g, ok := s.(*glusterStore); ok {
 			finished = g.copyTreeWithinCap(tr.tree.dir)
 		} else {
-			equal(tr.t, "whether the first copy changed anything", s.copyTree(tr.tree.dir), true)
+			expect.Equal(tr.t, "whether the first copy changed anything", s.copyTree(tr.tree.dir), true)
 		}
 	})
 	if !finished {
@@ -51,10 +53,10 @@ func (tr *trial) sourceTree() {
 		tr.record(rsyncTime, seconds)
 	}
 	if tr.wants("rsync-again") {
-		s.chill()
-		tr.time(againTime, func() { equal(tr.t, "whether the second copy changed anything", s.copyTree(tr.tree.dir), false) })
+		s.dropCaches()
+		tr.time(againTime, func() { expect.Equal(tr.t, "whether the second copy changed anything", s.copyTree(tr.tree.dir), false) })
 	}
-	s.chill()
+	s.dropCaches()
 	if tr.wants("tar") {
 		tr.tar(s)
 	}
@@ -64,13 +66,13 @@ func (tr *trial) sourceTree() {
 func (tr *trial) tar(s store) {
 	var uncoded float64
 	if tr.volume != nil {
-		uncoded = float64(tr.volume.status("healthy").StoredBytes) / (6 * rcFragment)
-		s.chill()
+		uncoded = float64(tr.volume.Status("healthy").StoredBytes) / (6 * rcFragment)
+		s.dropCaches()
 	}
 	var size int64
 	// What is stored includes padding and tags, which a read need not fetch.
 	fetched := tr.fetching(int64(uncoded/2), func() { tr.time(tarTime, func() { size = s.tarTree() }) })
-	between(tr.t, "the size of the archive", size, tr.tree.size, 2*tr.tree.size+int64(tr.tree.files)*4096)
+	expect.Between(tr.t, "the size of the archive", size, tr.tree.size, 2*tr.tree.size+int64(tr.tree.files)*4096)
 	if tr.subject == ours {
 		tr.record(treeStored, uncoded/mib)
 		tr.record(tarFetched, fetched/uncoded)
@@ -82,7 +84,7 @@ func (s *glusterStore) copyTreeWithinCap(source string) bool {
 	const timedOut = 124
 	out, err := exec.Command("timeout", fmt.Sprint(benchCap.Seconds()), "rsync", "-ai", source+"/", s.tree()).CombinedOutput()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == timedOut {
-		contains(s.t, string(out), "+++")
+		expect.Contains(s.t, string(out), "+++")
 		return false
 	} else if err != nil {
 		s.t.Fatalf("rsync: %v\n%s", err, out[max(0, len(out)-2000):])

@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"flag"
@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 	"github.com/rcfs/rcfs/internal/testbed/score"
 )
 
@@ -57,8 +58,8 @@ type bench struct {
 }
 
 func compareAll(t *testing.T) {
-	if *benchRuns < 1 || *benchScale < 0.001 || *benchCap <= 0 || *benchCap >= hangTime {
-		t.Fatalf("want at least one run, a scale of at least 0.001, and a cap between 0 and %v", hangTime)
+	if *benchRuns < 1 || *benchScale < 0.001 || *benchCap <= 0 || *benchCap >= harness.HangTime {
+		t.Fatalf("want at least one run, a scale of at least 0.001, and a cap between 0 and %v", harness.HangTime)
 	}
 	var names []string
 	for _, s := range allSeries() {

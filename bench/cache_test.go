@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"errors"
@@ -9,14 +9,17 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 )
 
 // flushDisk makes durable all that was written to the filesystem which holds every subject's files.
 func flushDisk(t testing.TB) {
 	t.Helper()
 	dir, err := os.Open(os.TempDir())
-	check(t, err)
-	check(t, errors.Join(unix.Syncfs(int(dir.Fd())), dir.Close()))
+	expect.NoError(t, err)
+	expect.NoError(t, errors.Join(unix.Syncfs(int(dir.Fd())), dir.Close()))
 }
 
 // evict drops the files below some directories from the page cache, and checks that they are gone.
@@ -26,7 +29,7 @@ func evict(t testing.TB, dirs ...string) {
 	flushDisk(t)
 	var left int
 	for _, dir := range dirs {
-		check(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		expect.NoError(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
 			if err == nil && entry.Type().IsRegular() {
 				var n int
 				n, err = evictFile(path)
@@ -75,5 +78,5 @@ func evictFile(path string) (left int, err error) {
 // warm puts a source into the page cache, so that only the subject waits for the disk.
 func warm(t testing.TB, path string) {
 	t.Helper()
-	shell(t, "/", `find "$1" -type f -exec cat {} + >/dev/null`, path)
+	harness.Shell(t, "/", `find "$1" -type f -exec cat {} + >/dev/null`, path)
 }

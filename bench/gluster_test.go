@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"bufio"
@@ -10,6 +10,9 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 )
 
 // GlusterFS refuses bricks on 127.0.0.1.
@@ -48,7 +51,7 @@ func newGluster(t testing.TB) *glusterStore {
 	}
 	s.manage(append(create, "force")...)
 	s.manage("start", "bench")
-	eventually(t, "the bricks and the healer run", func() bool {
+	expect.Eventually(t, "the bricks and the healer run", func() bool {
 		return strings.Count(s.manage("status", "bench", "--xml"), "<status>1</status>") == len(s.bricks)+1
 	})
 	s.mount()
@@ -60,14 +63,14 @@ func (s *glusterStore) startDaemon() {
 	cmd.Dir = s.root
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWPID | syscall.CLONE_NEWNET, Unshareflags: syscall.CLONE_NEWNS}
 	out, err := cmd.StdoutPipe()
-	check(s.t, err)
-	check(s.t, cmd.Start())
+	expect.NoError(s.t, err)
+	expect.NoError(s.t, cmd.Start())
 	s.t.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
 	// Until then, a command would find the machine's own glusterd.
 	said, _ := bufio.NewReader(out).ReadString('\n')
-	equal(s.t, "the setting up of glusterd's namespaces", said, "apart\n")
+	expect.Equal(s.t, "the setting up of glusterd's namespaces", said, "apart\n")
 	s.daemon = fmt.Sprint(cmd.Process.Pid)
-	eventually(s.t, "glusterd answers", func() bool {
+	expect.Eventually(s.t, "glusterd answers", func() bool {
 		return exec.CommandContext(s.t.Context(), "nsenter", s.manager("list")...).Run() == nil
 	})
 }
@@ -77,7 +80,7 @@ func (s *glusterStore) manager(args ...string) []string {
 }
 
 func (s *glusterStore) manage(args ...string) string {
-	return tool(s.t, "nsenter", s.manager(args...)...)
+	return harness.Tool(s.t, "nsenter", s.manager(args...)...)
 }
 
 func (s *glusterStore) mount() {
@@ -88,9 +91,9 @@ func (s *glusterStore) mount() {
 // fragment is a brick's share of the large file.
 func (s *glusterStore) fragment(brick int) string { return filepath.Join(s.bricks[brick], "large") }
 
-func (s *glusterStore) chill() {
+func (s *glusterStore) dropCaches() {
 	// The client marks a file clean a moment after its last write. Cut short, it leaves a heal to do.
-	eventually(s.t, "the large file is marked clean", func() bool {
+	expect.Eventually(s.t, "the large file is marked clean", func() bool {
 		return strings.Trim(brickAttribute(s.fragment(0), "dirty"), "\x00") == ""
 	})
 	s.unmount()
@@ -108,7 +111,7 @@ func brickAttribute(path, name string) string {
 func (s *glusterStore) verifyFile(source string) {
 	s.directory.verifyFile(source)
 	for brick := range s.bricks {
-		between(s.t, "bytes on a brick", sizeOf(s.t, s.fragment(brick)), sizeOf(s.t, source)/4, sizeOf(s.t, source)/4+512)
+		expect.Between(s.t, "bytes on a brick", harness.SizeOf(s.t, s.fragment(brick)), harness.SizeOf(s.t, source)/4, harness.SizeOf(s.t, source)/4+512)
 	}
 }
 
@@ -116,14 +119,14 @@ func (s *glusterStore) verifyFile(source string) {
 // large file there until that is durable. The seconds that it takes to reconnect are left out.
 func (s *glusterStore) heal(brick int) time.Duration {
 	path, address := s.fragment(brick), glusterHost+":"+s.bricks[brick]
-	want, err := digest(path)
-	check(s.t, err)
+	want, err := harness.Digest(path)
+	expect.NoError(s.t, err)
 	s.manage("reset-brick", "bench", address, "start")
-	check(s.t, os.RemoveAll(s.bricks[brick]))
+	expect.NoError(s.t, os.RemoveAll(s.bricks[brick]))
 	evict(s.t, s.bricks...)
 	s.manage("reset-brick", "bench", address, address, "commit", "force")
 	await := func(what string, done func() bool) {
-		for deadline := time.Now().Add(hangTime); !done(); time.Sleep(5 * time.Millisecond) {
+		for deadline := time.Now().Add(harness.HangTime); !done(); time.Sleep(5 * time.Millisecond) {
 			if time.Now().After(deadline) {
 				s.t.Fatalf("the heal never %s", what)
 			}
@@ -147,12 +150,12 @@ func (s *glusterStore) heal(brick int) time.Duration {
 	good := s.fragment((brick + 1) % len(s.bricks))
 	await("ended", func() bool {
 		same := func(name string) bool { return brickAttribute(path, name) == brickAttribute(good, name) }
-		return same("size") && same("version") && sizeOf(s.t, path) == sizeOf(s.t, good)
+		return same("size") && same("version") && harness.SizeOf(s.t, path) == harness.SizeOf(s.t, good)
 	})
 	flushDisk(s.t)
 	took := time.Since(began)
-	got, err := digest(path)
-	check(s.t, err)
-	equal(s.t, "the healed fragment", got, want)
+	got, err := harness.Digest(path)
+	expect.NoError(s.t, err)
+	expect.Equal(s.t, "the healed fragment", got, want)
 	return took
 }

@@ -1,9 +1,11 @@
-package integration
+package bench
 
 import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 )
 
 // resticStore is a local repository with its cache. It backs up where a mount is copied to, and
@@ -21,7 +23,7 @@ func newRestic(t testing.TB) resticStore {
 
 func (s resticStore) script(dir, script string, args ...string) string {
 	const setting = `export RESTIC_REPOSITORY=$1/repository RESTIC_CACHE_DIR=$1/cache RESTIC_PASSWORD=$2; shift 2; `
-	return shell(s.t, dir, setting+script, append([]string{s.root, benchPassphrase}, args...)...)
+	return harness.Shell(s.t, dir, setting+script, append([]string{s.root, benchPassphrase}, args...)...)
 }
 
 func (s resticStore) writeFile(source string) {
@@ -49,4 +51,4 @@ func (s resticStore) verifyTree(source string) {
 	s.script(s.t.TempDir(), `restic restore latest --target . && diff -r --no-dereference "$1" .`, source)
 }
 
-func (s resticStore) chill() { evict(s.t, s.root) }
+func (s resticStore) dropCaches() { evict(s.t, s.root) }

@@ -1,10 +1,12 @@
-package integration
+package bench
 
 import (
 	"fmt"
 	"os"
 	"path/filepath"
 
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 	"github.com/rcfs/rcfs/internal/testbed/score"
 )
 
@@ -18,8 +20,8 @@ const (
 func (tr *trial) source(size int64) string {
 	path := filepath.Join(tr.scratch, fmt.Sprint(size), "large")
 	if _, err := os.Stat(path); err != nil {
-		check(tr.t, os.MkdirAll(filepath.Dir(path), 0o755))
-		check(tr.t, writeNoise(path, size))
+		expect.NoError(tr.t, os.MkdirAll(filepath.Dir(path), 0o755))
+		expect.NoError(tr.t, harness.WriteNoise(path, size))
 	}
 	warm(tr.t, path)
 	return path
@@ -32,7 +34,7 @@ func (tr *trial) largeFile() {
 	} else {
 		s.writeFile(source)
 	}
-	s.chill()
+	s.dropCaches()
 	if tr.wants("read") {
 		tr.readLarge(s, source, readTime, readFetched)
 	} else {
@@ -49,7 +51,7 @@ func (tr *trial) largeFile() {
 		}
 		if tr.wants("refill") {
 			r, _ := tr.refill(s, source, refillTime)
-			tr.record(refillFetched, r.share())
+			tr.record(refillFetched, r.Share())
 		}
 	case *glusterStore:
 		if tr.wants("refill") {
@@ -60,7 +62,7 @@ func (tr *trial) largeFile() {
 
 // readLarge needs a cold store.
 func (tr *trial) readLarge(s store, source string, took, share score.Measure) {
-	size := sizeOf(tr.t, source)
+	size := harness.SizeOf(tr.t, source)
 	fetched := tr.fetching(size, func() { tr.time(took, s.readFile) })
 	if tr.subject == ours {
 		tr.record(share, fetched/float64(size))
@@ -71,12 +73,12 @@ func (tr *trial) readLarge(s store, source string, took, share score.Measure) {
 // readSmall reads one page, at another place in each run.
 func (tr *trial) readSmall(s rcfsStore, source string) {
 	const page = 4096
-	pages := sizeOf(tr.t, source) / page
+	pages := harness.SizeOf(tr.t, source) / page
 	skip := fmt.Sprint("skip=", pages*int64(2*tr.run+1)/int64(2**benchRuns+1))
 	pageOf := func(path string) string {
-		return tool(tr.t, "dd", "if="+path, "bs=4096", skip, "count=1", "status=none")
+		return harness.Tool(tr.t, "dd", "if="+path, "bs=4096", skip, "count=1", "status=none")
 	}
-	s.chill()
+	s.dropCaches()
 	var got string
 	tr.record(smallFetched, tr.fetching(page, func() { tr.time(smallTime, func() { got = pageOf(s.file()) }) })/mib)
 	if len(got) != page || got != pageOf(source) {
@@ -85,8 +87,8 @@ func (tr *trial) readSmall(s rcfsStore, source string) {
 }
 
 // refill times the repair of a wiped peer, and then reads the file in a way that needs it.
-func (tr *trial) refill(s rcfsStore, source string, m score.Measure, flags ...string) (r report, seconds float64) {
-	s.chill()
+func (tr *trial) refill(s rcfsStore, source string, m score.Measure, flags ...string) (r harness.Report, seconds float64) {
+	s.dropCaches()
 	fragments := s.lose(lostPeer)
 	seconds = tr.seconds(m, func() {
 		r = s.refill(fragments, flags...)
@@ -102,29 +104,29 @@ func (tr *trial) cappedRefill() {
 	s.writeFile(source)
 	r, seconds := tr.refill(s, source, cappedTime, "--bwlimit", fmt.Sprint(linkRate))
 	const burst = 64 << 10
-	between(tr.t, "bytes downloaded under the cap", r.Download, 1, int64(seconds*linkRate)+burst)
+	expect.Between(tr.t, "bytes downloaded under the cap", r.Download, 1, int64(seconds*linkRate)+burst)
 }
 
 // agedFile reads a volume whose peers were lost and refilled in turn, 20 times in all. That takes
 // long, so the runs share it.
 func (tr *trial) agedFile() {
-	source, v := tr.source(scaled(largeSize)), planOnDisk(tr.t)
-	v.state = filepath.Join(tr.scratch, "aged", "state")
+	source, v := tr.source(scaled(largeSize)), newVolume(tr.t, tr.t.TempDir())
+	v.State = filepath.Join(tr.scratch, "aged", "state")
 	for peer := range 6 {
 		dir := filepath.Join(tr.scratch, "aged", fmt.Sprint("peer", peer))
-		v.withPeer(dir, dir)
+		v.WithPeer(dir, dir)
 	}
 	if !tr.isAged {
-		check(tr.t, os.RemoveAll(filepath.Dir(v.state)))
+		expect.NoError(tr.t, os.RemoveAll(filepath.Dir(v.State)))
 		s := tr.initRcfs(v)
 		s.writeFile(source)
-		v.unmount()
+		v.Unmount()
 		for repair := range 20 {
 			s.refill(s.lose(repair % 6))
 		}
 		tr.isAged = true
 	}
 	s := tr.adopt(v)
-	s.chill()
+	s.dropCaches()
 	tr.readLarge(s, source, repairedTime, repairedFetched)
 }

@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"fmt"
@@ -10,32 +10,35 @@ import (
 	"testing"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 )
 
-// publish writes the results so far, as a section of docs/performance.md and its chart.
+// publish writes the results so far, as results.md and performance.svg.
 func (b *bench) publish(t *testing.T) (page string) {
-	page = "## Results\n\n" + b.setting
+	page = b.setting
 	image, err := b.board.Chart()
-	check(t, err)
+	expect.NoError(t, err)
 	if image != nil {
-		check(t, os.WriteFile(filepath.Join(*benchOutput, "performance.svg"), image, 0o644))
-		page += "\n![Median times; shorter is better](plots/performance.svg)\n"
+		expect.NoError(t, os.WriteFile(filepath.Join(*benchOutput, "performance.svg"), image, 0o644))
+		page += "\n![Median times; shorter is better](performance.svg)\n"
 	}
 	page += b.board.Markdown(benchTargets())
 	if t.Failed() {
 		page += "\n**Some trials failed, and their figures are left out.**\n"
 	}
-	check(t, os.WriteFile(filepath.Join(*benchOutput, "results.md"), []byte(page), 0o644))
+	expect.NoError(t, os.WriteFile(filepath.Join(*benchOutput, "results.md"), []byte(page), 0o644))
 	return page
 }
 
 // describeSetting names the machine, the programs and the sizes.
 func (b *bench) describeSetting(t *testing.T) string {
-	line := func(script string) string { return strings.TrimSpace(shell(t, b.scratch, script)) }
+	line := func(script string) string { return strings.TrimSpace(harness.Shell(t, b.scratch, script)) }
 	programs := []string{"Linux " + line("uname -r | cut -d- -f1"), "Go " + strings.TrimPrefix(runtime.Version(), "go")}
 	for _, query := range [][]string{{gluster, "--version"}, {gocryptfs, "-version"}, {restic, "version"}} {
 		if slices.Contains(b.subjects, query[0]) {
-			programs = append(programs, strings.TrimSuffix(strings.Join(strings.Fields(tool(t, query[0], query[1]))[:2], " "), ";"))
+			programs = append(programs, strings.TrimSuffix(strings.Join(strings.Fields(harness.Tool(t, query[0], query[1]))[:2], " "), ";"))
 		}
 	}
 	text := fmt.Sprintf("Measured on %d cores (%s) with %s, on %s, with\n%s.\n",

@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import "github.com/rcfs/rcfs/internal/testbed/score"
 

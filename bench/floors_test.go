@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"fmt"
@@ -9,6 +9,8 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"github.com/moby/sys/mountinfo"
 
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 	"github.com/rcfs/rcfs/internal/testbed/nullfs"
 )
 
@@ -31,7 +33,7 @@ const plainPieces = `size=$(stat -c %s "$1") each=$2
 
 // writeFile writes as many bytes as rcfs does, to six files side by side.
 func (s plainStore) writeFile(source string) {
-	shell(s.t, s.dir, plainPieces, source, fmt.Sprint(plainFragment(sizeOf(s.t, source))))
+	harness.Shell(s.t, s.dir, plainPieces, source, fmt.Sprint(plainFragment(harness.SizeOf(s.t, source))))
 	flushDisk(s.t)
 }
 
@@ -39,18 +41,18 @@ func plainFragment(size int64) int64 { return int64(float64(size) * rcFragment) 
 
 // readFile reads as many bytes as the source has.
 func (s plainStore) readFile() {
-	shell(s.t, s.dir, `for i in 0 1 2; do dd if=fragment$i of=/dev/null bs=1M; done
+	harness.Shell(s.t, s.dir, `for i in 0 1 2; do dd if=fragment$i of=/dev/null bs=1M; done
 		dd if=fragment3 of=/dev/null bs=1M iflag=count_bytes count=$(($(stat -c %s fragment3) / 4))`)
 }
 
 func (s plainStore) verifyFile(source string) {
-	size := sizeOf(s.t, source)
-	_, stored := usage(s.t, s.dir)
-	equal(s.t, "bytes stored", stored, 6*plainFragment(size))
-	shell(s.t, s.dir, `cmp -n "$2" "$1" <(cat fragment[0-3])`, source, fmt.Sprint(size))
+	size := harness.SizeOf(s.t, source)
+	_, stored := harness.Usage(s.t, s.dir)
+	expect.Equal(s.t, "bytes stored", stored, 6*plainFragment(size))
+	harness.Shell(s.t, s.dir, `cmp -n "$2" "$1" <(cat fragment[0-3])`, source, fmt.Sprint(size))
 }
 
-func (s plainStore) chill() { evict(s.t, s.dir) }
+func (s plainStore) dropCaches() { evict(s.t, s.dir) }
 
 // nullStore is the floor that FUSE sets. Only names, sizes and attributes can be verified.
 type nullStore struct {
@@ -69,30 +71,30 @@ func newNull(t testing.TB) *nullStore {
 func (s *nullStore) mount() {
 	var err error
 	s.server, err = s.fs.Mount(s.dir)
-	check(s.t, err)
+	expect.NoError(s.t, err)
 	_, readAhead := mountOn(s.t, s.dir)
-	check(s.t, os.WriteFile(readAhead, []byte("1024"), 0))
+	expect.NoError(s.t, os.WriteFile(readAhead, []byte("1024"), 0))
 }
 
 // mountOn returns a mount, and the file that says how far the kernel reads ahead in it.
 func mountOn(t testing.TB, dir string) (_ *mountinfo.Info, readAhead string) {
 	mounts, err := mountinfo.GetMounts(mountinfo.SingleEntryFilter(dir))
-	check(t, err)
-	equal(t, "mounts on "+dir, len(mounts), 1)
+	expect.NoError(t, err)
+	expect.Equal(t, "mounts on "+dir, len(mounts), 1)
 	return mounts[0], fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", mounts[0].Major, mounts[0].Minor)
 }
 
-func (s *nullStore) chill() {
-	check(s.t, s.server.Unmount())
+func (s *nullStore) dropCaches() {
+	expect.NoError(s.t, s.server.Unmount())
 	s.mount()
 }
 
 func (s *nullStore) verifyFile(source string) {
-	equal(s.t, "the size", numberIn(s.t, tool(s.t, "stat", "-c", "%s", s.file())), sizeOf(s.t, source))
+	expect.Equal(s.t, "the size", numberIn(s.t, harness.Tool(s.t, "stat", "-c", "%s", s.file())), harness.SizeOf(s.t, source))
 }
 
 func (s *nullStore) verifyTree(source string) {
-	equal(s.t, "what rsync would change", tool(s.t, "rsync", "-ain", "--delete", source+"/", s.tree()), "")
+	expect.Equal(s.t, "what rsync would change", harness.Tool(s.t, "rsync", "-ain", "--delete", source+"/", s.tree()), "")
 }
 
 // The floor's options are a copy of those in package fs. These are the ones that the kernel shows.
@@ -100,12 +102,12 @@ func TestFloorIsMountedLikeRcfs(t *testing.T) {
 	t.Parallel()
 	options := func(dir string) []string {
 		m, setting := mountOn(t, dir)
-		blockSize := tool(t, "stat", "-c", "%o", dir) // and the kernel has had its first answer
+		blockSize := harness.Tool(t, "stat", "-c", "%o", dir) // and the kernel has had its first answer
 		readAhead, err := os.ReadFile(setting)
-		check(t, err)
+		expect.NoError(t, err)
 		return []string{m.Options, m.VFSOptions, blockSize, string(readAhead)}
 	}
-	v := newVolume(t).mount()
-	equal(t, "the floor's options", options(newNull(t).dir), options(v.mnt))
-	v.unmount()
+	v := newVolume(t, harness.MemoryDir(t)).WithDirs(6).Init().Mount()
+	expect.Equal(t, "the floor's options", options(newNull(t).dir), options(v.Mnt))
+	v.Unmount()
 }

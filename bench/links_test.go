@@ -1,10 +1,15 @@
-package integration
+package bench
 
 import (
+	"fmt"
 	"path/filepath"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/rcfs/rcfs/internal/testbed"
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 )
 
 // Each peer is behind a link of its own.
@@ -13,19 +18,28 @@ const (
 	linkRate  = 100_000_000 / 8 // bytes per second, in each direction
 )
 
-func slowHosts(b *testing.B) (*hosts, *volume) {
-	h := newHosts(b)
-	v := h.volume(6).init()
-	for _, relay := range h.relays {
+// slowVolume returns a (6,4) volume on SSH peers, and the link to each.
+func slowVolume(b *testing.B) (v *harness.Volume, links []*testbed.Relay) {
+	ssh := testbed.NewSSH(b)
+	server := ssh.Server(b, testbed.ServerOptions{})
+	v = newVolume(b, harness.MemoryDir(b))
+	v.Env = []string{"RCFS_SSH_COMMAND=" + ssh.Command()}
+	for i := range 6 {
+		relay, dir := server.Relay(b), fmt.Sprint("peer", i)
+		v.WithPeer(relay.Peer(dir), server.Dir(dir))
+		links = append(links, relay)
+	}
+	v.Init()
+	for _, relay := range links {
 		relay.Shape(roundTrip, linkRate)
 	}
-	return h, v
+	return v, links
 }
 
 // measure returns how long some work takes, and how long its busiest link is sending.
-func (h *hosts) measure(work func()) (elapsed, sending time.Duration) {
+func measure(links []*testbed.Relay, work func()) (elapsed, sending time.Duration) {
 	counts := func() (each []int64) {
-		for _, relay := range h.relays {
+		for _, relay := range links {
 			up, down := relay.Bytes()
 			each = append(each, up, down)
 		}
@@ -45,24 +59,24 @@ func (h *hosts) measure(work func()) (elapsed, sending time.Duration) {
 // several. This comes first: a disk that is still freeing the gigabytes of the next would skew it.
 func BenchmarkTreeOverSlowLinks(b *testing.B) {
 	const pairs = 5
-	tree := goSource(b) + "/"
-	tool(b, "tar", "-C", tree, "-cf", filepath.Join(b.TempDir(), "warm"), ".") // all runs find it in the page cache
-	copyIn := func(v *volume) (seconds float64, share int64) {
-		v.mount()
+	tree := harness.GoSource(b) + "/"
+	harness.Tool(b, "tar", "-C", tree, "-cf", filepath.Join(b.TempDir(), "warm"), ".") // all runs find it in the page cache
+	copyIn := func(v *harness.Volume) (seconds float64, share int64) {
+		v.Mount()
 		syscall.Sync()
 		began := time.Now()
-		tool(b, "rsync", "-a", tree, v.mnt)
-		v.ok("sync")
+		harness.Tool(b, "rsync", "-a", tree, v.Mnt)
+		v.OK("sync")
 		seconds = time.Since(began).Seconds()
-		v.unmount()
-		_, share = usage(b, v.dirs[0])
+		v.Unmount()
+		_, share = harness.Usage(b, v.Dirs[0])
 		return seconds, share
 	}
 	for b.Loop() {
 		var directories, sending, links, worst float64
 		for range pairs {
-			local, share := copyIn(newVolume(b))
-			_, v := slowHosts(b)
+			local, share := copyIn(newVolume(b, harness.MemoryDir(b)).WithDirs(6).Init())
+			v, _ := slowVolume(b)
 			far, _ := copyIn(v)
 			send := float64(share) / linkRate
 			directories, sending, links, worst = directories+local, sending+send, links+far, max(worst, far/(local+send))
@@ -80,23 +94,23 @@ func BenchmarkTreeOverSlowLinks(b *testing.B) {
 
 func BenchmarkBusiestSlowLink(b *testing.B) {
 	for b.Loop() {
-		h, v := slowHosts(b)
+		v, links := slowVolume(b)
 		fullness := func(name string, work func()) {
-			elapsed, sending := h.measure(work)
+			elapsed, sending := measure(links, work)
 			percent := 100 * sending.Seconds() / elapsed.Seconds()
 			b.ReportMetric(elapsed.Seconds(), name+"-s")
 			if b.ReportMetric(percent, name+"-%full"); percent < 80 {
 				b.Errorf("%s kept the busiest link %.0f%% full for %v, want 80%%", name, percent, elapsed)
 			}
 		}
-		source := filepath.Join(v.root, "file")
-		check(b, writeSynced(source, 1<<30))
-		v.mount()
-		fullness("write", func() { tool(b, "cp", source, v.mnt); v.ok("sync") })
-		v.remount()
-		fullness("read", func() { tool(b, "cmp", source, v.path("file")) })
-		v.wipe(2)
-		fullness("repair", func() { v.scrub("healthy", "--quick") })
-		v.unmount()
+		source := filepath.Join(v.Root, "file")
+		expect.NoError(b, harness.WriteSynced(source, 1<<30))
+		v.Mount()
+		fullness("write", func() { harness.Tool(b, "cp", source, v.Mnt); v.OK("sync") })
+		v.Remount()
+		fullness("read", func() { harness.Tool(b, "cmp", source, v.Path("file")) })
+		v.Wipe(2)
+		fullness("repair", func() { v.Scrub("healthy", "--quick") })
+		v.Unmount()
 	}
 }

@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"fmt"
@@ -7,6 +7,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 	"github.com/rcfs/rcfs/internal/testbed/score"
 )
 
@@ -14,46 +16,46 @@ const filesPerDirectory = 1000
 
 func smallFile(number int) (name string, data []byte) {
 	name = fmt.Sprintf("%03d/%x.txt", number/filesPerDirectory, uint32(number)*2654435761)
-	return name, randomBytes(name, 20+number%200)
+	return name, harness.RandomBytes(name, 20+number%200)
 }
 
 // writeSmallFiles writes those from first up to end, two directories at a time, and syncs.
-func (v *volume) writeSmallFiles(first, end int) {
+func writeSmallFiles(v *harness.Volume, first, end int) {
 	var group errgroup.Group
 	group.SetLimit(2)
 	for first < end {
-		v.watchdog.Reset(hangTime)
+		v.KeepAlive()
 		from, to := first, min((first/filesPerDirectory+1)*filesPerDirectory, end)
 		first = to
 		group.Go(func() (err error) {
 			for number := from; err == nil && number < to; number++ {
 				name, data := smallFile(number)
 				if number%filesPerDirectory == 0 {
-					err = os.MkdirAll(filepath.Dir(v.path(name)), 0o755)
+					err = os.MkdirAll(filepath.Dir(v.Path(name)), 0o755)
 				}
 				if err == nil {
-					err = os.WriteFile(v.path(name), data, 0o644)
+					err = os.WriteFile(v.Path(name), data, 0o644)
 				}
 			}
 			return err
 		})
 	}
-	check(v.t, group.Wait())
-	v.ok("sync")
+	expect.NoError(v.T, group.Wait())
+	v.OK("sync")
 }
 
 // listSmallFiles looks at the size of every file.
-func (v *volume) listSmallFiles(count int) {
-	found := numberIn(v.t, shell(v.t, "/", `find "$1" -type f -size +0 -printf . | wc -c`, v.mnt))
-	equal(v.t, "files", found, int64(count))
+func listSmallFiles(v *harness.Volume, count int) {
+	found := numberIn(v.T, harness.Shell(v.T, "/", `find "$1" -type f -size +0 -printf . | wc -c`, v.Mnt))
+	expect.Equal(v.T, "files", found, int64(count))
 }
 
-func (v *volume) sampleSmallFiles(count int) {
+func sampleSmallFiles(v *harness.Volume, count int) {
 	for number := 0; number < count; number += count/100 + 1 {
 		name, want := smallFile(number)
-		got, err := os.ReadFile(v.path(name))
-		check(v.t, err)
-		equal(v.t, name, got, want)
+		got, err := os.ReadFile(v.Path(name))
+		expect.NoError(v.T, err)
+		expect.Equal(v.T, name, got, want)
 	}
 }
 
@@ -63,19 +65,19 @@ func (tr *trial) growth() {
 	v, all := s.v, 10*tenth
 	if tr.wants("growth") {
 		tr.growTo(s, 0, tenth, fewFiles)
-		v.writeSmallFiles(tenth, all-tenth)
+		writeSmallFiles(v, tenth, all-tenth)
 		tr.record(millionPeak, tr.growTo(s, all-tenth, all, manyFiles))
 	} else {
-		v.writeSmallFiles(0, all)
+		writeSmallFiles(v, 0, all)
 	}
 	if tr.wants("recover") {
-		tr.time(snapshotTime, func() { v.ok("snapshot", "create") })
-		v.unmount()
+		tr.time(snapshotTime, func() { v.OK("snapshot", "create") })
+		v.Unmount()
 		s.evict()
-		tr.time(recoverTime, func() { v.loseAllBut(1, 2, 3, 5) })
-		v.mount().listSmallFiles(all)
+		tr.time(recoverTime, func() { v.LoseAllBut(1, 2, 3, 5) })
+		listSmallFiles(v.Mount(), all)
 	}
-	v.sampleSmallFiles(all)
+	sampleSmallFiles(v, all)
 }
 
 // growTo adds files, and times the volume that they make. It returns the peak memory of the mount
@@ -83,16 +85,16 @@ func (tr *trial) growth() {
 func (tr *trial) growTo(s rcfsStore, first, end int, at growthMeasures) (peak float64) {
 	v := s.v
 	perFile := func(m score.Measure, files int, work func()) { tr.record(m, tr.seconds(m, work)*1e6/float64(files)) }
-	perFile(at.write, end-first, func() { v.writeSmallFiles(first, end) })
-	peak = v.peakMiB()
-	tr.time(at.unmount, v.unmount)
+	perFile(at.write, end-first, func() { writeSmallFiles(v, first, end) })
+	peak = peakMiB(v)
+	tr.time(at.unmount, v.Unmount)
 	s.evict()
-	tr.time(at.statusUnmounted, func() { v.status("healthy") })
+	tr.time(at.statusUnmounted, func() { v.Status("healthy") })
 	s.evict()
-	tr.time(at.mount, func() { v.mountWatched() })
+	tr.time(at.mount, func() { v.MountWithDefaults() })
 	s.evict()
-	tr.time(at.status, func() { v.status("healthy") })
+	tr.time(at.status, func() { v.Status("healthy") })
 	s.evict()
-	perFile(at.list, end, func() { v.listSmallFiles(end) })
-	return max(peak, v.peakMiB())
+	perFile(at.list, end, func() { listSmallFiles(v, end) })
+	return max(peak, peakMiB(v))
 }

@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"fmt"
@@ -11,6 +11,9 @@ import (
 	"time"
 
 	"github.com/moby/sys/mountinfo"
+
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 )
 
 const (
@@ -38,8 +41,8 @@ type store interface {
 	copyTree(source string) (changed bool)
 	tarTree() (size int64)
 	verifyTree(source string)
-	// chill leaves no file's content in any cache.
-	chill()
+	// dropCaches leaves no file's content in any cache.
+	dropCaches()
 }
 
 func (tr *trial) newStore() store {
@@ -68,28 +71,28 @@ func (d directory) file() string { return filepath.Join(d.dir, "large") }
 func (d directory) tree() string { return filepath.Join(d.dir, "tree") }
 
 func (d directory) writeFile(source string) {
-	tool(d.t, "cp", source, d.file())
-	tool(d.t, "sync", d.file())
+	harness.Tool(d.t, "cp", source, d.file())
+	harness.Tool(d.t, "sync", d.file())
 	flushDisk(d.t)
 }
 
-func (d directory) readFile() { tool(d.t, "dd", "if="+d.file(), "of=/dev/null", "bs=1M") }
+func (d directory) readFile() { harness.Tool(d.t, "dd", "if="+d.file(), "of=/dev/null", "bs=1M") }
 
-func (d directory) verifyFile(source string) { tool(d.t, "cmp", source, d.file()) }
+func (d directory) verifyFile(source string) { harness.Tool(d.t, "cmp", source, d.file()) }
 
 func (d directory) copyTree(source string) bool {
-	changes := tool(d.t, "rsync", "-ai", source+"/", d.tree())
+	changes := harness.Tool(d.t, "rsync", "-ai", source+"/", d.tree())
 	flushDisk(d.t)
 	return changes != ""
 }
 
 // tarTree writes to a pipe. Given /dev/null, tar would read nothing.
 func (d directory) tarTree() int64 {
-	return numberIn(d.t, shell(d.t, "/", `tar -C "$1" -cf - . | wc -c`, d.tree()))
+	return numberIn(d.t, harness.Shell(d.t, "/", `tar -C "$1" -cf - . | wc -c`, d.tree()))
 }
 
 func (d directory) verifyTree(source string) {
-	tool(d.t, "diff", "-r", "--no-dereference", source, d.tree())
+	harness.Tool(d.t, "diff", "-r", "--no-dereference", source, d.tree())
 }
 
 func numberIn(t testing.TB, text string) (n int64) {
@@ -103,21 +106,21 @@ func numberIn(t testing.TB, text string) (n int64) {
 // mountWith runs a program that serves dir in the foreground, and returns once it does.
 func mountWith(t testing.TB, dir string, line ...string) (unmount func()) {
 	t.Helper()
-	check(t, os.MkdirAll(dir, 0o755))
+	expect.NoError(t, os.MkdirAll(dir, 0o755))
 	var log strings.Builder
 	cmd := exec.Command(line[0], line[1:]...)
 	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &log, &log, time.Second
-	check(t, cmd.Start())
+	expect.NoError(t, cmd.Start())
 	ended := make(chan struct{})
 	go func() { _ = cmd.Wait(); close(ended) }()
-	watchdog := time.AfterFunc(hangTime, func() { _ = cmd.Process.Kill() })
+	watchdog := time.AfterFunc(harness.HangTime, func() { _ = cmd.Process.Kill() })
 	t.Cleanup(func() {
 		watchdog.Stop()
 		_ = cmd.Process.Kill()
 		<-ended
 		_ = syscall.Unmount(dir, syscall.MNT_DETACH)
 	})
-	eventually(t, dir+" is mounted", func() bool {
+	expect.Eventually(t, dir+" is mounted", func() bool {
 		select {
 		case <-ended:
 			t.Fatalf("%q: %v\n%s", line, cmd.ProcessState, &log)
@@ -127,7 +130,7 @@ func mountWith(t testing.TB, dir string, line ...string) (unmount func()) {
 		return mounted
 	})
 	return func() {
-		tool(t, "umount", dir)
+		harness.Tool(t, "umount", dir)
 		<-ended
 	}
 }

@@ -1,4 +1,4 @@
-package integration
+package bench
 
 import (
 	"fmt"
@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/harness"
 	"github.com/rcfs/rcfs/internal/testbed/score"
 )
 
@@ -18,8 +20,8 @@ type trial struct {
 	t       *testing.T
 	run     int
 	subject string
-	wanted  []string // workloads
-	volume  *volume  // if the subject is rcfs
+	wanted  []string        // workloads
+	volume  *harness.Volume // if the subject is rcfs
 	samples []score.Sample
 }
 
@@ -46,8 +48,8 @@ func (tr *trial) submit() {
 // seconds times some work, from a disk with nothing left to write.
 func (tr *trial) seconds(m score.Measure, work func()) float64 {
 	flushDisk(tr.t)
-	if *benchProfile && tr.volume != nil && tr.volume.pid != 0 {
-		defer tr.volume.profile(fmt.Sprintf("%s-%s-%d", m.Name, tr.subject, tr.run+1))()
+	if *benchProfile && tr.volume != nil && tr.volume.PID != 0 {
+		defer profile(tr.volume, fmt.Sprintf("%s-%s-%d", m.Name, tr.subject, tr.run+1))()
 	}
 	began := time.Now()
 	work()
@@ -63,9 +65,9 @@ func (tr *trial) fetching(needed int64, work func()) float64 {
 		work()
 		return 0
 	}
-	before := tr.volume.bytesReadAtRest()
+	before := bytesReadAtRest(tr.volume)
 	work()
-	fetched := tr.volume.bytesReadAtRest() - before
+	fetched := bytesReadAtRest(tr.volume) - before
 	if fetched < needed {
 		tr.t.Fatalf("the mount read %d bytes for work that needs %d: it was not cold, or its reads are not counted", fetched, needed)
 	}
@@ -73,23 +75,23 @@ func (tr *trial) fetching(needed int64, work func()) float64 {
 }
 
 // bytesReadAtRest waits until the mount reads no more than it takes to watch its peers.
-func (v *volume) bytesReadAtRest() int64 {
+func bytesReadAtRest(v *harness.Volume) int64 {
 	last := int64(math.MinInt32)
-	eventually(v.t, "the mount stops reading", func() bool {
+	expect.Eventually(v.T, "the mount stops reading", func() bool {
 		before := last
-		last = v.bytesRead()
+		last = v.BytesRead()
 		return last-before < 4096
 	})
 	return last
 }
 
 // peakMiB is the most that the mount's process has had resident.
-func (v *volume) peakMiB() float64 {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", v.pid))
-	check(v.t, err)
+func peakMiB(v *harness.Volume) float64 {
+	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", v.PID))
+	expect.NoError(v.T, err)
 	_, rest, _ := strings.Cut(string(text), "VmHWM:")
 	var kib float64
 	_, err = fmt.Sscan(rest, &kib)
-	check(v.t, err)
+	expect.NoError(v.T, err)
 	return kib / 1024
 }

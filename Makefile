@@ -13,7 +13,7 @@ BINARY := bin/rcfs
 # Tools run for seconds, so optimising them would cost more time than it saves.
 INSTALL_TOOL = GOBIN=$(CURDIR)/bin go install -gcflags='github.com/...=-N -l -dwarf=false' -ldflags='-s -w'
 
-.PHONY: build demo test test-race soak fuzz bench lint test-tools reference package test-package
+.PHONY: build demo test test-short test-race soak fuzz bench lint test-tools reference package test-package
 
 build:
 	@scripts/need gcc libc6-dev fuse3
@@ -25,6 +25,10 @@ demo: build
 
 test: build test-tools
 	$(GOTEST) -timeout 20m ./...
+
+# Needs no root, FUSE, servers or network.
+test-short:
+	go test -short ./...
 
 test-race: BINARY := bin/rcfs-race
 test-race: build test-tools

@@ -107,7 +107,7 @@ func (p *testPack) repairAtRandom(t *testing.T, seed int) {
 
 func TestRepeatedRepairs(t *testing.T) {
 	eachShape(t, smallShapes(), func(t *testing.T, p *testPack) {
-		for round := range 50 {
+		for round := range rounds(50) {
 			p.repairAtRandom(t, round)
 			must(t, p.decodeEverySet())
 		}
@@ -116,7 +116,7 @@ func TestRepeatedRepairs(t *testing.T) {
 
 func TestLargeShapes(t *testing.T) {
 	eachShape(t, largeShapes, func(t *testing.T, p *testPack) {
-		for round := range 10 {
+		for round := range rounds(10) {
 			p.repairAtRandom(t, round)
 			_, err := p.decode(p.layout.rowsOf(seeded(round).Perm(p.code.Fragments())[:p.code.K()]))
 			must(t, err)
@@ -174,7 +174,7 @@ func TestScatteredRows(t *testing.T) {
 	eachShape(t, append(smallShapes(), shape{"ommds", 14, 7}, shape{"mbr", 14, 7}), func(t *testing.T, p *testPack) {
 		random := seeded(8)
 		rows := p.layout.rowsOf(p.all())
-		for range 30 {
+		for range rounds(30) {
 			random.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
 			first := rows[:min(len(rows), p.code.Symbols()-1+random.IntN(1<<random.IntN(8)+1))]
 			if _, err := p.decode(first); (err == nil) != p.spans(first) || err != nil && !errors.Is(err, ErrUndecodable) {

@@ -28,9 +28,12 @@ func TestMeanDownload(t *testing.T) {
 		{10, 5, 5, 0.31},
 		{14, 7, 1, 0.226},
 	} {
+		if tooLarge(tc.n) {
+			continue
+		}
 		t.Run(fmt.Sprintf("%d,%d", tc.n, tc.k), func(t *testing.T) {
 			t.Parallel()
-			for seed := range tc.seeds {
+			for seed := range rounds(tc.seeds) {
 				p := newTestPack(t, tc.n, tc.k, 8)
 				random := seeded(seed)
 				rows := 0

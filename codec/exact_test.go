@@ -43,6 +43,9 @@ func TestEveryOMMDSAndMBRRepairsFromAllOthers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			for _, s := range allowedShapes(name) {
+				if tooLarge(s.n) {
+					continue
+				}
 				p := newPackOf(t, s, 1)
 				want := (s.n - 1) * p.code.Rows(0) / (s.n - s.k)
 				if name == "mbr" {

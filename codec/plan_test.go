@@ -51,7 +51,8 @@ func TestApplyInEveryShape(t *testing.T) {
 
 // Long blocks take other code through a large matrix, in two parts of which the second may be short.
 func TestApplyToLongBlocks(t *testing.T) {
-	for _, size := range []int{minSplit + 1, minSplit + unevenSize, 3*minSplit + unevenSize} {
+	sizes := []int{minSplit + 1, minSplit + unevenSize, 3*minSplit + unevenSize}
+	for _, size := range sizes[:rounds(len(sizes))] {
 		checkShapes(t, []int{1, 4, 10, 11, 14, 21}, size)
 	}
 }

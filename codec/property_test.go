@@ -22,12 +22,15 @@ func TestAnyKFragmentsDecodeThroughRepairs(t *testing.T) {
 		{16, 2, 200, 1},
 		{16, 15, 20, 5},
 	} {
+		if tooLarge(tc.n) {
+			continue
+		}
 		for _, reachable := range []string{"all", "k"} {
 			t.Run(fmt.Sprintf("%d,%d/%s reachable", tc.n, tc.k, reachable), func(t *testing.T) {
 				t.Parallel()
 				p := newTestPack(t, tc.n, tc.k, 64)
 				random := seeded(1)
-				for round := 1; round <= tc.repairs; round++ {
+				for round := 1; round <= rounds(tc.repairs); round++ {
 					lost, helpers := randomLoss(random, tc.n, tc.k)
 					if reachable == "k" {
 						helpers = helpers[:tc.k]

@@ -31,19 +31,25 @@ type subject struct {
 	bucket bool // it has no modes, tells no space, and takes only UTF-8 names
 }
 
-func TestConformance(t *testing.T) {
+// newRoot is a root whose parents do not exist either.
+const newRoot = "new/parent/root"
+
+func TestDirectoryConformance(t *testing.T) {
 	t.Parallel()
-	const root = "new/parent/root"
 	t.Run("directory", func(t *testing.T) {
 		t.Parallel()
-		dir := filepath.Join(t.TempDir(), root)
+		dir := filepath.Join(t.TempDir(), newRoot)
 		conform(t, subject{Store: openStore(t, dir, Options{}), dir: dir})
 	})
 	t.Run("directory on tmpfs", func(t *testing.T) {
 		t.Parallel()
-		dir := filepath.Join(testbed.Tmpfs(t, 64<<20), root)
+		dir := filepath.Join(testbed.Tmpfs(t, 64<<20), newRoot)
 		conform(t, subject{Store: openStore(t, dir, Options{}), dir: dir})
 	})
+}
+
+func TestSSHConformance(t *testing.T) {
+	t.Parallel()
 	for name, o := range map[string]testbed.ServerOptions{
 		"ssh":                {},
 		"no extensions":      {Subsystem: testbed.SFTPServer(t) + noExtensions},
@@ -59,8 +65,8 @@ func TestConformance(t *testing.T) {
 			ssh := testbed.NewSSH(t)
 			server := ssh.Server(t, o)
 			conform(t, subject{
-				Store:  openStore(t, server.Peer(root), Options{SSHCommand: ssh.Command()}),
-				dir:    server.Dir(root),
+				Store:  openStore(t, server.Peer(newRoot), Options{SSHCommand: ssh.Command()}),
+				dir:    server.Dir(newRoot),
 				hashes: !o.Chroot,
 				plain:  strings.HasSuffix(o.Subsystem, noExtensions),
 			})

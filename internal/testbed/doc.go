@@ -9,5 +9,6 @@
 // that reaches it, and server.Dir("a") is where its files lie.
 //
 // Everything listens on loopback, uses keys and configuration of its own, and is removed when the
-// test ends. A helper that cannot work fails the test; none skips it. Chroot and [Tmpfs] need root.
+// test ends. Chroot and [Tmpfs] need root. With -short, a test that asks for a server or a disk is
+// skipped. Otherwise a helper that cannot work fails the test, and never skips it.
 package testbed

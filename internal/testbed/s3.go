@@ -28,6 +28,7 @@ const Bucket = "bucket"
 // needs extended attributes.
 func NewS3(t testing.TB, dir string, flags ...string) *S3 {
 	t.Helper()
+	skipIfShort(t, "versitygw")
 	s := &S3{AccessKey: rand.Text(), SecretKey: rand.Text(), addr: reservePort(t, false), dir: dir}
 	must(t, os.Mkdir(s.Dir(""), 0o700))
 	args := append([]string{"--port", s.addr.String(), "--keep-alive"}, flags...)

@@ -31,6 +31,7 @@ type Server struct {
 // SFTPServer returns the path of OpenSSH's sftp-server.
 func SFTPServer(t testing.TB) string {
 	t.Helper()
+	skipIfShort(t, "OpenSSH")
 	for _, dir := range []string{"/usr/lib/openssh", "/usr/libexec/openssh", "/usr/lib/ssh", "/usr/libexec"} {
 		if _, err := os.Stat(dir + "/sftp-server"); err == nil {
 			return dir + "/sftp-server"

@@ -19,6 +19,7 @@ type SSH struct {
 // NewSSH makes the client's files, and the host key that its servers share.
 func NewSSH(t testing.TB) *SSH {
 	t.Helper()
+	skipIfShort(t, "OpenSSH")
 	me, err := user.Current()
 	must(t, err)
 	s := &SSH{dir: tempDir(t, ""), user: me}
@@ -54,6 +55,7 @@ func (s *SSH) Configure(t testing.TB, lines string) {
 // NewKey writes a private key to file, and returns the public key as a line for authorized_keys.
 func NewKey(t testing.TB, file string) string {
 	t.Helper()
+	skipIfShort(t, "OpenSSH")
 	if out, err := exec.Command("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "", "-f", file).CombinedOutput(); err != nil {
 		t.Fatalf("ssh-keygen: %v: %s", err, out)
 	}

@@ -10,6 +10,7 @@ import (
 // Tmpfs mounts a new filesystem of so many bytes, and returns its directory.
 func Tmpfs(t testing.TB, size int64) string {
 	t.Helper()
+	skipIfShort(t, "root")
 	dir := tempDir(t, "")
 	if err := unix.Mount("rcfs-testbed", dir, "tmpfs", 0, fmt.Sprintf("size=%d,mode=0700", size)); err != nil {
 		t.Fatalf("mount a tmpfs on %s: %v", dir, err)

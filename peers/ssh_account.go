@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"time"
-
-	"github.com/google/shlex"
 )
 
 // An account is the way to log in to one host.
@@ -42,8 +40,8 @@ func newAccount(l Location, o Options) (*account, error) {
 	words := []string{"ssh"}
 	if o.SSHCommand != "" {
 		var err error
-		if words, err = shlex.Split(o.SSHCommand); err != nil {
-			return nil, fmt.Errorf("ssh command %q: %w", o.SSHCommand, err)
+		if words, err = splitCommand(o.SSHCommand); err != nil {
+			return nil, fmt.Errorf("ssh command %q: %w; close its quotes, and end it with no backslash", o.SSHCommand, err)
 		}
 		if len(words) == 0 {
 			return nil, errors.New("the ssh command is blank; leave it out to use ssh")

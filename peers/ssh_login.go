@@ -1,12 +1,13 @@
 package peers
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"math/rand/v2"
 	"sync"
 	"time"
 
+	"github.com/cenkalti/backoff/v5"
 	"golang.org/x/sync/semaphore"
 )
 
@@ -15,7 +16,7 @@ const (
 	doorWidth = 8
 
 	loginTries = 5
-	loginPause = 40 * time.Millisecond // before the second try; it doubles for each later one
+	loginPause = 60 * time.Millisecond // on average, before the second try; it doubles for each later one
 )
 
 // A door is where the stores of this process take turns to log in to one host and port.
@@ -54,20 +55,21 @@ func doorOf(l Location) *door {
 
 // enter calls login in its turn, and again if the server drops the handshake.
 func (d *door) enter(ctx context.Context, login func() error) error {
-	err := d.turn(ctx, 1, login)
-	for try := range loginTries - 1 {
-		if exit, ok := errors.AsType[*exitError](err); !ok || !exit.droppedHandshake() {
-			break
+	// The outcome does not go through backoff.Permanent, whose mark can stay on the error and would
+	// then stop the caller's own retries.
+	var outcome error
+	width := int64(1)
+	pauses := &backoff.ExponentialBackOff{InitialInterval: loginPause, RandomizationFactor: 1.0 / 3, Multiplier: 2, MaxInterval: time.Second}
+	_, err := backoff.Retry(ctx, func() (none struct{}, _ error) {
+		err := d.turn(ctx, width, login)
+		if exit, ok := errors.AsType[*exitError](err); ok && exit.droppedHandshake() {
+			width = doorWidth
+			return none, err
 		}
-		pause := loginPause << try
-		select {
-		case <-time.After(pause + rand.N(pause)):
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		}
-		err = d.turn(ctx, doorWidth, login)
-	}
-	return err
+		outcome = err
+		return none, nil
+	}, backoff.WithBackOff(pauses), backoff.WithMaxTries(loginTries), backoff.WithMaxElapsedTime(0))
+	return cmp.Or(err, outcome)
 }
 
 // turn calls login once it has the given width of the door. When a login times out, those waiting

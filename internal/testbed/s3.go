@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/cenkalti/backoff/v5"
 )
 
 // S3 is a running versitygw, which keeps each object as a file. It has one bucket.
@@ -34,17 +36,12 @@ func NewS3(t testing.TB, dir string, flags ...string) *S3 {
 	args := append([]string{"--port", s.addr.String(), "--keep-alive"}, flags...)
 	env := []string{"ROOT_ACCESS_KEY=" + s.AccessKey, "ROOT_SECRET_KEY=" + s.SecretKey}
 	s.log = runServer(t, "listening on", env, gateway(t), append(args, "posix", dir)...)
-	// It greets a moment before it listens.
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(2 * time.Millisecond) {
-		conn, err := net.Dial("tcp", s.addr.String())
-		if err == nil {
-			must(t, conn.Close())
-			return s
-		}
-		if time.Now().After(deadline) {
-			t.Fatal(err)
-		}
-	}
+	// versitygw says that it listens a moment before it does.
+	conn, err := backoff.Retry(t.Context(), func() (net.Conn, error) { return net.Dial("tcp", s.addr.String()) },
+		backoff.WithBackOff(backoff.NewConstantBackOff(2*time.Millisecond)), backoff.WithMaxElapsedTime(time.Minute))
+	must(t, err)
+	must(t, conn.Close())
+	return s
 }
 
 // gateway returns the path of versitygw, in bin at the top of the module.

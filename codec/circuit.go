@@ -98,17 +98,17 @@ func (c *circuit) lastUses(outputs []value) []int {
 // plan returns the plan that computes the outputs from the blocks of reads.
 func (c *circuit) plan(reads []Row, outputs []value) *Plan {
 	p := &Plan{reads: reads, inputs: c.inputs, outputs: len(outputs)}
-	places := newPlaces(c, outputs)
+	allocator := newBlockAllocator(c, outputs)
 	made := encoders{}
 	for at, g := range c.gates {
 		var columns, from, rows []int
 		for i, v := range g.from {
 			if v != zero {
-				columns, from = append(columns, i), append(from, places.block[v])
+				columns, from = append(columns, i), append(from, allocator.block[v])
 			}
 		}
 		for i := range g.weights {
-			if places.last[g.first+value(i)] != unused {
+			if allocator.last[g.first+value(i)] != unused {
 				rows = append(rows, i)
 			}
 		}
@@ -119,19 +119,19 @@ func (c *circuit) plan(reads []Row, outputs []value) *Plan {
 			}
 			blocks := slices.Clone(from)
 			for _, i := range rows {
-				blocks = append(blocks, places.take(g.first+value(i)))
+				blocks = append(blocks, allocator.take(g.first+value(i)))
 			}
 			p.steps = append(p.steps, step{encoder, blocks})
 		}
-		places.release(g.from, at)
+		allocator.release(g.from, at)
 	}
 	for i, v := range outputs {
 		if v == zero {
 			p.zeros = append(p.zeros, i)
-		} else if from := places.block[v]; from != c.inputs+i {
+		} else if from := allocator.block[v]; from != c.inputs+i {
 			p.copies = append(p.copies, blockCopy{from, c.inputs + i})
 		}
 	}
-	p.scratch = places.end - places.firstScratch
+	p.scratch = allocator.end - allocator.firstScratch
 	return p
 }

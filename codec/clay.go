@@ -113,5 +113,5 @@ func (c *clay) mdsWeights(erased []int) (others []int, weights matrix) {
 	for _, node := range erased {
 		want = append(want, c.mds[node])
 	}
-	return others, want.over(have, len(have))
+	return others, want.inTermsOf(have, len(have))
 }

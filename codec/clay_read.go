@@ -5,18 +5,18 @@ import (
 	"slices"
 )
 
-// A clayOffer is the distinct rows of a Clay code that can be read.
-type clayOffer struct {
+// A clayReadable is the distinct rows of a Clay code that can be read.
+type clayReadable struct {
 	*clay
-	rows   []Row       // of the code's own fragments, most wanted first
-	holder map[Row]Row // where each is read, which may be in a spare
-	counts [][]int     // by fragment, then tier
+	rows     []Row       // of the code's own fragments, most wanted first
+	storedAt map[Row]Row // where each is read, which may be in a spare
+	counts   [][]int     // by fragment, then tier
 }
 
 // planDecode plans the making of the wanted rows from Symbols independent ones. It reads from no
 // later tier than it must.
 func (c *clay) planDecode(l *Layout, tiers [][]Row, wanted []Row) (*Plan, error) {
-	o := &clayOffer{clay: c, holder: make(map[Row]Row, c.n*c.planes), counts: make([][]int, c.n)}
+	o := &clayReadable{clay: c, storedAt: make(map[Row]Row, c.n*c.planes), counts: make([][]int, c.n)}
 	for f := range o.counts {
 		o.counts[f] = make([]int, len(tiers))
 	}
@@ -25,8 +25,8 @@ func (c *clay) planDecode(l *Layout, tiers [][]Row, wanted []Row) (*Plan, error)
 		before := len(o.rows)
 		for _, r := range tier {
 			own := Row{l.original(r.Fragment), r.Index}
-			if _, seen := o.holder[own]; !seen {
-				o.rows, o.holder[own] = append(o.rows, own), r
+			if _, seen := o.storedAt[own]; !seen {
+				o.rows, o.storedAt[own] = append(o.rows, own), r
 				o.counts[own.Fragment][i]++
 			}
 		}
@@ -40,24 +40,25 @@ func (c *clay) planDecode(l *Layout, tiers [][]Row, wanted []Row) (*Plan, error)
 		if err != nil {
 			return nil, err
 		}
-		if rank = len(b.present) + len(b.standIns); rank == symbols {
+		if rank = len(b.present) + len(b.substitutes); rank == symbols {
 			return o.plan(b, wanted), nil
 		}
 	}
 	return nil, fmt.Errorf("%w: have at most %d, need %d", ErrUndecodable, rank, symbols)
 }
 
-// A clayBasis is independent rows, told by how they differ from k whole fragments. So only the
-// holes in those fragments take elimination, where all rows together would be thousands.
+// A clayBasis is a set of independent rows: k fragments, with a substitute from another fragment for
+// each hole, which is a row of theirs that cannot be read. Only the holes take elimination, where all
+// rows together would be thousands.
 type clayBasis struct {
 	erased         []int  // the nodes of the other fragments
 	present, holes []Row  // of the k fragments
-	standIns       []Row  // of the others, one for each hole if the pack can be decoded
-	effects        matrix // what each hole adds to each stand-in
+	substitutes    []Row  // of the others, one for each hole if the pack can be decoded
+	effects        matrix // what each hole adds to each substitute
 }
 
 // basis builds on the k fragments that have most rows in the earliest tiers.
-func (o *clayOffer) basis() (clayBasis, error) {
+func (o *clayReadable) basis() (clayBasis, error) {
 	fragments := make([]int, o.n)
 	for f := range fragments {
 		fragments[f] = f
@@ -68,7 +69,7 @@ func (o *clayOffer) basis() (clayBasis, error) {
 	b := clayBasis{erased: o.nodesExcept(fragments)}
 	for _, f := range fragments {
 		for _, r := range o.rowsBetween(f, f+1) {
-			if _, ok := o.holder[r]; ok {
+			if _, ok := o.storedAt[r]; ok {
 				b.present = append(b.present, r)
 			} else {
 				b.holes = append(b.holes, r)
@@ -90,34 +91,34 @@ func (o *clayOffer) basis() (clayBasis, error) {
 	known := newSpan(len(b.holes))
 	for i, effect := range effects {
 		if known.add(effect) {
-			b.standIns, b.effects = append(b.standIns, others[i]), append(b.effects, effect)
+			b.substitutes, b.effects = append(b.substitutes, others[i]), append(b.effects, effect)
 		}
 	}
 	return b, nil
 }
 
-// plan first solves as if the holes were zeros. How far the stand-ins then are from their stored
-// blocks tells what is in the holes, and with that it solves again.
-func (o *clayOffer) plan(b clayBasis, wanted []Row) *Plan {
-	rows := slices.Concat(b.present, b.standIns)
+// plan first solves as if the holes were zeros. The differences between the computed and the stored
+// substitutes give the content of the holes, and with that it solves again.
+func (o *clayReadable) plan(b clayBasis, wanted []Row) *Plan {
+	rows := slices.Concat(b.present, b.substitutes)
 	reads := make([]Row, len(rows))
 	for i, r := range rows {
-		reads[i] = o.holder[r]
+		reads[i] = o.storedAt[r]
 	}
 	slices.SortFunc(reads, compareRows)
 	values := make([]value, len(rows))
 	for i, r := range rows {
-		input, _ := slices.BinarySearchFunc(reads, o.holder[r], compareRows)
+		input, _ := slices.BinarySearchFunc(reads, o.storedAt[r], compareRows)
 		values[i] = value(input)
 	}
-	present, standIns := values[:len(b.present)], values[len(b.present):]
+	present, substitutes := values[:len(b.present)], values[len(b.present):]
 
 	circuit := newCircuit(len(reads))
-	differences := o.newSolver(circuit, b.erased, b.present, present).rows(b.standIns)
-	for i, stored := range standIns {
+	differences := o.newSolver(circuit, b.erased, b.present, present).rows(b.substitutes)
+	for i, stored := range substitutes {
 		differences[i] = circuit.sum(1, stored, 1, differences[i])
 	}
-	holes := circuit.combine(identity(len(b.holes)).over(b.effects, len(b.holes)), differences)
+	holes := circuit.combine(identity(len(b.holes)).inTermsOf(b.effects, len(b.holes)), differences)
 	s := o.newSolver(circuit, b.erased, slices.Concat(b.present, b.holes), slices.Concat(present, holes))
 	return circuit.plan(reads, s.rows(wanted))
 }

@@ -107,8 +107,8 @@ func (c *clay) column(node int) []int {
 
 // planRepair reads a part of every other fragment if it may, and otherwise the whole pack.
 func (c *clay) planRepair(r *repair) (*Plan, error) {
-	if len(r.sound) == c.n-1 && len(r.lost) == 1 && r.maxHelpers >= c.n-1 {
-		return c.planRegenerate(r.lost[0], r.old.rowsOf(r.sound)), nil
+	if len(r.intact) == c.n-1 && len(r.lost) == 1 && r.maxHelpers >= c.n-1 {
+		return c.planRegenerate(r.lost[0], r.old.rowsOf(r.intact)), nil
 	}
 	return c.planDecode(r.old, r.tiers(), r.old.rowsOf(r.outputs))
 }

@@ -26,7 +26,8 @@ func cauchy(rows, symbols int) matrix {
 	return m
 }
 
-// constructRC deals the rows out in turn, which spreads the source symbols over all fragments.
+// constructRC assigns the rows to the fragments round-robin, which spreads the source symbols over
+// all fragments.
 func constructRC(n, k int) (construction, error) {
 	c := construction{symbols: k*k - k + 1, initial: make([]matrix, n), repairRows: k}
 	for g, row := range cauchy(n*k, c.symbols) {

@@ -6,9 +6,10 @@ import (
 	"github.com/klauspost/reedsolomon"
 )
 
-// A gap is what a set of stored rows fails to tell about a pack.
+// A gap is the null space of a set of stored rows: the part of a pack that they leave undetermined.
+// Adding an independent row narrows the gap by one dimension. The rows decode once it is closed.
 type gap struct {
-	held fragmentSet // the set began as all rows of these
+	held fragmentSet // the fragments whose rows the set began with
 	// packs is a basis of the packs that the set cannot tell from all zeros. Each is held encoded, with
 	// one column for every stored row of the layout. So a stored row would narrow the gap exactly if
 	// its column is not all zeros.

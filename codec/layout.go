@@ -29,7 +29,7 @@ func compareRows(a, b Row) int {
 // that a repair has replaced. Reads may use spares; repairs ignore them.
 //
 // Only with "rc" can one of the code's own fragments differ from that of a new pack. With "ommds",
-// a spare must be the like of one of them, whole.
+// a spare must have all the rows of one of them.
 func (c *Code) Layout(coefficients [][]byte) (*Layout, error) {
 	if len(coefficients) > 0 && len(coefficients) < c.Fragments() {
 		return nil, fmt.Errorf("coefficients for %d fragments, want at least %d", len(coefficients), c.Fragments())

@@ -29,7 +29,7 @@ func newMatrix(rows, columns int) matrix {
 	return m
 }
 
-// identity returns a matrix that must not be written to: its rows are windows on one buffer.
+// identity returns a matrix that must not be written to: its rows overlap in one buffer.
 func identity(size int) matrix {
 	width := padded(size)
 	cells := make([]byte, size+width+1)

@@ -29,7 +29,7 @@ func (l *Layout) PlanRead(tiers ...[]Row) (*Plan, error) {
 		return nil, err
 	}
 	symbols := l.code.Symbols()
-	return newPlan(reads, symbols, identity(symbols).over(l.gather(reads), symbols)), nil
+	return newPlan(reads, symbols, identity(symbols).inTermsOf(l.gather(reads), symbols)), nil
 }
 
 // spanningRows chooses rows as [Layout.PlanRead] describes, and returns them sorted.

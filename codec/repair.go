@@ -23,7 +23,7 @@ import (
 //
 // Every code but "rc" brings back the lost rows themselves, and so the same layout. The codes
 // "ommds" and "mbr" read less than the pack only for one lost fragment with all n−1 others as
-// helpers. The code "hybrid" reads nothing but its full copy if that is a sound helper.
+// helpers. The code "hybrid" reads nothing but its full copy if that is an intact helper.
 //
 // The result depends only on the arguments and the coefficients, so packs that share a layout
 // still share one after the same repair.
@@ -43,8 +43,8 @@ type repair struct {
 	old        *Layout
 	outputs    []int       // the lost fragments in the caller's order
 	lost       []int       // the same, sorted, so that the order does not change the layout
-	sound      []int       // the helpers that are not lost
-	damaged    []int       // the helpers that are
+	intact     []int       // the helpers that are not lost
+	damaged    []int       // the helpers that are also in lost
 	maxHelpers int         // at least k
 	random     rand.Source // for "rc" alone
 }
@@ -81,7 +81,7 @@ func (l *Layout) newRepair(lost, helpers []int, maxHelpers int) (*repair, error)
 		case slices.Contains(lost, f):
 			r.damaged = append(r.damaged, f)
 		default:
-			r.sound = append(r.sound, f)
+			r.intact = append(r.intact, f)
 		}
 	}
 	if !c.exact() {

@@ -49,9 +49,9 @@ func (s *span) reduce(row []byte) {
 // truncate undoes the additions made since the span had the given rank.
 func (s *span) truncate(rank int) { s.pivots = s.pivots[:rank] }
 
-// over returns the weights w for which w.times(basis) is m. The rows of basis must be independent
+// inTermsOf returns the weights w for which w.times(basis) is m. The rows of basis must be independent
 // and span those of m. Both matrices have the given number of columns.
-func (m matrix) over(basis matrix, columns int) matrix {
+func (m matrix) inTermsOf(basis matrix, columns int) matrix {
 	// Every row of s has the form (w·basis, w). Reducing (row, 0) clears its left part, and so
 	// leaves on the right the w for which w·basis = row.
 	width := columns + len(basis)

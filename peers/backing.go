@@ -20,8 +20,8 @@ type Backing struct {
 	Server string // the host that a directory is mounted from
 }
 
-// localBacking goes by the table of mounts, in which all subvolumes of a btrfs have one device
-// number, and so has a filesystem without an id.
+// localBacking uses the device number from the table of mounts. Unlike the fsid, it is the same for
+// all subvolumes of a btrfs, and every filesystem has one.
 func localBacking(dir *os.File, id fsid) Backing {
 	m := mountOf(dir)
 	if m == nil {
@@ -112,6 +112,6 @@ func upperMount(m *mountinfo.Info) *mountinfo.Info {
 	if err != nil {
 		return nil
 	}
-	defer discard(upper)
+	defer closeQuietly(upper)
 	return mountOf(upper)
 }

@@ -53,7 +53,7 @@ func TestSSHConformance(t *testing.T) {
 	for name, o := range map[string]testbed.ServerOptions{
 		"ssh":                {},
 		"no extensions":      {Subsystem: testbed.SFTPServer(t) + noExtensions},
-		"refused extensions": {Subsystem: oddSubsystem(t, "boastful") + noExtensions},
+		"refused extensions": {Subsystem: oddSubsystem(t, "overclaims") + noExtensions},
 		"short reads":        {Subsystem: oddSubsystem(t, "short-reads")},
 		"chroot":             {Chroot: true},
 		"start-up text":      {Startup: `echo Welcome; echo warning >&2; printf '\033[1mno newline'`},
@@ -179,7 +179,7 @@ func (s subject) directories(t *testing.T) {
 }
 
 func (s subject) sizes(t *testing.T) {
-	for _, size := range []int{0, 1, packetSize - 1, packetSize, packetSize + 1, diskPiece, window + diskPiece + 1} {
+	for _, size := range []int{0, 1, packetSize - 1, packetSize, packetSize + 1, diskBufferSize, window + diskBufferSize + 1} {
 		name, data := fmt.Sprint("size-", size), randomBytes(size)
 		check(t, s.Put(t.Context(), name, iotest.DataErrReader(iotest.HalfReader(bytes.NewReader(data)))))
 		wantObject(t, s, name, data)

@@ -18,10 +18,10 @@ const (
 	// maxStuck bounds the abandoned calls on a hung disk, each of which holds a thread.
 	maxStuck = 256
 
-	diskPiece = 256 << 10
+	diskBufferSize = 256 << 10
 )
 
-var diskBuffers = sync.Pool{New: func() any { return new([diskPiece]byte) }}
+var diskBuffers = sync.Pool{New: func() any { return new([diskBufferSize]byte) }}
 
 // dirStore is a peer in a local directory, which may lie on a disk or network mount that hangs.
 type dirStore struct {
@@ -31,8 +31,8 @@ type dirStore struct {
 	stuck   atomic.Int64
 }
 
-// run does work, which tells w when it waits for the disk, and abandons it if ctx ends or the disk
-// stays silent.
+// run calls work, and abandons it if ctx ends or the disk hangs. The work must tell the watchdog
+// whenever it waits for the disk.
 func (s *dirStore) run(ctx context.Context, work func(context.Context, *watchdog) error) error {
 	switch {
 	case s.closed.Load():
@@ -92,14 +92,14 @@ func (s *dirStore) List(ctx context.Context, dir string) (_ []Object, err error)
 	}
 	var objects []Object
 	err = s.run(ctx, func(ctx context.Context, w *watchdog) error {
-		defer w.owe(prompt)()
+		defer w.expectReply(fastReply)()
 		f, err := os.OpenFile(p, os.O_RDONLY|unix.O_DIRECTORY, 0)
 		if err != nil {
 			return diskError(err)
 		}
-		defer discard(f)
+		defer closeQuietly(f)
 		for ctx.Err() == nil {
-			w.heard()
+			w.noteActivity()
 			entries, err := f.Readdir(64)
 			if err == io.EOF {
 				return nil
@@ -130,5 +130,5 @@ func (s *dirStore) Close() error {
 	return nil
 }
 
-// discard closes something whose closing can lose no data.
-func discard(c io.Closer) { _ = c.Close() }
+// closeQuietly ignores the error, so it is only for what can lose no data by closing.
+func closeQuietly(c io.Closer) { _ = c.Close() }

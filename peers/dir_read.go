@@ -18,16 +18,16 @@ func (s *dirStore) Read(ctx context.Context, name string, spans []Span) (err err
 	if err := checkSpans(spans); err != nil {
 		return err
 	}
-	var buffers loan
+	var buffers bufferGuard
 	defer buffers.end()
 	filled := slices.Clone(spans)
 	err = s.run(ctx, func(ctx context.Context, w *watchdog) error {
-		defer w.owe(prompt)()
+		defer w.expectReply(fastReply)()
 		f, err := os.Open(p)
 		if err != nil {
 			return diskError(err)
 		}
-		defer discard(f)
+		defer closeQuietly(f)
 		if isUncached(ctx) {
 			dropCached(f)
 		}
@@ -47,8 +47,8 @@ func (s *dirStore) Read(ctx context.Context, name string, spans []Span) (err err
 	return err
 }
 
-// readAhead has the disk start on some spans, and now and then on what follows one. The kernel's own
-// read-ahead would fetch whole fragments, of which a read needs about half.
+// readAhead prefetches each span that reaches a 256 KiB boundary, with the 512 KiB after it. It turns
+// off the kernel's own read-ahead, which would fetch whole fragments where a read needs about half.
 func readAhead(f *os.File, spans []Span) {
 	const step = 256 << 10
 	fd := int(f.Fd())
@@ -62,19 +62,19 @@ func readAhead(f *os.File, spans []Span) {
 
 // readLocal fills span and returns how much of it exists.
 //
-// A read that may block must not aim at the caller's buffer, or it could not be abandoned. So only
+// A read that may block must not write to the caller's buffer, or it could not be abandoned. So only
 // what the page cache holds goes there directly. The rest is copied, which costs little beside
 // fetching it.
-func readLocal(ctx context.Context, w *watchdog, f *os.File, span Span, buffers *loan) (int, error) {
+func readLocal(ctx context.Context, w *watchdog, f *os.File, span Span, buffers *bufferGuard) (int, error) {
 	var n int
 	if err := buffers.use(func() { n = readCached(f, span) }); err != nil {
 		return 0, err
 	}
-	buf := diskBuffers.Get().(*[diskPiece]byte)
+	buf := diskBuffers.Get().(*[diskBufferSize]byte)
 	defer diskBuffers.Put(buf)
 	for n < len(span.Data) && ctx.Err() == nil {
-		w.heard()
-		got, readErr := f.ReadAt(buf[:min(diskPiece, len(span.Data)-n)], span.Offset+int64(n))
+		w.noteActivity()
+		got, readErr := f.ReadAt(buf[:min(diskBufferSize, len(span.Data)-n)], span.Offset+int64(n))
 		if err := buffers.use(func() { n += copy(span.Data[n:], buf[:got]) }); err != nil {
 			return 0, err
 		}

@@ -12,7 +12,7 @@ func (s *dirStore) Stat(ctx context.Context) (_ Info, err error) {
 	defer annotate(&err, "stat", "")
 	var info Info
 	err = s.run(ctx, func(_ context.Context, w *watchdog) error {
-		defer w.owe(prompt)()
+		defer w.expectReply(fastReply)()
 		dir, err := nearestDir(s.root, isLocalDir)
 		if err != nil {
 			return err
@@ -32,7 +32,7 @@ func describeLocal(dir string, isRoot bool) (Info, error) {
 	if err != nil {
 		return Info{}, err
 	}
-	defer discard(f)
+	defer closeQuietly(f)
 	var st unix.Statfs_t
 	if err := retryInterrupted(func() error { return unix.Fstatfs(int(f.Fd()), &st) }); err != nil {
 		return Info{}, err

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Any change to a disk may queue behind another's flush, so all of these are slow answers.
+// Any change to a disk may queue behind another's flush, so every call here expects a slowReply.
 
 func (s *dirStore) Put(ctx context.Context, name string, data io.Reader) (err error) {
 	defer annotate(&err, "put", name)
@@ -19,14 +19,14 @@ func (s *dirStore) Put(ctx context.Context, name string, data io.Reader) (err er
 	if err != nil {
 		return err
 	}
-	var source loan
+	var source bufferGuard
 	defer source.end()
 	return s.run(ctx, func(ctx context.Context, w *watchdog) error {
 		onDisk := func(call func() error) error {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			defer w.owe(slow)()
+			defer w.expectReply(slowReply)()
 			return diskError(call())
 		}
 		temporary := temporaryName(p)
@@ -43,8 +43,8 @@ func (s *dirStore) Put(ctx context.Context, name string, data io.Reader) (err er
 			err = onDisk(func() error { return os.Rename(temporary, p) })
 		}
 		if err != nil {
-			defer w.owe(slow)()
-			discard(f)
+			defer w.expectReply(slowReply)()
+			closeQuietly(f)
 			_ = os.Remove(temporary)
 			return err
 		}
@@ -53,8 +53,8 @@ func (s *dirStore) Put(ctx context.Context, name string, data io.Reader) (err er
 }
 
 // writeLocal copies data to f, flushes f and closes it.
-func writeLocal(ctx context.Context, f *os.File, data io.Reader, source *loan, onDisk func(func() error) error) error {
-	buf := diskBuffers.Get().(*[diskPiece]byte)
+func writeLocal(ctx context.Context, f *os.File, data io.Reader, source *bufferGuard, onDisk func(func() error) error) error {
+	buf := diskBuffers.Get().(*[diskBufferSize]byte)
 	defer diskBuffers.Put(buf)
 	for {
 		n, end, err := source.fill(ctx, data, buf[:])
@@ -89,7 +89,7 @@ func syncLocalDir(dir string) error {
 	if err != nil {
 		return err
 	}
-	defer discard(f)
+	defer closeQuietly(f)
 	err = f.Sync()
 	if errors.Is(err, unix.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
 		return nil
@@ -104,7 +104,7 @@ func (s *dirStore) MakeDir(ctx context.Context, name string) (err error) {
 		return err
 	}
 	return s.run(ctx, func(_ context.Context, w *watchdog) error {
-		defer w.owe(slow)()
+		defer w.expectReply(slowReply)()
 		if name == "" {
 			return makeWithParents(p, makeLocalDir)
 		}
@@ -140,7 +140,7 @@ func (s *dirStore) Delete(ctx context.Context, name string) (err error) {
 		return err
 	}
 	return s.run(ctx, func(_ context.Context, w *watchdog) error {
-		defer w.owe(slow)()
+		defer w.expectReply(slowReply)()
 		if err := diskError(os.Remove(p)); !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

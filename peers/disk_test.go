@@ -100,7 +100,7 @@ func TestHungDiskIsAbandoned(t *testing.T) {
 
 	writer, err := os.OpenFile(pipe, os.O_RDWR, 0)
 	check(t, err)
-	defer discard(writer)
+	defer closeQuietly(writer)
 	eventually(t, "the abandoned calls end", func() bool { return s.(*dirStore).stuck.Load() == 0 })
 }
 
@@ -111,7 +111,7 @@ func TestPartlyCachedObjectIsReadWhole(t *testing.T) {
 	put(t, s, "a", data)
 	f, err := os.Open(filepath.Join(dir, "a"))
 	check(t, err)
-	defer discard(f)
+	defer closeQuietly(f)
 	check(t, unix.Fadvise(int(f.Fd()), 2<<20, 0, unix.FADV_DONTNEED))
 	wantObject(t, s, "a", data)
 }

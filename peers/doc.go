@@ -1,7 +1,7 @@
 // Package peers reaches the places that hold a volume's bytes: local directories, SSH hosts and S3
 // buckets.
 //
-// A peer is dumb. It keeps named objects in a tree of directories, and can put, read, list and
+// A peer is plain storage. It keeps named objects in a tree of directories, and can put, read, list and
 // delete them; nothing is installed on it. [Parse] turns what the user typed into a [Location], and
 // [Open] turns that into a [Store], which behaves the same for every kind of peer.
 //

@@ -37,7 +37,7 @@ func annotate(err *error, verb, name string) {
 	}
 }
 
-// printable keeps foreign text to one line that cannot command a terminal.
+// printable replaces line breaks and control characters, which a terminal would act on.
 func printable(s string) string {
 	return strings.Map(func(r rune) rune {
 		if strconv.IsPrint(r) {

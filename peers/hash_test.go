@@ -41,7 +41,7 @@ func TestShellIsReusedAndClosedWhenIdle(t *testing.T) {
 	t.Parallel()
 	h := newHost(t, testbed.ServerOptions{})
 	s := h.open(t, 0)
-	s.(*sshStore).hasher.linger = time.Second
+	s.(*sshStore).hasher.idleTimeout = time.Second
 	put(t, s, "a", nil)
 	for range 3 {
 		check(t, errorOf(s.Hash(t.Context(), "a")))

@@ -18,9 +18,9 @@ func (id fsid) String() string {
 	return fmt.Sprintf("%016x", uint64(id))
 }
 
-// identity returns the id if it comes from a UUID or a serial number, and else "". That shows
-// without knowing the filesystem's type: the others are a device number in one half, and in the
-// other nothing or the number of the type. The next disk in the same slot gets those too.
+// identity returns the id if it comes from a UUID or a serial number, and else "". Any other id has a
+// device number in one half, and 0 or a small type number in the other. Such an id identifies nothing,
+// because the next disk in the same slot gets it too.
 func (id fsid) identity() string {
 	const small = 0xff
 	if uint32(id) <= small || id>>32 <= small {
@@ -29,7 +29,7 @@ func (id fsid) identity() string {
 	return id.String()
 }
 
-// remoteSpace is [Info.Space] where the id is all there is to go by.
+// remoteSpace is [Backing.Space] for an SFTP peer, which tells only the id.
 func (id fsid) remoteSpace(port uint16) string {
 	switch {
 	case id == 0:

@@ -70,7 +70,7 @@ func TestPeersOnASilentHostFailTogether(t *testing.T) {
 	h.relay.Stall(0)
 	began := time.Now()
 	var results []<-chan error
-	for range 2*doorWidth + 1 {
+	for range 2*maxLogins + 1 {
 		s := h.open(t, shortTimeout)
 		results = append(results, start(func() error { return errorOf(s.Stat(t.Context())) }))
 	}
@@ -102,7 +102,7 @@ func TestNewRequestsDoNotPostponeATimeout(t *testing.T) {
 func TestSlownessIsNotSilence(t *testing.T) {
 	t.Parallel()
 	h := newHost(t, testbed.ServerOptions{})
-	overLink, idle, local := h.open(t, shortTimeout), h.open(t, shortTimeout), openStore(t, t.TempDir(), Options{Timeout: shortTimeout / 2 / patience})
+	overLink, idle, local := h.open(t, shortTimeout), h.open(t, shortTimeout), openStore(t, t.TempDir(), Options{Timeout: shortTimeout / 2 / slowReplyFactor})
 	data := randomBytes(600_000)
 	put(t, overLink, "a", data)
 	check(t, errorOf(idle.List(t.Context(), "")))

@@ -17,9 +17,9 @@ const noExtensions = " -P posix-rename,fsync,statvfs"
 
 // oddSubsystem returns the command for an sftp-server with a quirk:
 //
-//	boastful     advertises the extensions, whatever it is told to refuse, as OpenSSH before 8.6 does
+//	overclaims   advertises the extensions, whatever it is told to refuse, as OpenSSH before 8.6 does
 //	short-reads  gives at most 10,000 bytes in a reply
-//	agreeable    says "OK" where it should give a handle or attributes
+//	always-ok    says "OK" where it should give a handle or attributes
 func oddSubsystem(t *testing.T, quirk string) string {
 	return fmt.Sprintf("%s odd-server %s %s", self(t), quirk, testbed.SFTPServer(t))
 }
@@ -44,21 +44,21 @@ func oddServer(quirk string, command []string) int {
 			return 1
 		}
 		switch {
-		case quirk == "boastful" && packet[0] == versionPacket:
+		case quirk == "overclaims" && packet[0] == versionPacket:
 			for field := range strings.FieldsSeq("posix-rename@openssh.com 1 fsync@openssh.com 1 statvfs@openssh.com 2") {
-				packet = append(packet, counted([]byte(field))...)
+				packet = append(packet, lengthPrefixed([]byte(field))...)
 			}
 		case quirk == "short-reads" && packet[0] == dataPacket && len(packet) > 9+short:
-			packet = slices.Concat(packet[:5], counted(packet[9:9+short]))
-		case quirk == "agreeable" && (packet[0] == handlePacket || packet[0] == attrsPacket):
+			packet = slices.Concat(packet[:5], lengthPrefixed(packet[9:9+short]))
+		case quirk == "always-ok" && (packet[0] == handlePacket || packet[0] == attrsPacket):
 			packet = slices.Concat([]byte{statusPacket}, packet[1:5], make([]byte, 12))
 		}
-		if _, err := os.Stdout.Write(counted(packet)); err != nil {
+		if _, err := os.Stdout.Write(lengthPrefixed(packet)); err != nil {
 			return 1
 		}
 	}
 }
 
-func counted(b []byte) []byte {
+func lengthPrefixed(b []byte) []byte {
 	return append(binary.BigEndian.AppendUint32(nil, uint32(len(b))), b...)
 }

@@ -14,10 +14,10 @@ import (
 // s3Store is a peer below a prefix of a bucket. It never makes or deletes the bucket.
 type s3Store struct {
 	s3Address
-	root    string // with no slash at either end; "" is the whole bucket
-	timeout time.Duration
-	life    context.Context // ends at Close
-	stop    context.CancelFunc
+	root     string // with no slash at either end; "" is the whole bucket
+	timeout  time.Duration
+	lifetime context.Context // ends at Close
+	stop     context.CancelFunc
 
 	mu     sync.Mutex
 	client *s3Client
@@ -25,7 +25,7 @@ type s3Store struct {
 
 func openS3(l Location, o Options) *s3Store {
 	s := &s3Store{s3Address: l.s3, root: strings.TrimPrefix(l.path, "/"), timeout: o.Timeout}
-	s.life, s.stop = context.WithCancel(context.Background())
+	s.lifetime, s.stop = context.WithCancel(context.Background())
 	return s
 }
 
@@ -46,7 +46,7 @@ func (s *s3Store) prefix(dir string) (string, error) {
 	return key + "/", err
 }
 
-// Stat gives the bucket at its endpoint for the filesystem. A bucket does not tell its space.
+// Stat identifies the filesystem by the endpoint and the bucket. S3 reports no free space.
 func (s *s3Store) Stat(ctx context.Context) (_ Info, err error) {
 	defer annotate(&err, "stat", "")
 	root, _ := s.prefix("")
@@ -63,7 +63,7 @@ func (s *s3Store) Stat(ctx context.Context) (_ Info, err error) {
 
 // Hash is unsupported: the checksums that S3 gives were stored with the object, and miss later rot.
 func (s *s3Store) Hash(context.Context, string) ([32]byte, error) {
-	if s.life.Err() != nil {
+	if s.lifetime.Err() != nil {
 		return [32]byte{}, fs.ErrClosed
 	}
 	return [32]byte{}, fmt.Errorf("an S3 server does not hash on request: %w", errors.ErrUnsupported)

@@ -21,12 +21,12 @@ import (
 // them, for at most 0.2 s at first and 1 s later.
 const s3Tries = 10
 
-// An s3Client reaches a bucket with the settings of one moment.
+// An s3Client reaches a bucket with the settings that were read when the client was made.
 type s3Client struct {
 	minio.Core
 	transport  *http.Transport
 	keys       s3Keys
-	filesystem string // stands for the endpoint and the bucket
+	filesystem string // a hash of the endpoint and the bucket
 }
 
 func newS3Client(a s3Address) (*s3Client, error) {
@@ -70,7 +70,7 @@ func readCertificates(path string) (*x509.CertPool, error) {
 func (s *s3Store) connect() (*s3Client, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.life.Err() != nil {
+	if s.lifetime.Err() != nil {
 		return nil, fs.ErrClosed
 	}
 	if s.client == nil {
@@ -94,17 +94,17 @@ func (s *s3Store) disconnect() {
 	}
 }
 
-// ask makes requests, one after another, and classifies their failure.
-func (s *s3Store) ask(ctx context.Context, requests func(context.Context, *s3Client) error) error {
+// request makes requests, one after another, and classifies their failure.
+func (s *s3Store) request(ctx context.Context, requests func(context.Context, *s3Client) error) error {
 	c, err := s.connect()
 	if err != nil {
 		return err
 	}
 	watched, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	defer context.AfterFunc(s.life, func() { fail(fs.ErrClosed) })()
-	x := &exchange{timeout: s.timeout, fail: fail}
-	switch err = requests(context.WithValue(watched, exchangeKey{}, x), c); {
+	defer context.AfterFunc(s.lifetime, func() { fail(fs.ErrClosed) })()
+	group := &requestGroup{timeout: s.timeout, fail: fail}
+	switch err = requests(context.WithValue(watched, requestGroupKey{}, group), c); {
 	case err == nil:
 		return nil
 	case ctx.Err() != nil:
@@ -112,7 +112,7 @@ func (s *s3Store) ask(ctx context.Context, requests func(context.Context, *s3Cli
 	case watched.Err() != nil:
 		err = context.Cause(watched)
 	default:
-		err = c.classify(err, x.writes)
+		err = c.classify(err, group.writes)
 	}
 	if errors.Is(err, ErrUnreachable) {
 		s.disconnect()

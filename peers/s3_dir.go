@@ -22,11 +22,12 @@ func parentOf(key string) string {
 	return parent
 }
 
-// checkDir returns [fs.ErrNotExist] if a directory is missing. It first asks for the directory's
-// object, which costs a fraction of a listing, but is refused without a reason.
+// checkDir returns [fs.ErrNotExist] if a directory is missing. It first sends a HEAD request for
+// the directory's object, which is cheaper than a listing. If that fails it lists, since a failed HEAD
+// gives no reason.
 func (s *s3Store) checkDir(ctx context.Context, prefix string) error {
 	var found bool
-	err := s.ask(ctx, func(ctx context.Context, c *s3Client) (err error) {
+	err := s.request(ctx, func(ctx context.Context, c *s3Client) (err error) {
 		if prefix == "" {
 			found, err = c.BucketExists(ctx, s.bucket)
 		} else {
@@ -76,7 +77,7 @@ func (s *s3Store) list(ctx context.Context, prefix string, limit int) (objects [
 	exists := prefix == ""
 	// One key more than the limit, for the directory's own object.
 	options := minio.ListObjectsOptions{Prefix: prefix, MaxKeys: min(limit, page-1) + 1, FetchOwner: new(false)}
-	err = s.ask(ctx, func(ctx context.Context, c *s3Client) error {
+	err = s.request(ctx, func(ctx context.Context, c *s3Client) error {
 		for o := range c.ListObjectsIter(ctx, s.bucket, options) {
 			name, inside := strings.CutPrefix(o.Key, prefix)
 			switch {
@@ -92,10 +93,10 @@ func (s *s3Store) list(ctx context.Context, prefix string, limit int) (objects [
 				break
 			}
 		}
-		return ctx.Err() // minio-go ends a listing in silence when its context ends
+		return ctx.Err() // minio-go ends a listing without an error when its context ends
 	})
 	switch {
-	case errors.Is(err, fs.ErrNotExist): // no answer to a listing, and it would pass for an empty one
+	case errors.Is(err, fs.ErrNotExist): // S3 never answers a listing so, and it would pass for an empty peer
 		return nil, unreachable(errNotS3.Error())
 	case err != nil:
 		return nil, err
@@ -123,7 +124,7 @@ func (s *s3Store) Delete(ctx context.Context, name string) (err error) {
 	case key == "":
 		return nil
 	}
-	err = s.ask(ctx, func(ctx context.Context, c *s3Client) error {
+	err = s.request(ctx, func(ctx context.Context, c *s3Client) error {
 		return c.RemoveObject(ctx, s.bucket, key, minio.RemoveObjectOptions{})
 	})
 	if errors.Is(err, fs.ErrNotExist) {

@@ -15,7 +15,7 @@ var (
 	errNotS3       = errors.New("the reply is not that of an S3 server; check the endpoint")
 )
 
-// unreachable takes text, since a cause that matches [fs.ErrNotExist] must not show through.
+// unreachable takes the cause as text, so that the result never matches [fs.ErrNotExist].
 func unreachable(cause string) error {
 	return fmt.Errorf("%w: %s", ErrUnreachable, printable(cause))
 }
@@ -29,11 +29,11 @@ func (c *s3Client) classify(err error, writes bool) error {
 		return unreachable(err.Error())
 	}
 	// For a reply without S3's error document, such as a proxy's, minio-go makes up a code.
-	said := fmt.Sprintf("HTTP %d %s", reply.StatusCode, http.StatusText(reply.StatusCode))
+	message := fmt.Sprintf("HTTP %d %s", reply.StatusCode, http.StatusText(reply.StatusCode))
 	if reply.XMLName.Local == "" {
 		reply.Code = ""
 	} else {
-		said = fmt.Sprintf("%.300s", printable(c.keys.redact(reply.Code+": "+strings.TrimSuffix(reply.Message, "."))))
+		message = fmt.Sprintf("%.300s", printable(c.keys.redact(reply.Code+": "+strings.TrimSuffix(reply.Message, "."))))
 	}
 	switch reply.Code {
 	case "NoSuchKey":
@@ -43,23 +43,23 @@ func (c *s3Client) classify(err error, writes bool) error {
 	case "ObjectParentIsFile":
 		return errNotDir
 	case "ExistingObjectIsDirectory":
-		return errors.New(said)
+		return errors.New(message)
 	case "QuotaExceeded", "XMinioAdminBucketQuotaExceeded":
-		return fmt.Errorf("%w: %s", ErrFull, said)
+		return fmt.Errorf("%w: %s", ErrFull, message)
 	case "AccessDenied":
 		if writes {
-			return fmt.Errorf("%w: %s", fs.ErrPermission, said)
+			return fmt.Errorf("%w: %s", fs.ErrPermission, message)
 		}
 	}
 	switch reply.StatusCode {
 	case http.StatusInsufficientStorage:
-		return fmt.Errorf("%w: %s", ErrFull, said)
+		return fmt.Errorf("%w: %s", ErrFull, message)
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
-		return unreachable(said + "; try again later")
+		return unreachable(message + "; try again later")
 	case http.StatusUnauthorized, http.StatusForbidden:
-		return unreachable(said + "; check the credentials, and what they may do in the bucket")
+		return unreachable(message + "; check the credentials, and what they may do in the bucket")
 	}
-	return unreachable(said + "; check the endpoint, the region and the credentials")
+	return unreachable(message + "; check the endpoint, the region and the credentials")
 }
 
 // redact takes the keys out of what a server said.

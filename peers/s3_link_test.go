@@ -30,16 +30,17 @@ func proxyTo(t *testing.T, server *testbed.S3) http.Handler {
 	return proxy
 }
 
-// A meddler may change a request on its way to the server, or answer it and return true.
-type meddler func(http.ResponseWriter, *http.Request) (answered bool)
+// An interceptor may change a request on its way to the server, or answer it and return true.
+type interceptor func(http.ResponseWriter, *http.Request) (answered bool)
 
-// meddled returns a store that holds "object", and from then on has a meddler in front of it.
-func meddled(t *testing.T, server *testbed.S3, meddle meddler) Store {
+// interceptedStore returns a store that holds "object", and from then on has an interceptor in front
+// of it.
+func interceptedStore(t *testing.T, server *testbed.S3, intercept interceptor) Store {
 	t.Helper()
 	roundTrip(t, openStore(t, server.Peer(t.Name()), Options{}))
 	proxy := proxyTo(t, server)
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !meddle(w, r) {
+		if !intercept(w, r) {
 			proxy.ServeHTTP(w, r)
 		}
 	}))
@@ -47,7 +48,7 @@ func meddled(t *testing.T, server *testbed.S3, meddle meddler) Store {
 	return openStore(t, testbed.S3Peer(front.URL, t.Name())+"&region=us-east-1", Options{Timeout: shortTimeout})
 }
 
-func answer(status int, body string, header ...string) meddler {
+func answer(status int, body string, header ...string) interceptor {
 	return func(w http.ResponseWriter, r *http.Request) bool {
 		_, _ = io.Copy(io.Discard, r.Body)
 		for i := 0; i < len(header); i += 2 {
@@ -59,7 +60,7 @@ func answer(status int, body string, header ...string) meddler {
 	}
 }
 
-func refuse(status int, code, message string) meddler {
+func refuse(status int, code, message string) interceptor {
 	return answer(status, fmt.Sprintf("<Error><Code>%s</Code><Message>%s</Message></Error>", code, message))
 }
 
@@ -70,13 +71,13 @@ func TestS3BehindABadServer(t *testing.T) {
 	}
 	for name, test := range map[string]func(*testing.T){
 		"throttling passes": func(t *testing.T) {
-			var seen, counted atomic.Int64
-			s := meddled(t, server, func(w http.ResponseWriter, r *http.Request) bool {
+			var seen, lengthPrefixed atomic.Int64
+			s := interceptedStore(t, server, func(w http.ResponseWriter, r *http.Request) bool {
 				return seen.Add(1)%2 == 1 && refuse(503, "SlowDown", "")(w, r)
 			})
-			check(t, s.Put(CountRequests(t.Context(), &counted), "object", bytes.NewReader(randomBytes(300_000))))
-			if counted.Load() != 4 || seen.Load() != 4 {
-				t.Errorf("counted %d of %d requests, want 4", counted.Load(), seen.Load())
+			check(t, s.Put(CountRequests(t.Context(), &lengthPrefixed), "object", bytes.NewReader(randomBytes(300_000))))
+			if lengthPrefixed.Load() != 4 || seen.Load() != 4 {
+				t.Errorf("counted %d of %d requests, want 4", lengthPrefixed.Load(), seen.Load())
 			}
 			wantObject(t, s, "object", randomBytes(300_000))
 			if got, err := s.List(t.Context(), ""); err != nil || len(got) != 1 {
@@ -84,23 +85,23 @@ func TestS3BehindABadServer(t *testing.T) {
 			}
 		},
 		"throttling lasts": func(t *testing.T) {
-			wantError(t, read(t, meddled(t, server, refuse(503, "SlowDown", ""))), ErrUnreachable, "SlowDown", "later")
+			wantError(t, read(t, interceptedStore(t, server, refuse(503, "SlowDown", ""))), ErrUnreachable, "SlowDown", "later")
 		},
 		"internal error": func(t *testing.T) {
-			wantError(t, read(t, meddled(t, server, refuse(500, "InternalError", ""))), errServerFault)
+			wantError(t, read(t, interceptedStore(t, server, refuse(500, "InternalError", ""))), errServerFault)
 		},
 		"denied read": func(t *testing.T) {
-			s := meddled(t, server, refuse(403, "AccessDenied", "cap exceeded by "+server.AccessKey))
+			s := interceptedStore(t, server, refuse(403, "AccessDenied", "cap exceeded by "+server.AccessKey))
 			wantError(t, read(t, s), ErrUnreachable, "cap exceeded by ***")
 		},
 		"bare 404": func(t *testing.T) {
-			wantNoAnswer(t, meddled(t, server, answer(404, "no route")), "404")
+			wantNoAnswer(t, interceptedStore(t, server, answer(404, "no route")), "404")
 		},
 		"web page": func(t *testing.T) {
-			wantNoAnswer(t, meddled(t, server, answer(200, "<html><body>Welcome</body></html>")))
+			wantNoAnswer(t, interceptedStore(t, server, answer(200, "<html><body>Welcome</body></html>")))
 		},
 		"listing refused as a missing key": func(t *testing.T) {
-			wantError(t, errorOf(meddled(t, server, refuse(404, "NoSuchKey", "")).List(t.Context(), "")), ErrUnreachable)
+			wantError(t, errorOf(interceptedStore(t, server, refuse(404, "NoSuchKey", "")).List(t.Context(), "")), ErrUnreachable)
 		},
 		"wrong range": func(t *testing.T) {
 			for _, given := range []string{"", "bytes 0-3/9", "bytes 2-4/9", "bytes 2-5/*", "bytes 2-6/9"} {
@@ -108,12 +109,12 @@ func TestS3BehindABadServer(t *testing.T) {
 				if given == "bytes 2-6/9" {
 					body = "abc"
 				}
-				s := meddled(t, server, answer(206, body, "Content-Range", given, "Last-Modified", time.Now().UTC().Format(http.TimeFormat)))
+				s := interceptedStore(t, server, answer(206, body, "Content-Range", given, "Last-Modified", time.Now().UTC().Format(http.TimeFormat)))
 				wantError(t, read(t, s), ErrUnreachable)
 			}
 		},
 		"silent in a put": func(t *testing.T) {
-			s := meddled(t, server, func(_ http.ResponseWriter, r *http.Request) bool {
+			s := interceptedStore(t, server, func(_ http.ResponseWriter, r *http.Request) bool {
 				if r.Method == http.MethodPut {
 					<-t.Context().Done()
 				}
@@ -122,7 +123,7 @@ func TestS3BehindABadServer(t *testing.T) {
 			wantError(t, s.Put(t.Context(), "object", bytes.NewReader(make([]byte, 16<<20))), ErrTimeout, "after 2s")
 		},
 		"upload changed on the way": func(t *testing.T) {
-			s := meddled(t, server, func(_ http.ResponseWriter, r *http.Request) bool {
+			s := interceptedStore(t, server, func(_ http.ResponseWriter, r *http.Request) bool {
 				if r.Method == http.MethodPut {
 					r.Body = io.NopCloser(strings.NewReader("rot"))
 				}

@@ -22,7 +22,8 @@ func (s *s3Store) Put(ctx context.Context, name string, data io.Reader) (err err
 	if err != nil {
 		return err
 	}
-	// Else an object put into a bucket that was just emptied would make it look like a peer again.
+	// Without this check, an object put into a bucket that was just emptied would make it look like
+	// a peer again.
 	if err := s.checkDir(ctx, parentOf(key)); err != nil {
 		return err
 	}
@@ -33,7 +34,7 @@ func (s *s3Store) Put(ctx context.Context, name string, data io.Reader) (err err
 // on the way.
 func (s *s3Store) upload(ctx context.Context, key string, content []byte) error {
 	sum := md5.Sum(content)
-	return s.ask(ctx, func(ctx context.Context, c *s3Client) error {
+	return s.request(ctx, func(ctx context.Context, c *s3Client) error {
 		stored, err := c.PutObject(ctx, s.bucket, key, bytes.NewReader(content), int64(len(content)),
 			base64.StdEncoding.EncodeToString(sum[:]), "", minio.PutObjectOptions{DisableContentSha256: true})
 		if err == nil && stored.ETag == "" {

@@ -32,7 +32,7 @@ func (s *s3Store) Read(ctx context.Context, name string, spans []Span) (err erro
 	for i := range filled {
 		if span := &filled[i]; len(span.Data) > 0 {
 			requests.Go(func() error {
-				return s.ask(ctx, func(ctx context.Context, c *s3Client) error { return c.fill(ctx, s.bucket, key, span) })
+				return s.request(ctx, func(ctx context.Context, c *s3Client) error { return c.fill(ctx, s.bucket, key, span) })
 			})
 		}
 	}
@@ -42,7 +42,8 @@ func (s *s3Store) Read(ctx context.Context, name string, spans []Span) (err erro
 	return err
 }
 
-// fill cuts a span only where the server says that the object ends, never where its reply does.
+// fill reads one span. It shortens the span only if the server says that the object ends there. A
+// reply that is merely short is an error.
 func (c *s3Client) fill(ctx context.Context, bucket, key string, span *Span) error {
 	var options minio.GetObjectOptions
 	if err := options.SetRange(span.Offset, span.Offset+int64(len(span.Data))-1); err != nil {
@@ -55,7 +56,7 @@ func (c *s3Client) fill(ctx context.Context, bucket, key string, span *Span) err
 	} else if err != nil {
 		return err
 	}
-	defer discard(body)
+	defer closeQuietly(body)
 	// minio-go does not check which range came. Without the header it is the whole object.
 	first, last, size := int64(0), object.Size-1, object.Size
 	if given := header.Get("Content-Range"); given != "" {

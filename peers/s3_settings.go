@@ -42,11 +42,11 @@ func (a s3Address) settings() (s3Settings, error) {
 		keys:     s3Keys{profile["aws_access_key_id"], profile["aws_secret_access_key"], profile["aws_session_token"]},
 		endpoint: profile["endpoint_url"], region: profile["region"], caBundle: profile["ca_bundle"],
 	}
-	wayOut := "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or add ?profile=NAME to the address"
+	advice := "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or add ?profile=NAME to the address"
 	if a.profile != "" {
 		first.keys = s3Keys{} // they are for some other account
 		first, second = second, first
-		wayOut = "put aws_access_key_id and aws_secret_access_key into it"
+		advice = "put aws_access_key_id and aws_secret_access_key into it"
 	}
 	s := s3Settings{
 		keys: cmp.Or(first.keys, second.keys), endpoint: cmp.Or(a.endpoint, first.endpoint, second.endpoint),
@@ -54,7 +54,7 @@ func (a s3Address) settings() (s3Settings, error) {
 	}
 	switch {
 	case s.keys.id == "" || s.keys.secret == "":
-		return s3Settings{}, fmt.Errorf("no access key and secret for profile %q (roles, SSO and credential_process are not used); %s", name, wayOut)
+		return s3Settings{}, fmt.Errorf("no access key and secret for profile %q (roles, SSO and credential_process are not used); %s", name, advice)
 	case s.endpoint == "" && profile["services"] != "":
 		return s3Settings{}, fmt.Errorf("the services section of profile %q is not used; add ?endpoint=URL to the address", name)
 	}

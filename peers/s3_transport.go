@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// maxFaults is how many internal errors in a row are taken for the server's last word.
-	maxFaults = 3
+	// maxServerErrors is how many internal errors (HTTP 500) in a row end the retries.
+	maxServerErrors = 3
 
 	// maxPage is several times a listing's page of 1000 keys of the greatest length.
 	maxPage = 16 << 20
@@ -29,36 +29,36 @@ func CountRequests(ctx context.Context, count *atomic.Int64) context.Context {
 	return context.WithValue(ctx, countKey{}, count)
 }
 
-// An exchange is a series of requests that fail together. It reaches the transport in their context.
-type exchange struct {
-	timeout time.Duration
-	fail    context.CancelCauseFunc // also keeps minio-go from trying again
-	writes  bool                    // the last request would change something
-	faults  int
+// A requestGroup is a series of requests that fail together. It reaches the transport in their context.
+type requestGroup struct {
+	timeout      time.Duration
+	fail         context.CancelCauseFunc // also keeps minio-go from trying again
+	writes       bool                    // the last request would change something
+	serverErrors int
 }
 
-type exchangeKey struct{}
+type requestGroupKey struct{}
 
-// watchedTransport ends an exchange when the server goes silent or the connection fails. Whether
+// watchedTransport ends a requestGroup when the server goes silent or the connection fails. Whether
 // to try again after that is for the store's caller to say.
 type watchedTransport struct{ next http.RoundTripper }
 
 func (t watchedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
-	x := req.Context().Value(exchangeKey{}).(*exchange)
-	x.writes = req.Method == http.MethodPut || req.Method == http.MethodDelete
+	group := req.Context().Value(requestGroupKey{}).(*requestGroup)
+	group.writes = req.Method == http.MethodPut || req.Method == http.MethodDelete
 	if count, ok := req.Context().Value(countKey{}).(*atomic.Int64); ok {
 		count.Add(1)
 	}
-	trip := &httpTrip{watch: watchdog{timeout: x.timeout, expire: x.fail}}
+	trip := &httpTrip{watch: watchdog{timeout: group.timeout, expire: group.fail}}
 	trip.ctx, trip.cancel = context.WithCancel(req.Context())
-	trip.owe(prompt)
+	trip.expectReply(fastReply)
 	if req.Body != nil {
 		req = req.Clone(req.Context())
 		req.Body = &requestBody{req.Body, trip}
 	}
 	resp, err := t.next.RoundTrip(req)
 	if err == nil {
-		trip.watch.heard()
+		trip.watch.noteActivity()
 		resp.Body = &responseBody{resp.Body, trip}
 		if resp.StatusCode == http.StatusOK && req.URL.Query().Has("list-type") {
 			err = checkPage(resp)
@@ -66,13 +66,13 @@ func (t watchedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	if err != nil {
 		trip.end()
-		x.fail(unreachable(err.Error() + "; check the endpoint and the network"))
+		group.fail(unreachable(err.Error() + "; check the endpoint and the network"))
 		return nil, err
 	}
-	if x.faults++; resp.StatusCode != http.StatusInternalServerError {
-		x.faults = 0
-	} else if x.faults == maxFaults {
-		x.fail(errServerFault)
+	if group.serverErrors++; resp.StatusCode != http.StatusInternalServerError {
+		group.serverErrors = 0
+	} else if group.serverErrors == maxServerErrors {
+		group.fail(errServerFault)
 	}
 	return resp, nil
 }
@@ -80,7 +80,7 @@ func (t watchedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 // checkPage refuses a reply that is no page of a listing. minio-go would take any XML for an empty
 // one, a proxy's greeting or an error document too.
 func checkPage(resp *http.Response) error {
-	defer discard(resp.Body)
+	defer closeQuietly(resp.Body)
 	page, err := io.ReadAll(io.LimitReader(resp.Body, maxPage))
 	if err != nil {
 		return err
@@ -100,18 +100,18 @@ type httpTrip struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	watch  watchdog
-	source loan // minio-go rewinds it for a retry, while net/http may still be sending it
+	source bufferGuard // minio-go rewinds it for a retry, while net/http may still be sending it
 }
 
-func (r *httpTrip) owe(p pace) { context.AfterFunc(r.ctx, r.watch.owe(p)) }
+func (r *httpTrip) expectReply(p replySpeed) { context.AfterFunc(r.ctx, r.watch.expectReply(p)) }
 
 func (r *httpTrip) end() {
 	r.source.end()
 	r.cancel()
 }
 
-// An S3 server says nothing during an upload. That the socket takes more has to serve as its sign
-// of life, and the last bytes may then be long on their way.
+// A requestBody counts each read as activity, because an S3 server sends nothing during an upload.
+// After the last read it expects a slow reply, since the bytes may still be in buffers on the way.
 type requestBody struct {
 	io.ReadCloser
 	trip *httpTrip
@@ -121,8 +121,8 @@ func (b *requestBody) Read(p []byte) (n int, err error) {
 	if err := b.trip.source.use(func() { n, err = b.ReadCloser.Read(p) }); err != nil {
 		return 0, err
 	}
-	if b.trip.watch.heard(); err == io.EOF {
-		b.trip.owe(slow)
+	if b.trip.watch.noteActivity(); err == io.EOF {
+		b.trip.expectReply(slowReply)
 	}
 	return n, err
 }
@@ -141,7 +141,7 @@ type responseBody struct {
 }
 
 func (b *responseBody) Read(p []byte) (int, error) {
-	defer b.trip.watch.heard()
+	defer b.trip.watch.noteActivity()
 	return b.ReadCloser.Read(p)
 }
 

@@ -44,11 +44,11 @@ func dialSFTP(ctx context.Context, a *account) (*conn, error) {
 		reading: semaphore.NewWeighted(window),
 		writing: semaphore.NewWeighted(window),
 	}
-	err := a.door.enter(ctx, func() (err error) {
+	err := a.logins.logIn(ctx, func() (err error) {
 		if c.session, err = startSession(ctx, a.sftpCommand(), a.timeout); err != nil {
 			return err
 		}
-		return c.greet()
+		return c.handshake()
 	})
 	if err != nil {
 		return nil, err
@@ -59,8 +59,8 @@ func dialSFTP(ctx context.Context, a *account) (*conn, error) {
 	return c, nil
 }
 
-func (c *conn) greet() (err error) {
-	defer c.watch.owe(prompt)()
+func (c *conn) handshake() (err error) {
+	defer c.watch.expectReply(fastReply)()
 	replies := &textSkipper{r: bufio.NewReaderSize(c.session, 2*packetSize)}
 	if c.client, err = sftp.NewClientPipe(replies, c.stdin); err == nil {
 		return nil
@@ -76,7 +76,7 @@ func (c *conn) greet() (err error) {
 // NUL, and the first packet begins with one: the top byte of its length.
 type textSkipper struct {
 	r       *bufio.Reader
-	text    tail
+	text    tailBuffer
 	skipped bool
 }
 
@@ -98,12 +98,12 @@ func (t *textSkipper) Read(p []byte) (int, error) {
 	return t.r.Read(p)
 }
 
-// ask makes a request under the watchdog. The result is the server's answer, or else why the
+// request calls send under the watchdog. The result is the server's answer, or else why the
 // connection ended.
-func (c *conn) ask(p pace, request func() error) error {
-	settle := c.watch.owe(p)
-	err := contain(request)
-	settle()
+func (c *conn) request(p replySpeed, send func() error) error {
+	done := c.watch.expectReply(p)
+	err := catchPanic(send)
+	done()
 	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
 		return err
 	}
@@ -128,15 +128,15 @@ func (c *conn) ask(p pace, request func() error) error {
 	return c.fail(err)
 }
 
-// contain keeps one broken server from ending the process. When a request for a result is answered
-// with a bare "OK", pkg/sftp goes on with a nil pointer.
-func contain(request func() error) (err error) {
+// catchPanic turns a panic into an error, so that one broken server cannot end the process.
+// When a request for a result is answered with a bare "OK", pkg/sftp uses a nil pointer.
+func catchPanic(call func() error) (err error) {
 	defer func() {
 		if p := recover(); p != nil {
 			err = fmt.Errorf("%v", p)
 		}
 	}()
-	return request()
+	return call()
 }
 
 // Statuses from later versions of SFTP, which some servers send regardless.
@@ -151,13 +151,13 @@ var (
 	errRejected       = errors.New("the SFTP server rejects the request as invalid") // EINVAL, ENAMETOOLONG
 )
 
-// unanswered reports whether err is the end of the connection, not an answer from the server.
-func unanswered(err error) bool {
+// isDisconnect reports whether err is the end of the connection, not an answer from the server.
+func isDisconnect(err error) bool {
 	return errors.Is(err, ErrUnreachable) || errors.Is(err, fs.ErrClosed)
 }
 
 func (c *conn) open(p string, flags int) (f *sftp.File, err error) {
-	err = c.ask(prompt, func() (err error) {
+	err = c.request(fastReply, func() (err error) {
 		if f, err = c.client.OpenFile(p, flags); f == nil && err == nil {
 			return errors.New("no handle")
 		}
@@ -168,11 +168,11 @@ func (c *conn) open(p string, flags int) (f *sftp.File, err error) {
 
 // release closes a handle whose closing can lose no data, without waiting.
 func (c *conn) release(f *sftp.File) {
-	go func() { _ = c.ask(prompt, f.Close) }()
+	go func() { _ = c.request(fastReply, f.Close) }()
 }
 
 func (c *conn) isDir(p string) (dir bool, err error) {
-	err = c.ask(prompt, func() error {
+	err = c.request(fastReply, func() error {
 		info, err := c.client.Stat(p)
 		dir = err == nil && info.IsDir()
 		return err
@@ -181,5 +181,5 @@ func (c *conn) isDir(p string) (dir bool, err error) {
 }
 
 func (c *conn) remove(p string) error {
-	return c.ask(prompt, func() error { return c.client.Remove(p) })
+	return c.request(fastReply, func() error { return c.client.Remove(p) })
 }

@@ -13,30 +13,30 @@ import (
 func (c *conn) makeDir(p string) error {
 	parent := c.openDir(path.Dir(p))
 	defer parent.release()
-	err := c.ask(prompt, func() error { return c.client.Mkdir(p) })
+	err := c.request(fastReply, func() error { return c.client.Mkdir(p) })
 	switch {
 	case err == nil:
 		if err := c.setMode(func() error { return c.client.Chmod(p, dirMode) }); err != nil {
 			return err
 		}
 		return parent.sync()
-	case errors.Is(err, fs.ErrNotExist) || unanswered(err):
+	case errors.Is(err, fs.ErrNotExist) || isDisconnect(err):
 		return err
 	}
 
 	// SFTP has no status for "exists".
 	isDir, statErr := c.isDir(p)
 	switch {
-	case unanswered(statErr):
+	case isDisconnect(statErr):
 		return statErr
 	case statErr != nil:
-		return c.explain(err, path.Dir(p), err)
+		return c.diagnose(err, path.Dir(p), err)
 	case !isDir:
 		return errNotDir
 	}
 	// Whoever made it may not have flushed it yet. The parent of a root that was handed to this
 	// account need not be readable.
-	if _, err := parent.handle(); err != nil && !unanswered(err) {
+	if _, err := parent.handle(); err != nil && !isDisconnect(err) {
 		return nil
 	}
 	return parent.sync()
@@ -52,7 +52,7 @@ type remoteDir struct {
 func (c *conn) openDir(p string) remoteDir {
 	handle := sync.OnceValues(func() (*sftp.File, error) {
 		if c.dirSync.unadvertised {
-			return nil, errLacking
+			return nil, errNoExtension
 		}
 		// Only a file handle can be flushed, and OpenSSH gives one for a directory.
 		return c.open(p, os.O_RDONLY)
@@ -71,8 +71,8 @@ func (d remoteDir) sync() error {
 	}
 	switch {
 	case err == nil:
-		return d.c.explain(d.c.syncDir(f), d.path, errFailure)
-	case unanswered(err) || d.c.dirSync.proven.Load():
+		return d.c.diagnose(d.c.syncDir(f), d.path, errFailure)
+	case isDisconnect(err) || d.c.dirSync.worked.Load():
 		return err
 	}
 	d.c.dirSync.refused.Store(true)
@@ -89,13 +89,13 @@ func (d remoteDir) release() {
 
 func (c *conn) syncDir(f *sftp.File) error {
 	err := c.dirSync.try(func() error {
-		err := c.ask(slow, f.Sync)
+		err := c.request(slowReply, f.Sync)
 		if errors.Is(err, fs.ErrPermission) {
 			c.fsync.refused.Store(true) // it is the request that is refused, not the directory
 		}
 		return err
 	})
-	if errors.Is(err, errLacking) {
+	if errors.Is(err, errNoExtension) {
 		return nil
 	}
 	return err

@@ -8,36 +8,36 @@ import (
 	"github.com/pkg/sftp"
 )
 
-// A feature is something that an SFTP server may lack. To advertise it proves nothing: sftp-server
-// can be told to refuse any request, and then answers "permission denied".
+// A feature is something that an SFTP server may lack. An advertised one may not work, since
+// sftp-server can be told to refuse any request, and then answers "permission denied".
 type feature struct {
 	unadvertised    bool
-	refused, proven atomic.Bool
+	refused, worked atomic.Bool
 }
 
-var errLacking = errors.New("the SFTP server lacks the extension")
+var errNoExtension = errors.New("the SFTP server lacks the extension")
 
-// try makes a request that needs f. It returns errLacking if the server refuses a kind of request
-// that it has never granted. The next call asks again, since the path may have been to blame.
+// try makes a request that needs f. It returns errNoExtension if the server refuses a kind of request
+// that has never worked. The next call asks again, since the path may have been to blame.
 func (f *feature) try(request func() error) error {
 	if f.unadvertised {
-		return errLacking
+		return errNoExtension
 	}
 	err := request()
 	switch {
 	case err == nil || errors.Is(err, fs.ErrNotExist):
-		f.proven.Store(true)
-	case f.proven.Load():
+		f.worked.Store(true)
+	case f.worked.Load():
 	case errors.Is(err, fs.ErrPermission) || errors.Is(err, errNotImplemented) || errors.Is(err, errRejected):
 		f.refused.Store(true)
-		return errLacking
+		return errNoExtension
 	}
 	return err
 }
 
-func (f *feature) lacking() bool { return f.unadvertised || f.refused.Load() && !f.proven.Load() }
+func (f *feature) missing() bool { return f.unadvertised || f.refused.Load() && !f.worked.Load() }
 
-func (f *feature) untried() bool { return !f.lacking() && !f.proven.Load() }
+func (f *feature) untried() bool { return !f.missing() && !f.worked.Load() }
 
 func (c *conn) readExtensions() {
 	lacks := func(name string) bool {
@@ -52,15 +52,15 @@ func (c *conn) readExtensions() {
 
 func (c *conn) caveats() []string {
 	var caveats []string
-	if c.fsync.lacking() {
+	if c.fsync.missing() {
 		caveats = append(caveats, "The server has no fsync, so a power cut there may lose the latest writes.")
-	} else if c.dirSync.lacking() {
+	} else if c.dirSync.missing() {
 		caveats = append(caveats, "The server cannot fsync a directory, so a power cut there may lose the latest writes.")
 	}
-	if c.statvfs.lacking() {
+	if c.statvfs.missing() {
 		caveats = append(caveats, "The server has no statvfs, so its free space and the identity of its disk are unknown.")
 	}
-	if c.posixRename.lacking() {
+	if c.posixRename.missing() {
 		caveats = append(caveats, "The server has no posix-rename, so replacing a damaged object is not atomic.")
 	}
 	return caveats
@@ -68,7 +68,7 @@ func (c *conn) caveats() []string {
 
 func (c *conn) statFilesystem(dir string) (st *sftp.StatVFS, err error) {
 	err = c.statvfs.try(func() error {
-		return c.ask(prompt, func() (err error) {
+		return c.request(fastReply, func() (err error) {
 			if st, err = c.client.StatVFS(dir); st == nil && err == nil {
 				return errors.New("no statistics")
 			}
@@ -80,6 +80,6 @@ func (c *conn) statFilesystem(dir string) (st *sftp.StatVFS, err error) {
 
 func (c *conn) renameOver(from, to string) error {
 	return c.posixRename.try(func() error {
-		return c.ask(prompt, func() error { return c.client.PosixRename(from, to) })
+		return c.request(fastReply, func() error { return c.client.PosixRename(from, to) })
 	})
 }

@@ -19,33 +19,33 @@ func (s *sshStore) Put(ctx context.Context, name string, data io.Reader) (err er
 	if err != nil {
 		return err
 	}
-	var source loan
+	var source bufferGuard
 	defer source.end()
 	return s.run(ctx, func(c *conn) error { return c.put(ctx, p, data, &source) })
 }
 
 // put takes five round trips, each of which needs the answer to the last: create, write, flush,
-// rename, flush the directory. The other requests travel beside these.
-func (c *conn) put(ctx context.Context, p string, data io.Reader, source *loan) error {
+// rename, flush the directory. The other requests run in parallel with these.
+func (c *conn) put(ctx context.Context, p string, data io.Reader, source *bufferGuard) error {
 	dir := c.openDir(path.Dir(p))
 	defer dir.release()
 	temporary := temporaryName(p)
 	f, err := c.open(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 	if err != nil {
-		return c.explain(err, path.Dir(p), err)
+		return c.diagnose(err, path.Dir(p), err)
 	}
 
 	err = c.write(ctx, f, data, source)
 	if err == nil {
-		err = c.fsync.try(func() error { return c.ask(slow, f.Sync) })
+		err = c.fsync.try(func() error { return c.request(slowReply, f.Sync) })
 	}
-	closed := sync.OnceValue(func() error { return c.ask(slow, f.Close) })
+	closed := sync.OnceValue(func() error { return c.request(slowReply, f.Close) })
 	go func() { _ = closed() }()
-	if errors.Is(err, errLacking) {
+	if errors.Is(err, errNoExtension) {
 		err = closed() // with no flush, only the close can report a write that failed late
 	}
 	if err != nil {
-		err = c.explain(err, path.Dir(p), ErrFull)
+		err = c.diagnose(err, path.Dir(p), ErrFull)
 	} else if err = ctx.Err(); err == nil {
 		err = c.rename(temporary, p)
 		if err != nil && closed() == nil {
@@ -60,7 +60,7 @@ func (c *conn) put(ctx context.Context, p string, data io.Reader, source *loan) 
 }
 
 // write copies data to f with many requests in flight. After an error f may have holes.
-func (c *conn) write(ctx context.Context, f *sftp.File, data io.Reader, source *loan) error {
+func (c *conn) write(ctx context.Context, f *sftp.File, data io.Reader, source *bufferGuard) error {
 	requests, failed := errgroup.WithContext(ctx)
 	requests.Go(func() error {
 		return c.setMode(func() error { return f.Chmod(objectMode) })
@@ -78,7 +78,7 @@ func (c *conn) write(ctx context.Context, f *sftp.File, data io.Reader, source *
 		requests.Go(func() error {
 			defer packets.Put(packet)
 			defer c.writing.Release(int64(n))
-			return c.ask(prompt, func() error {
+			return c.request(fastReply, func() error {
 				_, err := f.WriteAt(packet[:n], offset)
 				return err
 			})
@@ -91,7 +91,7 @@ func (c *conn) write(ctx context.Context, f *sftp.File, data io.Reader, source *
 
 // setMode makes a request for a mode, which a server or filesystem without modes may refuse.
 func (c *conn) setMode(chmod func() error) error {
-	if err := c.ask(prompt, chmod); unanswered(err) {
+	if err := c.request(fastReply, chmod); isDisconnect(err) {
 		return err
 	}
 	return nil
@@ -99,17 +99,18 @@ func (c *conn) setMode(chmod func() error) error {
 
 // rename moves from to to, replacing any object there.
 func (c *conn) rename(from, to string) error {
-	if err := c.renameOver(from, to); !errors.Is(err, errLacking) {
+	if err := c.renameOver(from, to); !errors.Is(err, errNoExtension) {
 		return err
 	}
 	move := func(from, to string) error {
-		return c.ask(prompt, func() error { return c.client.Rename(from, to) })
+		return c.request(fastReply, func() error { return c.client.Rename(from, to) })
 	}
 	err := move(from, to)
-	if err == nil || unanswered(err) {
+	if err == nil || isDisconnect(err) {
 		return err
 	}
-	// A plain rename does not replace. The old object steps aside, and stays until the new one is in.
+	// A plain rename does not replace. So the old object gets a temporary name, and is deleted only
+	// once the new one is in place.
 	if isDir, statErr := c.isDir(to); statErr != nil || isDir {
 		return err
 	}

@@ -39,8 +39,8 @@ func (s *sshStore) Read(ctx context.Context, name string, spans []Span) (err err
 // A download is one Read: a request for each packet of each span, all in flight together.
 type download struct {
 	spans   []Span
-	buffers loan  // guards the spans' data, and lengths
-	lengths []int // how much of each span exists
+	buffers bufferGuard // guards the spans' data, and lengths
+	lengths []int       // how much of each span exists
 }
 
 func (d *download) run(ctx context.Context, c *conn, p string) error {
@@ -75,9 +75,9 @@ func (d *download) fetch(c *conn, f *sftp.File, i, at, size int, pastEnd *atomic
 	packet := packets.Get().(*[packetSize]byte)
 	defer packets.Put(packet)
 	var n int
-	err := c.ask(prompt, func() (err error) {
-		// Given at most one packet, ReadAt follows a short reply with a request for the rest, and only
-		// the server's word gives io.EOF. Given more, it takes any short reply for the end.
+	err := c.request(fastReply, func() (err error) {
+		// Given at most one packet, ReadAt follows a short reply with a request for the rest, and
+		// returns io.EOF only if the server reports it. Given more, it takes any short reply for the end.
 		n, err = f.ReadAt(packet[:size], d.spans[i].Offset+int64(at))
 		return err
 	})

@@ -25,28 +25,28 @@ func (s *sshStore) Stat(ctx context.Context) (_ Info, err error) {
 }
 
 func (c *conn) describe(root string, port uint16) (Info, error) {
-	var room space
-	var roomErr error
+	var usage space
+	var usageErr error
 	dir, err := nearestDir(root, func(p string) (bool, error) {
 		measured := start(func() (err error) {
-			room, err = c.measure(p)
+			usage, err = c.measure(p)
 			return err
 		})
 		isDir, err := c.isDir(p)
-		roomErr = <-measured
+		usageErr = <-measured
 		return isDir, err
 	})
 	if err != nil {
 		return Info{}, err
 	}
-	if unanswered(roomErr) {
-		return Info{}, roomErr
+	if isDisconnect(usageErr) {
+		return Info{}, usageErr
 	}
 	if err := c.probe(dir); err != nil {
 		return Info{}, err
 	}
-	info := room.info(dir == root)
-	info.Identity, info.Backing.Space = room.id.identity(), room.id.remoteSpace(port)
+	info := usage.info(dir == root)
+	info.Identity, info.Backing.Space = usage.id.identity(), usage.id.remoteSpace(port)
 	info.Caveats = c.caveats()
 	return info, nil
 }
@@ -81,7 +81,7 @@ func (c *conn) probe(dir string) error {
 		}
 	}
 	for _, err := range []error{synced, <-renamed} {
-		if unanswered(err) {
+		if isDisconnect(err) {
 			return err
 		}
 	}
@@ -89,25 +89,25 @@ func (c *conn) probe(dir string) error {
 }
 
 const (
-	// nearlyFull is the free space below which a failed write is put down to a full disk. Other
+	// nearlyFull is the free space below which a failed write is blamed on a full disk. Other
 	// writes that failed with it may have given their space back by the time it is measured.
 	nearlyFull = 64 << 20
 
 	statvfsReadOnly = 1
 )
 
-// explain finds the likely cause of a bare failure to add something to dir. With nothing to go by,
-// it returns otherwise.
-func (c *conn) explain(err error, dir string, otherwise error) error {
+// diagnose finds the likely cause of a bare failure to add something to dir. If the server
+// reports no disk usage, it returns fallback.
+func (c *conn) diagnose(err error, dir string, fallback error) error {
 	if !errors.Is(err, errFailure) {
 		return err
 	}
 	st, statErr := c.statFilesystem(dir)
 	switch {
-	case unanswered(statErr):
+	case isDisconnect(statErr):
 		return statErr
 	case statErr != nil || st.Blocks == 0:
-		return otherwise
+		return fallback
 	case st.Flag&statvfsReadOnly != 0:
 		return fmt.Errorf("%w: read-only file system", fs.ErrPermission)
 	case spaceOf(st).info(true).Free < nearlyFull || st.Files > 0 && st.Favail == 0:

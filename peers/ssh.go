@@ -23,7 +23,7 @@ func openSSH(l Location, o Options) (Store, error) {
 	s := &sshStore{root: l.path, port: l.port}
 	s.sftp.dial = func(ctx context.Context) (*conn, error) { return dialSFTP(ctx, account) }
 	s.hasher.shell.dial = func(ctx context.Context) (*shell, error) { return dialShell(ctx, account) }
-	s.hasher.linger = shellLinger
+	s.hasher.idleTimeout = shellIdleTimeout
 	return s, nil
 }
 
@@ -50,7 +50,7 @@ func (s *sshStore) List(ctx context.Context, dir string) (_ []Object, err error)
 	}
 	var entries []fs.FileInfo
 	err = s.run(ctx, func(c *conn) error {
-		return c.ask(prompt, func() (err error) {
+		return c.request(fastReply, func() (err error) {
 			// OpenSSH leaves out the entries that it cannot stat, so a directory that may be read but
 			// not searched would look empty. Opening it through "." fails instead.
 			entries, err = c.client.ReadDirContext(ctx, p+"/.")

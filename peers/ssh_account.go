@@ -14,16 +14,16 @@ type account struct {
 	command []string // ssh and its options
 	host    string
 	timeout time.Duration
-	door    *door
+	logins  *loginQueue
 }
 
 // Of two values for an option, ssh takes the first, and it reads the command line before its config.
 var (
-	// firmOptions hold even against the user's own ssh command.
-	firmOptions = []string{"-oBatchMode=yes", "-oStrictHostKeyChecking=yes"}
+	// forcedOptions come first, so that they override the user's own ssh command.
+	forcedOptions = []string{"-oBatchMode=yes", "-oStrictHostKeyChecking=yes"}
 
-	// plainOptions undo what a config made for interactive use may ask for.
-	plainOptions = []string{
+	// nonInteractiveOptions undo what a config made for interactive use may ask for.
+	nonInteractiveOptions = []string{
 		"-T", "-a", "-x",
 		"-oClearAllForwardings=yes",
 		"-oTunnel=no",
@@ -51,9 +51,9 @@ func newAccount(l Location, o Options) (*account, error) {
 	if i := slices.IndexFunc(words, func(word string) bool { return path.Base(word) == "ssh" }); i >= 0 {
 		at = i + 1
 	}
-	words = append(slices.Insert(words, at, firmOptions...), plainOptions...)
+	words = append(slices.Insert(words, at, forcedOptions...), nonInteractiveOptions...)
 
-	// With these ssh finds a dead link by itself, while idle and while a slow answer is owed.
+	// With these ssh finds a dead link by itself, while idle and while a slow reply is pending.
 	interval := (o.Timeout/3 + time.Second - 1) / time.Second
 	words = append(words, fmt.Sprintf("-oServerAliveInterval=%d", interval), "-oServerAliveCountMax=3")
 
@@ -63,7 +63,7 @@ func newAccount(l Location, o Options) (*account, error) {
 	if l.user != "" {
 		words = append(words, "-l", l.user)
 	}
-	return &account{command: words, host: l.host, timeout: o.Timeout, door: doorOf(l)}, nil
+	return &account{command: words, host: l.host, timeout: o.Timeout, logins: loginQueueFor(l)}, nil
 }
 
 func (a *account) sftpCommand() []string {

@@ -16,7 +16,7 @@ import (
 // sshFailed is the exit status of ssh when the failure is its own, not the remote program's.
 const sshFailed = 255
 
-// exitError is the end of an ssh that nobody told to stop.
+// exitError reports that ssh exited by itself.
 type exitError struct {
 	status int // -1 after a signal
 	stderr string
@@ -35,26 +35,26 @@ func (e *exitError) Error() string {
 }
 
 func (e *exitError) Unwrap() error {
-	if e.says("Timeout, server", "timed out") {
+	if e.stderrContains("Timeout, server", "timed out") {
 		return ErrTimeout
 	}
 	return ErrUnreachable
 }
 
-func (e *exitError) says(phrases ...string) bool {
+func (e *exitError) stderrContains(phrases ...string) bool {
 	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(e.stderr, phrase) })
 }
 
 // droppedHandshake reports whether the server hung up before it said anything. When a jump host
 // fails, ssh reports the same, but after the real reason.
 func (e *exitError) droppedHandshake() bool {
-	return e.says("_exchange_identification", "Connection closed by", "Connection reset by", "banner exchange") &&
-		!e.says("Host key verification failed", "Permission denied", "Connection refused", "Could not resolve", "timed out")
+	return e.stderrContains("_exchange_identification", "Connection closed by", "Connection reset by", "banner exchange") &&
+		!e.stderrContains("Host key verification failed", "Permission denied", "Connection refused", "Could not resolve", "timed out")
 }
 
-// refusedCommand reports whether the login worked, but the remote program did not stay.
+// refusedCommand reports whether the login worked, but the remote program was refused or exited.
 func (e *exitError) refusedCommand() bool {
-	return e.status >= 0 && e.status != sshFailed || e.says("exec request failed")
+	return e.status >= 0 && e.status != sshFailed || e.stderrContains("exec request failed")
 }
 
 // lostConnection reports whether err is what a pipe to an ssh that has gone would give.
@@ -76,15 +76,15 @@ func lastLines(text string) string {
 	return strings.Join(lines[max(0, len(lines)-3):], "; ")
 }
 
-// tail is a writer that keeps the last of what it is given.
-type tail struct {
+// tailBuffer is a writer that keeps the last of what it is given.
+type tailBuffer struct {
 	mu   sync.Mutex
 	kept []byte
 }
 
 const tailSize = 1024
 
-func (t *tail) Write(p []byte) (int, error) {
+func (t *tailBuffer) Write(p []byte) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.kept = append(t.kept, p...)
@@ -92,13 +92,13 @@ func (t *tail) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (t *tail) reset() {
+func (t *tailBuffer) reset() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.kept = nil
 }
 
-func (t *tail) String() string {
+func (t *tailBuffer) String() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return string(t.kept)

@@ -9,10 +9,10 @@ import (
 	"time"
 )
 
-// shellLinger is how long an unused shell is kept.
-const shellLinger = 30 * time.Second
+// shellIdleTimeout is how long an unused shell is kept.
+const shellIdleTimeout = 30 * time.Second
 
-var errOtherView = fmt.Errorf("the account's shell does not see the files that SFTP does: %w", errors.ErrUnsupported)
+var errShellHasOtherRoot = fmt.Errorf("the account's shell does not see the files that SFTP does: %w", errors.ErrUnsupported)
 
 func (s *sshStore) Hash(ctx context.Context, name string) (sum [32]byte, err error) {
 	defer annotate(&err, "hash", name)
@@ -21,7 +21,7 @@ func (s *sshStore) Hash(ctx context.Context, name string) (sum [32]byte, err err
 		return sum, err
 	}
 	sum, err = s.hasher.hash(ctx, p)
-	if !errors.Is(err, errUnseen) && !errors.Is(err, errUnreadable) {
+	if !errors.Is(err, errShellCannotFind) && !errors.Is(err, errUnreadable) {
 		return sum, err
 	}
 	// Only SFTP may say that an object is missing: on some hosts the shell has another root.
@@ -36,72 +36,72 @@ func (s *sshStore) Hash(ctx context.Context, name string) (sum [32]byte, err err
 		return sum, err
 	}
 	// The object may have been put since the first try.
-	if sum, err = s.hasher.hash(ctx, p); errors.Is(err, errUnseen) {
-		err = errOtherView
-		s.hasher.remember(err)
+	if sum, err = s.hasher.hash(ctx, p); errors.Is(err, errShellCannotFind) {
+		err = errShellHasOtherRoot
+		s.hasher.setUnsupported(err)
 	}
 	return sum, err
 }
 
 // A hasher keeps a shell for as long as it is in use, and remembers an account that cannot hash.
 type hasher struct {
-	shell  onDemand[*shell]
-	linger time.Duration
+	shell       onDemand[*shell]
+	idleTimeout time.Duration
 
-	mu     sync.Mutex
-	unable error
-	users  int
-	idle   *time.Timer
+	mu          sync.Mutex
+	unsupported error
+	users       int
+	idle        *time.Timer
 }
 
 func (h *hasher) hash(ctx context.Context, p string) ([32]byte, error) {
-	if err := h.enter(); err != nil {
+	if err := h.acquire(); err != nil {
 		return [32]byte{}, err
 	}
-	defer h.leave()
+	defer h.release()
 	sh, err := h.shell.get(ctx)
 	if err != nil {
 		if errors.Is(err, errors.ErrUnsupported) {
-			h.remember(err)
+			h.setUnsupported(err)
 		}
 		return [32]byte{}, err
 	}
 	return sh.hash(ctx, p)
 }
 
-func (h *hasher) remember(unable error) {
+func (h *hasher) setUnsupported(unsupported error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.unable = unable
+	h.unsupported = unsupported
 }
 
-func (h *hasher) enter() error {
+func (h *hasher) acquire() error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.unable == nil {
+	if h.unsupported == nil {
 		h.users++
 	}
-	return h.unable
+	return h.unsupported
 }
 
-func (h *hasher) leave() {
+func (h *hasher) release() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.users--
 	if h.idle != nil {
-		h.idle.Reset(h.linger)
+		h.idle.Reset(h.idleTimeout)
 		return
 	}
-	h.idle = time.AfterFunc(h.linger, func() {
+	h.idle = time.AfterFunc(h.idleTimeout, func() {
 		h.mu.Lock()
 		defer h.mu.Unlock()
 		if h.users == 0 {
-			h.shell.hangUp()
+			h.shell.disconnect()
 		}
 	})
 }
 
 func (h *hasher) close() {
 	h.shell.close()
-	h.remember(os.ErrClosed)
+	h.setUnsupported(os.ErrClosed)
 }

@@ -12,23 +12,23 @@ import (
 )
 
 const (
-	// doorWidth is the number of logins at once to one host. By default sshd allows ten.
-	doorWidth = 8
+	// maxLogins is the number of logins at once to one host. By default sshd allows ten.
+	maxLogins = 8
 
 	loginTries = 5
 	loginPause = 60 * time.Millisecond // on average, before the second try; it doubles for each later one
 )
 
-// A door is where the stores of this process take turns to log in to one host and port.
+// A loginQueue limits how many stores of this process log in to one host and port at once.
 //
-// First tries go through side by side, which is quick where the server allows it. One that the
-// server drops, as sshd does beyond MaxStartups, tries again with the door to itself.
-type door struct {
-	turns *semaphore.Weighted
+// First tries run in parallel, which is quick where the server allows it. A login that the server
+// drops, as sshd does beyond MaxStartups, is repeated while no other login runs.
+type loginQueue struct {
+	slots *semaphore.Weighted
 
-	mu     sync.Mutex
-	queue  context.Context // ends when a login times out, and is then replaced
-	giveUp context.CancelCauseFunc
+	mu          sync.Mutex
+	waiters     context.Context // ends when a login times out, and is then replaced
+	failWaiters context.CancelCauseFunc
 }
 
 type endpoint struct {
@@ -36,34 +36,34 @@ type endpoint struct {
 	port uint16
 }
 
-var doors = struct {
+var loginQueues = struct {
 	sync.Mutex
-	to map[endpoint]*door
-}{to: map[endpoint]*door{}}
+	byEndpoint map[endpoint]*loginQueue
+}{byEndpoint: map[endpoint]*loginQueue{}}
 
-func doorOf(l Location) *door {
-	doors.Lock()
-	defer doors.Unlock()
+func loginQueueFor(l Location) *loginQueue {
+	loginQueues.Lock()
+	defer loginQueues.Unlock()
 	key := endpoint{l.host, l.port}
-	if doors.to[key] == nil {
-		d := &door{turns: semaphore.NewWeighted(doorWidth)}
-		d.queue, d.giveUp = context.WithCancelCause(context.Background())
-		doors.to[key] = d
+	if loginQueues.byEndpoint[key] == nil {
+		q := &loginQueue{slots: semaphore.NewWeighted(maxLogins)}
+		q.waiters, q.failWaiters = context.WithCancelCause(context.Background())
+		loginQueues.byEndpoint[key] = q
 	}
-	return doors.to[key]
+	return loginQueues.byEndpoint[key]
 }
 
-// enter calls login in its turn, and again if the server drops the handshake.
-func (d *door) enter(ctx context.Context, login func() error) error {
+// logIn calls login when a slot is free, and again if the server drops the handshake.
+func (q *loginQueue) logIn(ctx context.Context, login func() error) error {
 	// The outcome does not go through backoff.Permanent, whose mark can stay on the error and would
 	// then stop the caller's own retries.
 	var outcome error
-	width := int64(1)
+	slots := int64(1)
 	pauses := &backoff.ExponentialBackOff{InitialInterval: loginPause, RandomizationFactor: 1.0 / 3, Multiplier: 2, MaxInterval: time.Second}
 	_, err := backoff.Retry(ctx, func() (none struct{}, _ error) {
-		err := d.turn(ctx, width, login)
+		err := q.try(ctx, slots, login)
 		if exit, ok := errors.AsType[*exitError](err); ok && exit.droppedHandshake() {
-			width = doorWidth
+			slots = maxLogins
 			return none, err
 		}
 		outcome = err
@@ -72,29 +72,29 @@ func (d *door) enter(ctx context.Context, login func() error) error {
 	return cmp.Or(err, outcome)
 }
 
-// turn calls login once it has the given width of the door. When a login times out, those waiting
+// try calls login once it holds so many slots. When a login times out, the logins that are waiting
 // fail with it; otherwise a silent host would cost one timeout after another.
-func (d *door) turn(ctx context.Context, width int64, login func() error) error {
-	d.mu.Lock()
-	queue := d.queue
-	d.mu.Unlock()
+func (q *loginQueue) try(ctx context.Context, slots int64, login func() error) error {
+	q.mu.Lock()
+	waiters := q.waiters
+	q.mu.Unlock()
 	waiting, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	defer context.AfterFunc(queue, func() { cancel(context.Cause(queue)) })()
-	if d.turns.Acquire(waiting, width) != nil {
+	defer context.AfterFunc(waiters, func() { cancel(context.Cause(waiters)) })()
+	if q.slots.Acquire(waiting, slots) != nil {
 		return context.Cause(waiting)
 	}
-	defer d.turns.Release(width)
-	if queue.Err() != nil {
-		return context.Cause(queue)
+	defer q.slots.Release(slots)
+	if waiters.Err() != nil {
+		return context.Cause(waiters)
 	}
 
 	err := login()
 	if errors.Is(err, ErrTimeout) {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		d.giveUp(err)
-		d.queue, d.giveUp = context.WithCancelCause(context.Background())
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		q.failWaiters(err)
+		q.waiters, q.failWaiters = context.WithCancelCause(context.Background())
 	}
 	return err
 }

@@ -21,11 +21,11 @@ const exitGrace = time.Second
 type session struct {
 	stdin  io.WriteCloser
 	stdout *os.File
-	stderr tail
+	stderr tailBuffer
 	watch  watchdog
 
-	life context.Context
-	kill context.CancelCauseFunc
+	lifetime context.Context
+	kill     context.CancelCauseFunc
 
 	ended chan struct{} // closed once ssh is reaped and err is set
 	err   error
@@ -34,7 +34,7 @@ type session struct {
 // startSession runs command until it exits, stays silent too long, or ctx ends.
 func startSession(ctx context.Context, command []string, timeout time.Duration) (*session, error) {
 	s := &session{ended: make(chan struct{})}
-	s.life, s.kill = context.WithCancelCause(ctx)
+	s.lifetime, s.kill = context.WithCancelCause(ctx)
 	s.watch = watchdog{timeout: timeout, expire: s.kill}
 
 	cmd := exec.Command(command[0], command[1:]...)
@@ -70,18 +70,18 @@ func (s *session) start(cmd *exec.Cmd) (err error) {
 	if s.stdout, output, err = os.Pipe(); err != nil {
 		return err
 	}
-	defer discard(output)
+	defer closeQuietly(output)
 	cmd.Stdout = output
 	if s.stdin, err = cmd.StdinPipe(); err == nil {
 		err = cmd.Start()
 	}
 	if err != nil {
-		discard(s.stdout)
+		closeQuietly(s.stdout)
 	}
 	return err
 }
 
-// supervise waits for the session's end. It then kills the process group, which takes in proxy
+// supervise waits for the session's end. It then kills the process group, which includes proxy
 // commands, and reaps ssh, which fails all that wait on its pipes.
 func (s *session) supervise(cmd *exec.Cmd) {
 	pid := cmd.Process.Pid
@@ -92,11 +92,11 @@ func (s *session) supervise(cmd *exec.Cmd) {
 		})
 		s.kill(errExited)
 	}()
-	<-s.life.Done()
+	<-s.lifetime.Done()
 	_ = unix.Kill(-pid, unix.SIGKILL)
 	_ = cmd.Wait()
-	time.AfterFunc(exitGrace, func() { discard(s.stdout) })
-	if s.err = context.Cause(s.life); errors.Is(s.err, errExited) {
+	time.AfterFunc(exitGrace, func() { closeQuietly(s.stdout) })
+	if s.err = context.Cause(s.lifetime); errors.Is(s.err, errExited) {
 		s.err = &exitError{status: cmd.ProcessState.ExitCode(), stderr: s.stderr.String()}
 	}
 	close(s.ended)
@@ -107,10 +107,10 @@ var errExited = errors.New("ssh exited")
 func (s *session) Read(p []byte) (int, error) {
 	n, err := s.stdout.Read(p)
 	if n > 0 {
-		s.watch.heard()
+		s.watch.noteActivity()
 	}
 	if err != nil {
-		discard(s.stdout)
+		closeQuietly(s.stdout)
 	}
 	return n, err
 }
@@ -130,6 +130,6 @@ func (s *session) fail(err error) error {
 	return s.err
 }
 
-func (s *session) broken() bool { return s.life.Err() != nil }
+func (s *session) broken() bool { return s.lifetime.Err() != nil }
 
 func (s *session) wait() { <-s.ended }

@@ -18,8 +18,8 @@ import (
 const maxHashes = 8
 
 var (
-	errUnseen     = errors.New("the shell does not find the object")
-	errUnreadable = errors.New("sha256sum could not read the object")
+	errShellCannotFind = errors.New("the shell does not find the object")
+	errUnreadable      = errors.New("sha256sum could not read the object")
 )
 
 // A shell is a remote sh that reads commands from its input. It answers each with one line that
@@ -38,11 +38,11 @@ type shell struct {
 func dialShell(ctx context.Context, a *account) (*shell, error) {
 	sh := &shell{tag: rand.Text(), slots: make(chan struct{}, maxHashes), waiting: make(chan chan string, maxHashes)}
 	var answer string
-	err := a.door.enter(ctx, func() (err error) {
+	err := a.logins.logIn(ctx, func() (err error) {
 		if sh.session, err = startSession(ctx, a.shellCommand(), a.timeout); err != nil {
 			return err
 		}
-		defer sh.watch.owe(prompt)()
+		defer sh.watch.expectReply(fastReply)()
 		sh.lines = bufio.NewScanner(sh.session)
 		if err = sh.send("a=$(printf '' | sha256sum 2>/dev/null)"); err == nil {
 			answer, err = sh.receive()
@@ -93,8 +93,8 @@ func (sh *shell) deliver() error {
 			return err
 		}
 		select {
-		case asker := <-sh.waiting:
-			asker <- answer
+		case caller := <-sh.waiting:
+			caller <- answer
 		default:
 			return errors.New("an answer to no command")
 		}
@@ -112,7 +112,7 @@ func (sh *shell) hash(ctx context.Context, p string) ([32]byte, error) {
 		}
 		// Given the object as its input, sha256sum has no name to escape or to take for an option.
 		// GNU dd first drops it from the page cache, so that the disk is read; another dd just fails.
-		answer, err = sh.ask(fmt.Sprintf(
+		answer, err = sh.execute(fmt.Sprintf(
 			`p=%s; if [ -f "$p" ]; then dd iflag=nocache count=0 >/dev/null 2>&1 <"$p"; a=$(sha256sum 2>/dev/null <"$p") || a=; `+
 				`elif [ -e "$p" ]; then a=; else a=unseen; fi`,
 			shellQuote(p)))
@@ -122,14 +122,14 @@ func (sh *shell) hash(ctx context.Context, p string) ([32]byte, error) {
 		return [32]byte{}, err
 	}
 	if answer == "unseen" {
-		return [32]byte{}, errUnseen
+		return [32]byte{}, errShellCannotFind
 	}
 	return parseSum(answer)
 }
 
-// ask sends a command and waits for its answer. The caller holds a slot.
-func (sh *shell) ask(command string) (string, error) {
-	defer sh.watch.owe(slow)()
+// execute sends a command and waits for its answer. The caller holds a slot.
+func (sh *shell) execute(command string) (string, error) {
+	defer sh.watch.expectReply(slowReply)()
 	answer := make(chan string, 1)
 	sh.sending.Lock()
 	var err error

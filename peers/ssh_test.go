@@ -69,7 +69,7 @@ func script(t testing.TB, body string) string {
 func TestEachMissingExtensionHasItsCaveat(t *testing.T) {
 	t.Parallel()
 	for _, extension := range []string{"posix-rename", "fsync", "statvfs"} {
-		for _, subsystem := range []string{testbed.SFTPServer(t), oddSubsystem(t, "boastful")} {
+		for _, subsystem := range []string{testbed.SFTPServer(t), oddSubsystem(t, "overclaims")} {
 			h := newHost(t, testbed.ServerOptions{Subsystem: subsystem + " -P " + extension})
 			wantCaveat := func(s Store) {
 				info, err := s.Stat(t.Context())
@@ -275,7 +275,7 @@ func TestOddHostsAndUsersStayText(t *testing.T) {
 
 func TestNonsenseFromAServerIsAnError(t *testing.T) {
 	t.Parallel()
-	s := newHost(t, testbed.ServerOptions{Subsystem: oddSubsystem(t, "agreeable")}).open(t, 0)
+	s := newHost(t, testbed.ServerOptions{Subsystem: oddSubsystem(t, "always-ok")}).open(t, 0)
 	wantError(t, errorOf(s.Stat(t.Context())), ErrUnreachable, "bad reply")
 	wantError(t, s.Put(t.Context(), "a", strings.NewReader("a")), ErrUnreachable, "bad reply")
 }

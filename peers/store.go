@@ -82,14 +82,14 @@ type Options struct {
 	// SSHCommand replaces "ssh". It is split into words as a shell would, with no expansion.
 	SSHCommand string
 
-	// Timeout is the longest silence from a peer while it owes an answer; the default is 15 s.
+	// Timeout is the longest silence from a peer while a reply is pending; the default is 15 s.
 	// Flushing to disk and hashing are given eight times as long.
 	Timeout time.Duration
 }
 
 const (
-	defaultTimeout = 15 * time.Second
-	patience       = 8 // timeouts allowed for work that keeps a healthy peer silent
+	defaultTimeout  = 15 * time.Second
+	slowReplyFactor = 8 // multiplies the timeout for work that keeps a healthy peer silent
 
 	dirMode    = 0o700
 	objectMode = 0o600

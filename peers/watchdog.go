@@ -5,27 +5,27 @@ import (
 	"time"
 )
 
-// A watchdog notices a peer that stays silent while it owes an answer.
+// A watchdog notices a peer that stays silent while a reply from it is pending.
 type watchdog struct {
 	timeout time.Duration
 	expire  func(error) // is given an ErrTimeout
 
-	mu    sync.Mutex
-	owed  [2]int    // answers outstanding, by pace
-	since time.Time // when the present silence began
-	timer *time.Timer
+	mu      sync.Mutex
+	pending [2]int    // how many replies, by replySpeed
+	since   time.Time // when the present silence began
+	timer   *time.Timer
 }
 
-// A pace says how soon an answer is due.
-type pace int
+// A replySpeed says how soon a reply is due.
+type replySpeed int
 
 const (
-	prompt pace = iota
-	slow        // while one is owed the others may wait too, since a peer works in order
+	fastReply replySpeed = iota
+	slowReply            // extends the timeout of all pending replies, since a peer works in order
 )
 
-// owe records that the peer owes an answer until settle is called.
-func (w *watchdog) owe(p pace) (settle func()) {
+// expectReply records that a reply is pending until done is called.
+func (w *watchdog) expectReply(p replySpeed) (done func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.idle() {
@@ -36,25 +36,26 @@ func (w *watchdog) owe(p pace) (settle func()) {
 			w.timer.Reset(w.timeout)
 		}
 	}
-	w.owed[p]++
+	w.pending[p]++
 	return func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		w.owed[p]--
+		w.pending[p]--
 		if w.idle() {
 			w.timer.Stop()
 		}
 	}
 }
 
-// heard records a sign of life. Sending is none: buffers on the way accept bytes for a dead peer.
-func (w *watchdog) heard() {
+// noteActivity restarts the timeout. Sending does not count as activity, since buffers on the way
+// accept bytes for a dead peer.
+func (w *watchdog) noteActivity() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.since = time.Now()
 }
 
-func (w *watchdog) idle() bool { return w.owed[prompt]+w.owed[slow] == 0 }
+func (w *watchdog) idle() bool { return w.pending[fastReply]+w.pending[slowReply] == 0 }
 
 func (w *watchdog) check() {
 	w.mu.Lock()
@@ -63,8 +64,8 @@ func (w *watchdog) check() {
 		return
 	}
 	limit := w.timeout
-	if w.owed[slow] > 0 {
-		limit *= patience
+	if w.pending[slowReply] > 0 {
+		limit *= slowReplyFactor
 	}
 	if left := limit - time.Since(w.since); left > 0 {
 		w.timer.Reset(min(left, w.timeout))

@@ -15,8 +15,9 @@ const (
 	maxN              = 100_000
 )
 
-// slack keeps rounding from deciding: in binary, (1 − 0.99)³ is a little more than 1e-6.
-const slack = 1 + 1e-9
+// tolerance keeps a rounding error from deciding a comparison: in binary, (1 − 0.99)³ is a little
+// more than 1e-6.
+const tolerance = 1 + 1e-9
 
 // Question is what the schemes are compared for.
 type Question struct {
@@ -80,7 +81,7 @@ func Compare(q Question) (Comparison, error) {
 		}
 		_, refused := codec.New(string(s), p.N, p.K)
 		c.Schemes = append(c.Schemes, Row{Point: p, Basis: s.Basis(), Usable: refused == nil})
-		if refused == nil && (best == nil || p.beats(*best)) {
+		if refused == nil && (best == nil || p.cheaperThan(*best)) {
 			best = &p
 		}
 	}
@@ -94,17 +95,17 @@ func Compare(q Question) (Comparison, error) {
 	return c, nil
 }
 
-// Least returns the scheme at the least n that meets the target, and false if that is past any use.
+// Least returns the scheme at the least n that meets the target, and false if that n is maxN or more.
 func (s Scheme) Least(q Question) (Point, bool) {
 	first := s.K(q.K) + 1
-	n := first + sort.Search(maxN-first, func(i int) bool { return s.At(first+i, q).Unavailability <= q.Target*slack })
+	n := first + sort.Search(maxN-first, func(i int) bool { return s.At(first+i, q).Unavailability <= q.Target*tolerance })
 	return s.At(n, q), n < maxN
 }
 
-// beats ranks by traffic, then by storage. It does not use the failure rate, which may be 0.
-func (p Point) beats(other Point) bool {
-	if p.renewal > other.renewal*slack {
+// cheaperThan ranks by traffic, then by storage. It does not use the failure rate, which may be 0.
+func (p Point) cheaperThan(other Point) bool {
+	if p.turnoverTraffic > other.turnoverTraffic*tolerance {
 		return false
 	}
-	return p.renewal*slack < other.renewal || p.StorageFactor*slack < other.StorageFactor
+	return p.turnoverTraffic*tolerance < other.turnoverTraffic || p.StorageFactor*tolerance < other.StorageFactor
 }

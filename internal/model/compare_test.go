@@ -90,7 +90,7 @@ func TestRecommendationIsTheCheapestThatAVolumeCanUse(t *testing.T) {
 			t.Errorf("%+v: %+v has %d fragments and gives %v", q, best, code.Fragments(), chosen.Unavailability)
 		}
 		for _, row := range rows {
-			if row.Usable && row.BytesPerSecond*slack < chosen.BytesPerSecond {
+			if row.Usable && row.BytesPerSecond*tolerance < chosen.BytesPerSecond {
 				t.Errorf("%+v: %s is cheaper than %s", q, row.Scheme, best.Code)
 			}
 		}

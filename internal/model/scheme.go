@@ -17,7 +17,7 @@ type Scheme string
 const (
 	Replica     Scheme = "replica"
 	RS          Scheme = "rs"
-	Ideal       Scheme = "ideal" // an MDS code whose repair reads only what was lost; there is none
+	Ideal       Scheme = "ideal" // a hypothetical MDS code whose repair reads only what was lost
 	Hybrid      Scheme = "hybrid"
 	OMMDS       Scheme = "ommds"
 	MBR         Scheme = "mbr"
@@ -93,7 +93,7 @@ type Point struct {
 	StorageFactor  float64 `json:"storage_factor"`
 	BytesPerSecond float64 `json:"bytes_per_second"`
 
-	renewal float64 // the traffic of replacing every peer once, as a multiple of the data
+	turnoverTraffic float64 // the traffic of replacing every peer once, as a multiple of the data
 }
 
 // At returns what the scheme gives and costs with n fragments, which must be more than its k.
@@ -101,15 +101,15 @@ func (s Scheme) At(n int, q Question) Point {
 	k := s.K(q.K)
 	p := Point{
 		Scheme: s, N: n, K: k, Peers: n, Unavailability: fewerUp(k, n, q.Availability),
-		StorageFactor: float64(n) * s.fragment(n, k), renewal: float64(n) * s.Repair(n, k),
+		StorageFactor: float64(n) * s.fragment(n, k), turnoverTraffic: float64(n) * s.Repair(n, k),
 	}
 	if s == Hybrid {
 		p.Peers++
 		p.StorageFactor++
-		p.renewal++
+		p.turnoverTraffic++
 		p.Unavailability *= 1 - q.Availability
 	}
-	p.BytesPerSecond = p.renewal * float64(q.Size) * q.FailureRate / secondsPerDay
+	p.BytesPerSecond = p.turnoverTraffic * float64(q.Size) * q.FailureRate / secondsPerDay
 	return p
 }
 

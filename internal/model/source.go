@@ -11,8 +11,8 @@ import (
 
 const (
 	// A volume's own record is used once it covers this long.
-	enoughWatched = 7 * 24 * time.Hour
-	fallback      = "planetlab"
+	minRecordLength = 7 * 24 * time.Hour
+	fallbackPreset  = "planetlab"
 )
 
 // Kind is a kind of [Source].
@@ -65,13 +65,13 @@ func FromVolume(dir string, read func(dir string) (trace.Trace, error), method t
 		why = fmt.Sprintf("There is no record of peers' uptime in %s. A mounted volume keeps one.", dir)
 	case err != nil:
 		why = fmt.Sprintf("The volume's record of uptime cannot be used: %v.", err)
-	case t.End-t.Start < enoughWatched.Seconds():
+	case t.End-t.Start < minRecordLength.Seconds():
 		why = fmt.Sprintf("The volume's own record covers %.1f of the %.0f mounted days that it needs.",
-			float64(int(10*t.Days()))/10, enoughWatched.Seconds()/secondsPerDay)
+			float64(int(10*t.Days()))/10, minRecordLength.Seconds()/secondsPerDay)
 	default:
 		return estimated(KindVolume, dir, t, method)
 	}
-	s, err := FromPreset(fallback)
+	s, err := FromPreset(fallbackPreset)
 	s.Notes = []string{why}
 	return s, err
 }

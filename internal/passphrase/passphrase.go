@@ -20,9 +20,9 @@ const maxLength = 4096
 // Source says where a passphrase comes from: the file or the command, else the value, else the terminal.
 type Source struct {
 	File, Command, Value string
-	// New has it typed twice.
+	// New makes the terminal ask twice, to catch a typo.
 	New bool
-	// Ways names the flags and variables with which to give it.
+	// Ways names the flags and variables that give a passphrase, for the error when there is no terminal.
 	Ways string
 }
 
@@ -46,7 +46,7 @@ func (s Source) Read(ctx context.Context) (string, error) {
 		cmd.Stdin, cmd.Stderr = os.Stdin, os.Stderr
 		out, err := cmd.Output()
 		if err != nil {
-			return "", fmt.Errorf("the password command failed: %s; try it in a shell", err.Error()) // its exit status is not ours
+			return "", fmt.Errorf("the password command failed: %s; try it in a shell", err.Error()) // not %w: rcfs must not exit with its status
 		}
 		return parse("the output of the password command", bytes.NewReader(out))
 	case s.Value != "":

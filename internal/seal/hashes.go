@@ -9,7 +9,7 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-func sum(keyed *blake3.Hasher, data []byte) (hash [32]byte) {
+func keyedHash(keyed *blake3.Hasher, data []byte) (hash [32]byte) {
 	h := keyed.Clone()
 	_, _ = h.Write(data) // a hash takes any write
 	h.Sum(hash[:0])
@@ -21,11 +21,11 @@ func (k *Keys) ChunkHash(data []byte) [32]byte {
 	if k == nil {
 		return blake3.Sum256(data)
 	}
-	return sum(k.chunks, data)
+	return keyedHash(k.chunks, data)
 }
 
 // Gears returns the table of the rolling hash that cuts files into chunks. It is secret on an
-// encrypted volume, so that the sizes of chunks do not give a known file away.
+// encrypted volume, so that the sizes of chunks do not reveal that a known file is stored.
 func (k *Keys) Gears() (gears [256]uint64) {
 	h := blake3.New()
 	if k != nil {
@@ -35,12 +35,13 @@ func (k *Keys) Gears() (gears [256]uint64) {
 	return gears
 }
 
-// Signature returns what is added to the name of an object, so that no peer can make one up.
+// Signature returns a keyed suffix for an object's name, so that no peer can forge a name. It is
+// empty on a plain volume.
 func (k *Keys) Signature(name string) string {
 	if k == nil {
 		return ""
 	}
-	hash := sum(k.names, []byte(name))
+	hash := keyedHash(k.names, []byte(name))
 	return "-" + hex.EncodeToString(hash[:TagSize])
 }
 

@@ -1,7 +1,8 @@
 // Package seal is all the cryptography of a volume. It does no I/O.
 //
 // A volume has one random key, from which HKDF-SHA-256 derives one for each use. Passphrases only
-// wrap that key. The methods of a nil [*Keys] do what a plain volume does in their place.
+// wrap that key. A nil [*Keys] stands for a plain volume: its methods encrypt nothing, and use
+// unkeyed hashes.
 package seal
 
 import (
@@ -24,7 +25,7 @@ const (
 
 var errForged = errors.New("it is not authentic")
 
-// Keys are those of an encrypted volume.
+// Keys are an encrypted volume's key, and the keys derived from it.
 type Keys struct {
 	volume                     []byte
 	messages, blocks           []byte

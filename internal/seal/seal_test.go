@@ -63,7 +63,7 @@ func TestWrappedKeyOpensForItsPassphraseAndVolumeAlone(t *testing.T) {
 func FuzzWrappedKey(f *testing.F) {
 	f.Add(Generate().Wrap("x", 1, 2))
 	f.Fuzz(func(t *testing.T, wrapped []byte) {
-		if w, ok := parseWrapping(wrapped); ok && (len(wrapped) != WrappedSize || w.Passes*uint32(w.Lanes) == 0 || uint64(w.KiB)*uint64(w.Passes) > 4<<20) {
+		if w, ok := parseKeyHeader(wrapped); ok && (len(wrapped) != WrappedSize || w.Passes*uint32(w.Lanes) == 0 || uint64(w.KiB)*uint64(w.Passes) > 4<<20) {
 			t.Fatalf("%+v was accepted in %d bytes", w, len(wrapped))
 		}
 	})

@@ -7,8 +7,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// wrapping starts a wrapped key, in big-endian order. The key follows in AES-256-GCM.
-type wrapping struct {
+// keyHeader starts a wrapped key, in big-endian order. The key follows in AES-256-GCM.
+type keyHeader struct {
 	Magic         [8]byte
 	Passes, KiB   uint32
 	Lanes         uint8
@@ -16,45 +16,48 @@ type wrapping struct {
 	Volume, KeyID uint64
 }
 
-var wrappingMagic = [8]byte([]byte("rcfs-key"))
+var keyHeaderMagic = [8]byte([]byte("rcfs-key"))
 
 // WrappedSize is the length of a wrapped key.
-var WrappedSize = binary.Size(wrapping{}) + keySize + TagSize
+var WrappedSize = binary.Size(keyHeader{}) + keySize + TagSize
 
-// A wrapped key comes from a peer, which must not choose how long it takes to try it.
+// These limit the Argon2 parameters in a header. It comes from a peer, which must not be able to make
+// an unlock take any amount of time or memory.
 const (
 	maxPasses = 8
 	maxKiB    = 512 << 10
 )
 
-// Memory is what a passphrase takes to try, in KiB. Tests that open many volumes lower it.
+// Memory is Argon2's memory cost for new keys, in KiB. Tests that open many volumes lower it.
 var Memory uint32 = 64 << 10
 
-// key normalises the passphrase, since keyboards differ in how they write an accent.
-func (w wrapping) key(passphrase string) []byte {
+// key derives the wrapping key. It normalises the passphrase first, since keyboards differ in how they
+// write an accent.
+func (w keyHeader) key(passphrase string) []byte {
 	return argon2.IDKey([]byte(norm.NFC.String(passphrase)), w.Salt[:], w.Passes, w.KiB, w.Lanes, keySize)
 }
 
-// Wrap returns the volume's key under a passphrase, with the second choice of RFC 9106 for Argon2id.
+// Wrap returns the volume's key encrypted under a passphrase. It uses Argon2id with the second
+// recommended parameters of RFC 9106.
 func (k *Keys) Wrap(passphrase string, volume, keyID uint64) []byte {
-	w := wrapping{
-		Magic: wrappingMagic, Passes: 3, KiB: Memory, Lanes: 4,
+	w := keyHeader{
+		Magic: keyHeaderMagic, Passes: 3, KiB: Memory, Lanes: 4,
 		Salt: [saltSize]byte(random(saltSize)), Volume: volume, KeyID: keyID,
 	}
 	header := must(binary.Append(nil, binary.BigEndian, w))
 	return append(header, gcm(w.key(passphrase)).Seal(nil, zeroNonce, k.volume, header)...)
 }
 
-func parseWrapping(wrapped []byte) (w wrapping, ok bool) {
+func parseKeyHeader(wrapped []byte) (w keyHeader, ok bool) {
 	_, err := binary.Decode(wrapped, binary.BigEndian, &w)
-	return w, err == nil && len(wrapped) == WrappedSize && w.Magic == wrappingMagic &&
+	return w, err == nil && len(wrapped) == WrappedSize && w.Magic == keyHeaderMagic &&
 		w.Passes >= 1 && w.Passes <= maxPasses && w.KiB <= maxKiB && w.Lanes >= 1
 }
 
-// Unwrap returns the keys of a volume and the id of the wrapped one, or nil if that is damaged,
-// or is for another volume or passphrase.
+// Unwrap returns the keys of a volume and the wrapped key's id. It returns nil if the wrapped key is
+// damaged, or is for another volume or passphrase.
 func Unwrap(wrapped []byte, passphrase string, volume uint64) (_ *Keys, keyID uint64) {
-	w, ok := parseWrapping(wrapped)
+	w, ok := parseKeyHeader(wrapped)
 	if !ok || w.Volume != volume {
 		return nil, 0
 	}

@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// Relay is the network in front of a server. It starts out fast and sound. Its settings and counts
-// cover all its connections together, and its methods are safe for concurrent use.
+// Relay is the network in front of a server. It starts out with no delay and no fault. Its settings
+// and counts cover all its connections together, and its methods are safe for concurrent use.
 type Relay struct {
 	t       testing.TB
 	server  *Server
@@ -19,13 +19,13 @@ type Relay struct {
 	mu          sync.Mutex
 	changed     sync.Cond    // signalled when a stall or a connection ends
 	listener    net.Listener // nil while refusing
-	open        map[*circuit]bool
+	open        map[*connection]bool
 	connections int
 	up, down    direction
 	roundTrip   time.Duration
 	rate        int64
 	fault       fault
-	left        int64 // bytes until the fault strikes
+	left        int64 // bytes until the fault begins
 }
 
 type fault int
@@ -39,7 +39,7 @@ const (
 // Relay starts a relay to the server. A server can have many.
 func (s *Server) Relay(t testing.TB) *Relay {
 	t.Helper()
-	r := &Relay{t: t, server: s, addr: reservePort(t, s.addr.Addr().Is6()), open: map[*circuit]bool{}}
+	r := &Relay{t: t, server: s, addr: reservePort(t, s.addr.Addr().Is6()), open: map[*connection]bool{}}
 	r.changed.L = &r.mu
 	r.Resume()
 	t.Cleanup(func() {
@@ -75,11 +75,11 @@ func (r *Relay) Shape(roundTrip time.Duration, bytesPerSecond int64) {
 
 // Stall lets so many more bytes pass, counting both directions, and then holds all traffic until
 // Resume. New connections are accepted and hear nothing. It replaces an earlier Stall or Cut.
-func (r *Relay) Stall(after int64) { r.arm(stall, after) }
+func (r *Relay) Stall(after int64) { r.setFault(stall, after) }
 
 // Cut lets so many more bytes pass, counting both directions, and then closes the open connections,
 // once. New connections work. It replaces an earlier Stall or Cut.
-func (r *Relay) Cut(after int64) { r.arm(cut, after) }
+func (r *Relay) Cut(after int64) { r.setFault(cut, after) }
 
 // Refuse closes the open connections and refuses new ones until Resume.
 func (r *Relay) Refuse() {
@@ -94,7 +94,7 @@ func (r *Relay) Refuse() {
 
 // Resume undoes Stall, Refuse and a Cut that is still to come. Bytes that were held are delivered.
 func (r *Relay) Resume() {
-	r.arm(none, 0)
+	r.setFault(none, 0)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.listener != nil {
@@ -109,7 +109,7 @@ func (r *Relay) Resume() {
 	r.running.Go(func() { r.accept(listener) })
 }
 
-func (r *Relay) arm(f fault, after int64) {
+func (r *Relay) setFault(f fault, after int64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.fault, r.left = f, after

@@ -35,7 +35,7 @@ func NewS3(t testing.TB, dir string, flags ...string) *S3 {
 	must(t, os.Mkdir(s.Dir(""), 0o700))
 	args := append([]string{"--port", s.addr.String(), "--keep-alive"}, flags...)
 	env := []string{"ROOT_ACCESS_KEY=" + s.AccessKey, "ROOT_SECRET_KEY=" + s.SecretKey}
-	s.log = runServer(t, "listening on", env, gateway(t), append(args, "posix", dir)...)
+	s.log = runServer(t, "listening on", env, versitygwPath(t), append(args, "posix", dir)...)
 	// versitygw says that it listens a moment before it does.
 	conn, err := backoff.Retry(t.Context(), func() (net.Conn, error) { return net.Dial("tcp", s.addr.String()) },
 		backoff.WithBackOff(backoff.NewConstantBackOff(2*time.Millisecond)), backoff.WithMaxElapsedTime(time.Minute))
@@ -44,8 +44,8 @@ func NewS3(t testing.TB, dir string, flags ...string) *S3 {
 	return s
 }
 
-// gateway returns the path of versitygw, in bin at the top of the module.
-func gateway(t testing.TB) string {
+// versitygwPath returns the path of versitygw, in bin at the top of the module.
+func versitygwPath(t testing.TB) string {
 	t.Helper()
 	dir, err := os.Getwd()
 	must(t, err)
@@ -61,7 +61,7 @@ func gateway(t testing.TB) string {
 	return path
 }
 
-// Env returns every variable that an S3 peer heeds, set so that it reaches this server and reads
+// Env returns every variable that an S3 peer reads, set so that it reaches this server and reads
 // none of the user's files.
 func (s *S3) Env() []string {
 	return []string{

@@ -30,9 +30,9 @@ func runSSHD(t testing.TB, config string) {
 
 // runServer returns once a program has printed that it listens, and stops it when the test ends.
 // With no env it inherits the test's.
-func runServer(t testing.TB, greeting string, env []string, program string, args ...string) *serverLog {
+func runServer(t testing.TB, readyText string, env []string, program string, args ...string) *serverLog {
 	t.Helper()
-	log := &serverLog{greeting: greeting, listening: make(chan struct{})}
+	log := &serverLog{readyText: readyText, listening: make(chan struct{})}
 	// The test's own context ends before its clean-ups run, and they may still need the server.
 	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
 	cmd := exec.CommandContext(ctx, program, args...)
@@ -67,7 +67,7 @@ func runServer(t testing.TB, greeting string, env []string, program string, args
 }
 
 type serverLog struct {
-	greeting  string
+	readyText string
 	listening chan struct{}
 
 	mu    sync.Mutex
@@ -79,7 +79,7 @@ func (l *serverLog) Write(p []byte) (int, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.text = append(l.text, p...)
-	if !l.ready && bytes.Contains(l.text, []byte(l.greeting)) {
+	if !l.ready && bytes.Contains(l.text, []byte(l.readyText)) {
 		l.ready = true
 		close(l.listening)
 	}

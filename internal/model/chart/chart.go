@@ -65,9 +65,9 @@ func newPanel(title, x, y string) *plot.Plot {
 	return p
 }
 
-// A pen is how a line is drawn and named. The colours are Okabe and Ito's, which stay apart for the
-// colour-blind. What no volume can reach is dashed.
-type pen struct {
+// A lineStyle is how a line is drawn and named. The colours are Okabe and Ito's, which stay apart for the
+// colour-blind. Schemes that no volume can use are dashed.
+type lineStyle struct {
 	label  string
 	color  uint32
 	dashed bool
@@ -78,7 +78,7 @@ const (
 	green, blue, vermilion, pink = 0x009e73, 0x0072b2, 0xd55e00, 0xcc79a7
 )
 
-var pens = map[model.Scheme]pen{
+var lineStyles = map[model.Scheme]lineStyle{
 	model.Replica:     {"replica", grey, false},
 	model.RS:          {"rs", pink, false},
 	model.Ideal:       {"ideal", black, true},
@@ -90,7 +90,7 @@ var pens = map[model.Scheme]pen{
 }
 
 // draw adds a line to a panel, unless it has no points.
-func (pen pen) draw(p *plot.Plot, points plotter.XYs) error {
+func (s lineStyle) draw(p *plot.Plot, points plotter.XYs) error {
 	if len(points) == 0 {
 		return nil
 	}
@@ -99,11 +99,11 @@ func (pen pen) draw(p *plot.Plot, points plotter.XYs) error {
 		return err
 	}
 	line.Width = 1.4
-	line.Color = color.RGBA{R: uint8(pen.color >> 16), G: uint8(pen.color >> 8), B: uint8(pen.color), A: 0xff}
-	if pen.dashed {
+	line.Color = color.RGBA{R: uint8(s.color >> 16), G: uint8(s.color >> 8), B: uint8(s.color), A: 0xff}
+	if s.dashed {
 		line.Dashes = []vg.Length{4, 3}
 	}
 	p.Add(line)
-	p.Legend.Add(pen.label, line)
+	p.Legend.Add(s.label, line)
 	return nil
 }

@@ -36,26 +36,26 @@ func Downloads(path string, r churn.Result) error {
 		failedAt = r.FirstFailure.Repair
 	}
 	for _, line := range []struct {
-		pen
+		lineStyle
 		points plotter.XYs
 	}{
-		{pen{"each repair", sky, false}, each},
-		{pen{fmt.Sprintf("mean, %.3f", r.MeanDownload), blue, false}, level(r.MeanDownload)},
-		{pen{fmt.Sprintf("bound, %.3f", r.Bound), black, true}, level(r.Bound)},
-		{pen{"some k fragments no longer decode", orange, false}, mark(failedAt)},
-		{pen{"the pack is gone", vermilion, false}, mark(r.LostAt)},
+		{lineStyle{"each repair", sky, false}, each},
+		{lineStyle{fmt.Sprintf("mean, %.3f", r.MeanDownload), blue, false}, level(r.MeanDownload)},
+		{lineStyle{fmt.Sprintf("bound, %.3f", r.Bound), black, true}, level(r.Bound)},
+		{lineStyle{"some k fragments no longer decode", orange, false}, mark(failedAt)},
+		{lineStyle{"the pack is gone", vermilion, false}, mark(r.LostAt)},
 	} {
 		if err := line.draw(p, line.points); err != nil {
 			return err
 		}
 	}
 	p.Y.Min, p.Y.Max = 0, 1.3*top // the space above is the legend's
-	p.X.Tick.Marker = plot.TickerFunc(wholeNumbers)
+	p.X.Tick.Marker = plot.TickerFunc(integerTicks)
 	return save(path, 480, p)
 }
 
-// wholeNumbers marks an axis that counts, at round numbers.
-func wholeNumbers(low, high float64) (ticks []plot.Tick) {
+// integerTicks marks an axis that counts, at round numbers.
+func integerTicks(low, high float64) (ticks []plot.Tick) {
 	step := 1
 	for i := 0; float64(10*step) < high; i++ {
 		step = step * []int{4, 5, 4}[i%3] / 2 // 1, 2, 5, 10, 20, ...

@@ -16,11 +16,11 @@ func Overhead(path string) error {
 		for k := 1; k <= mostK; k++ {
 			points = append(points, plotter.XY{X: float64(k), Y: float64(k) * s.Repair(2*k, k)})
 		}
-		if err := pens[s].draw(p, points); err != nil {
+		if err := lineStyles[s].draw(p, points); err != nil {
 			return err
 		}
 	}
 	p.Y.Min, p.Y.Max = 1, 3
-	p.X.Tick.Marker = plot.TickerFunc(wholeNumbers)
+	p.X.Tick.Marker = plot.TickerFunc(integerTicks)
 	return save(path, 480, p)
 }

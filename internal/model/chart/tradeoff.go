@@ -39,19 +39,19 @@ func tradeoffPanel(q model.Question) (*plot.Plot, error) {
 	for _, s := range model.Schemes() {
 		last, _ := s.Least(q)
 		points := curve(s, q, last.N)
-		if err := pens[s].draw(p, points); err != nil {
+		if err := lineStyles[s].draw(p, points); err != nil {
 			return nil, err
 		}
 		widest = max(widest, last.BytesPerSecond/1000)
 	}
 	// The space on the right is the legend's.
 	left, right := p.X.Min/1.1, widest*math.Pow(widest/p.X.Min, 0.4)
-	if err := (pen{"target", grey, true}).draw(p, plotter.XYs{{X: left, Y: target}, {X: right, Y: target}}); err != nil {
+	if err := (lineStyle{"target", grey, true}).draw(p, plotter.XYs{{X: left, Y: target}, {X: right, Y: target}}); err != nil {
 		return nil, err
 	}
 	p.Y.Min, p.Y.Max = q.Target, 1
-	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, plot.TickerFunc(steps)
-	p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
+	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks125)
+	p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decadeTicks)
 	return p, nil
 }
 
@@ -69,8 +69,8 @@ func curve(s model.Scheme, q model.Question, last int) (points plotter.XYs) {
 	return points
 }
 
-// steps marks a logarithmic axis at 1, 2 and 5 times each power of ten.
-func steps(low, high float64) (ticks []plot.Tick) {
+// logTicks125 marks a logarithmic axis at 1, 2 and 5 times each power of ten.
+func logTicks125(low, high float64) (ticks []plot.Tick) {
 	for power := math.Floor(math.Log10(low)); power <= math.Log10(high); power++ {
 		for _, step := range []float64{1, 2, 5} {
 			if value := step * math.Pow(10, power); value >= low && value <= high {
@@ -81,8 +81,8 @@ func steps(low, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
-// decades marks a logarithmic axis at up to ten powers of ten.
-func decades(low, high float64) (ticks []plot.Tick) {
+// decadeTicks marks a logarithmic axis at up to ten powers of ten.
+func decadeTicks(low, high float64) (ticks []plot.Tick) {
 	top, bottom := int(math.Round(math.Log10(high))), int(math.Ceil(math.Log10(low)-1e-9))
 	for power := top; power >= bottom; power -= 1 + (top-bottom)/10 {
 		ticks = append(ticks, plot.Tick{Value: max(math.Pow10(power), low), Label: fmt.Sprintf("%.0e", math.Pow10(power))})

@@ -56,7 +56,7 @@ func (p *pack) undecodable(ctx context.Context, sets [][]int) ([][]int, error) {
 	return slices.DeleteFunc(failed, func(set []int) bool { return set == nil }), err
 }
 
-// weakest returns the set that the least information can have reached.
+// weakest returns the set with the least max-flow.
 func (r *run) weakest(sets [][]int) *Failure {
 	least := &Failure{Repair: len(r.Downloads), MaxFlow: math.MaxInt}
 	for _, set := range sets {

@@ -20,7 +20,7 @@ func looksLikeAVT(top []line) bool {
 	return slices.ContainsFunc(top, func(l line) bool { return isWholeAVT(avtFields(l)) })
 }
 
-// isTitle tells a line of words from a node's line, even one with a slip in it.
+// isTitle reports whether a line is mostly words. A node's line with a typo in it is not.
 func isTitle(fields []string) bool {
 	words := slices.DeleteFunc(slices.Clone(fields[1:]), looksLikeTime)
 	return !isWholeAVT(fields) && 2*len(words) >= len(fields)-1

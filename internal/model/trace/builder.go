@@ -15,8 +15,8 @@ var errNoPeriods = errors.New("it holds no periods; give rows of node, up and do
 
 // A builder gathers periods in any order.
 type builder struct {
-	clock   clock
-	periods map[string][]entry
+	timeParser timeParser
+	periods    map[string][]entry
 }
 
 type entry struct {
@@ -27,11 +27,11 @@ type entry struct {
 // add takes a period as it was written. Without a down time, the node stays up to the end.
 func (b *builder) add(l line, node, up, down string) (err error) {
 	e := entry{Period{End: math.Inf(1)}, l.number}
-	if e.Start, err = b.clock.parse(l, up); err != nil {
+	if e.Start, err = b.timeParser.parse(l, up); err != nil {
 		return l.errorf("the up time %.40q %w", up, err)
 	}
 	if down != "" {
-		if e.End, err = b.clock.parse(l, down); err != nil {
+		if e.End, err = b.timeParser.parse(l, down); err != nil {
 			return l.errorf("the down time %.40q %w", down, err)
 		}
 	}

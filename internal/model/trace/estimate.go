@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Method is how a trace is judged.
+// Method is how outages in a trace are counted.
 type Method struct {
 	// Timeout is how long a node is down before it counts as failed. If it returns, it is a new node.
 	Timeout time.Duration
@@ -29,7 +29,7 @@ type Estimate struct {
 	Cleaned  int     `json:"outages_cleaned"`
 }
 
-// Estimate judges the trace, which must be longer than the timeout.
+// Estimate computes the availability and the failure rate. The trace must be longer than the timeout.
 func (t Trace) Estimate(m Method) (Estimate, error) {
 	timeout := m.Timeout.Seconds()
 	if t.End-t.Start <= timeout {
@@ -43,37 +43,37 @@ func (t Trace) Estimate(m Method) (Estimate, error) {
 	var alive []Period
 	names := map[string]bool{}
 	for _, node := range t.Nodes {
-		lives, failures := t.lives(node, timeout)
-		alive = append(alive, lives...)
+		lifetimes, failures := t.lifetimes(node, timeout)
+		alive = append(alive, lifetimes...)
 		e.Failures += failures
 		names[node.Name] = true
 	}
 	e.Nodes = len(names)
 
-	up, members := t.censusOfUp(), newCensus(alive)
+	up, members := t.upCounts(), countOverlaps(alive)
 	if up.total() == 0 {
 		return Estimate{}, errors.New("no node was up for any time; give a trace with some uptime")
 	}
-	// Each step of the members' census has one divisor, so the mean of the ratio is exact.
-	var down, peopled float64
+	// The number of members is constant within each step, so the mean of the ratio is exact.
+	var down, timeWithNodes float64
 	for i, count := range members.counts {
 		if count > 0 {
 			step := Period{members.times[i], members.times[i+1]}
 			down += step.End - step.Start - up.within(step)/float64(count)
-			peopled += step.End - step.Start
+			timeWithNodes += step.End - step.Start
 		}
 	}
 	e.Availability = 1
 	if members.total() > up.total() {
-		e.Availability = min(1-down/peopled, 1)
+		e.Availability = min(1-down/timeWithNodes, 1)
 	}
 	e.FailureRate = float64(e.Failures) / members.total() * secondsPerDay
 	return e, nil
 }
 
-// lives returns the periods in which a node had not failed, and how often it failed.
-func (t Trace) lives(node Node, timeout float64) (lives []Period, failures int) {
-	born := node.Up[0].Start
+// lifetimes returns the periods in which a node had not failed, and how often it failed.
+func (t Trace) lifetimes(node Node, timeout float64) (lifetimes []Period, failures int) {
+	start := node.Up[0].Start
 	for i, up := range node.Up {
 		next, last := t.endOf(node), i == len(node.Up)-1
 		if !last {
@@ -81,20 +81,20 @@ func (t Trace) lives(node Node, timeout float64) (lives []Period, failures int) 
 		}
 		failed := next-up.End >= timeout || last && node.Left != nil && next > up.End
 		if failed || last {
-			lives = append(lives, Period{born, min(up.End+timeout, next)})
-			born = next
+			lifetimes = append(lifetimes, Period{start, min(up.End+timeout, next)})
+			start = next
 		}
-		// The rate is per day watched, so it leaves out failures from the time between.
-		if _, unseen := slices.BinarySearch(t.Breaks, up.End); failed && !unseen {
+		// The rate is per day watched, so it leaves out failures that happened during a break.
+		if _, duringBreak := slices.BinarySearch(t.Breaks, up.End); failed && !duringBreak {
 			failures++
 		}
 	}
-	return lives, failures
+	return lifetimes, failures
 }
 
 // cleaned applies [Method.Clean], and counts the outages that it removes.
 func (t Trace) cleaned() (_ Trace, removed int) {
-	up := t.censusOfUp()
+	up := t.upCounts()
 	usual := up.total() / (t.End - t.Start)
 	t.Nodes = slices.Clone(t.Nodes)
 	for i, node := range t.Nodes {
@@ -113,10 +113,10 @@ func (t Trace) cleaned() (_ Trace, removed int) {
 	return t, removed
 }
 
-func (t Trace) censusOfUp() census {
+func (t Trace) upCounts() overlapCounts {
 	var all []Period
 	for _, node := range t.Nodes {
 		all = append(all, node.Up...)
 	}
-	return newCensus(all)
+	return countOverlaps(all)
 }

@@ -31,7 +31,7 @@ type table struct {
 	columns
 	separator rune
 	first     line // the header, or without one the first period
-	headed    bool
+	hasHeader bool
 }
 
 // findTable looks for a header, and failing that for a row of three cells.
@@ -39,7 +39,7 @@ func findTable(top []line) (table, bool) {
 	for _, l := range top {
 		for _, separator := range separators + " " {
 			if c, ok := parseHeader(l.cells(separator)); ok {
-				return table{columns: c, separator: separator, first: l, headed: true}, true
+				return table{columns: c, separator: separator, first: l, hasHeader: true}, true
 			}
 		}
 	}

@@ -78,7 +78,7 @@ func parse(data []byte, namedAVT bool) (Trace, error) {
 	default:
 		err = top[0].errorf("neither this nor what follows is a header or a period; give rows of node, up and down, or the .avt form")
 	}
-	if err = cmp.Or(err, b.clock.checkUnit()); err != nil {
+	if err = cmp.Or(err, b.timeParser.checkUnit()); err != nil {
 		return Trace{}, err
 	}
 	return b.finish()

@@ -15,7 +15,7 @@ func (t table) read(text string, top []line, b *builder) error {
 	if err := t.checkTitles(top); err != nil {
 		return err
 	}
-	b.clock.continental = t.separator == ';'
+	b.timeParser.thousandsPoint = t.separator == ';'
 	r := newReader(text[t.first.offset:], t.separator)
 	for {
 		cells, err := r.Read()
@@ -39,9 +39,9 @@ func (t table) checkTitles(top []line) error {
 	for _, l := range top {
 		switch cells := l.cells(t.separator); {
 		case l.number >= t.first.number || isComment(cells):
-		case t.holdsPeriod(cells) && t.headed:
+		case t.holdsPeriod(cells) && t.hasHeader:
 			return l.errorf("this may be a period, but the header is below it, on line %d; move the header up, or begin a title with \"# \"", t.first.number)
-		case !t.headed && (filled(cells) >= headerless.width || filled(cells) == 2 && looksLikeTime(cells[1])):
+		case !t.hasHeader && (filled(cells) >= headerless.width || filled(cells) == 2 && looksLikeTime(cells[1])):
 			return l.errorf("this is neither a period nor a header that names node, up and down; correct it, or begin a title with \"# \"")
 		}
 	}

@@ -2,8 +2,7 @@
 // available and how often one fails for good, as in section V-C of Dimakis, Godfrey, Wainwright and
 // Ramchandran, "Network Coding for Distributed Storage Systems" (2007).
 //
-// A file is read as it was meant or refused: whatever has two readings gets an error that names the
-// line.
+// The reader never guesses: anything ambiguous in a file gets an error that names the line.
 package trace
 
 import (

@@ -1,5 +1,5 @@
-// Package nullfs is the floor that FUSE sets: a filesystem that keeps names and attributes in
-// memory, drops what is written, and answers reads with whatever its buffers hold.
+// Package nullfs measures the cost of FUSE alone. It is a filesystem that keeps names and attributes
+// in memory, drops what is written, and answers reads with whatever its buffers hold.
 //
 // It is mounted as package fs mounts a volume, and has the kernel cache the same answers. Unlike
 // rcfs it is not asked to open files. Like rcfs it is asked about extended attributes, though it has

@@ -38,7 +38,7 @@ func (b *Board) Markdown(targets []Target) string {
 
 	verdicts := table{{"", "target", "measured", "verdict"}}
 	for _, t := range targets {
-		measured, verdict := b.judge(t)
+		measured, verdict := b.evaluate(t)
 		verdicts = append(verdicts, []string{t.Name, t.limit(), measured, verdict})
 	}
 	verdicts.write(&page, "Targets")

@@ -40,7 +40,7 @@ func TestVerdicts(t *testing.T) {
 		{Target{"stopped within a limit", tree.Of("theirs"), none, AtMost, 60}, "over 30 s", unknown},
 		{Target{"stopped beyond it", tree.Of("theirs"), none, AtMost, 20}, "over 30 s", "**missed**"},
 	} {
-		if measured, verdict := example().judge(c.target); measured != c.measured || verdict != c.verdict {
+		if measured, verdict := example().evaluate(c.target); measured != c.measured || verdict != c.verdict {
 			t.Errorf("%s: got %q and %q, want %q and %q", c.target.Name, measured, verdict, c.measured, c.verdict)
 		}
 	}

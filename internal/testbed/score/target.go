@@ -60,7 +60,7 @@ func (b *Board) value(t Target) (value Sample, known bool) {
 	return value, true
 }
 
-func (b *Board) judge(t Target) (measured, verdict string) {
+func (b *Board) evaluate(t Target) (measured, verdict string) {
 	value, known := b.value(t)
 	switch {
 	case !known:

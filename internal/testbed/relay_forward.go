@@ -13,8 +13,8 @@ const (
 	backlog = 20 * time.Millisecond
 )
 
-// A circuit is one client's connection and its continuation to the server.
-type circuit struct {
+// A connection is one client's connection and its continuation to the server.
+type connection struct {
 	client, server net.Conn
 	closed         chan struct{}
 }
@@ -24,7 +24,7 @@ type direction struct {
 	busyUntil time.Time // when a capped link will have sent all that it has been given
 }
 
-// A segment is bytes on their way, or with none the end of the stream.
+// A segment is bytes in the queue. An empty one marks the end of the stream.
 type segment struct {
 	data []byte
 	due  time.Time
@@ -41,7 +41,7 @@ func (r *Relay) accept(listener net.Listener) {
 			_ = client.Close()
 			continue
 		}
-		c := &circuit{client, server, make(chan struct{})}
+		c := &connection{client, server, make(chan struct{})}
 		r.mu.Lock()
 		r.connections++
 		r.open[c] = true
@@ -49,21 +49,22 @@ func (r *Relay) accept(listener net.Listener) {
 			r.close(c)
 		}
 		r.mu.Unlock()
-		r.pump(c, client, server, &r.up)
-		r.pump(c, server, client, &r.down)
+		r.forward(c, client, server, &r.up)
+		r.forward(c, server, client, &r.down)
 	}
 }
 
-// pump carries one direction of c through a delay line. The end of either direction closes c.
-func (r *Relay) pump(c *circuit, from, to net.Conn, d *direction) {
-	line := make(chan segment, 1024)
+// forward carries one direction of c through a queue that delays it. The end of either direction
+// closes c.
+func (r *Relay) forward(c *connection, from, to net.Conn, d *direction) {
+	queue := make(chan segment, 1024)
 	r.running.Go(func() {
 		buf := make([]byte, segmentSize)
 		for {
 			n, _ := from.Read(buf)
 			sent, due := r.schedule(d, n)
 			select {
-			case line <- segment{append([]byte(nil), buf[:n]...), due}:
+			case queue <- segment{append([]byte(nil), buf[:n]...), due}:
 			case <-c.closed:
 				return
 			}
@@ -75,7 +76,7 @@ func (r *Relay) pump(c *circuit, from, to net.Conn, d *direction) {
 	r.running.Go(func() {
 		for {
 			select {
-			case s := <-line:
+			case s := <-queue:
 				if c.sleepUntil(s.due) && r.deliver(c, to, d, s.data) {
 					continue
 				}
@@ -105,7 +106,7 @@ func (r *Relay) schedule(d *direction, n int) (sent, due time.Time) {
 }
 
 // deliver passes data on as the fault allows, and reports whether the stream goes on.
-func (r *Relay) deliver(c *circuit, to net.Conn, d *direction, data []byte) bool {
+func (r *Relay) deliver(c *connection, to net.Conn, d *direction, data []byte) bool {
 	for {
 		n, last := r.admit(c, d, len(data))
 		if n == 0 {
@@ -124,7 +125,7 @@ func (r *Relay) deliver(c *circuit, to net.Conn, d *direction, data []byte) bool
 }
 
 // admit waits out a stall. It returns how many of n bytes may pass, and whether a fault follows them.
-func (r *Relay) admit(c *circuit, d *direction, n int) (admitted int, last bool) {
+func (r *Relay) admit(c *connection, d *direction, n int) (admitted int, last bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for r.open[c] && r.fault == stall && r.left == 0 {
@@ -143,7 +144,7 @@ func (r *Relay) admit(c *circuit, d *direction, n int) (admitted int, last bool)
 }
 
 // close needs r.mu held.
-func (r *Relay) close(c *circuit) {
+func (r *Relay) close(c *connection) {
 	if r.open[c] {
 		delete(r.open, c)
 		close(c.closed)
@@ -154,7 +155,7 @@ func (r *Relay) close(c *circuit) {
 }
 
 // sleepUntil reports false if c was closed first.
-func (c *circuit) sleepUntil(t time.Time) bool {
+func (c *connection) sleepUntil(t time.Time) bool {
 	wait := time.Until(t)
 	if wait <= 0 {
 		return true

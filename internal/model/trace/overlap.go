@@ -5,14 +5,14 @@ import (
 	"slices"
 )
 
-// A census counts how many of some periods cover each moment.
-type census struct {
+// overlapCounts says how many of some periods cover each moment.
+type overlapCounts struct {
 	times  []float64 // when the count changes
 	counts []int     // from each of those times to the next; the last is 0
 	sums   []float64 // the integral of the count up to each of them
 }
 
-func newCensus(periods []Period) census {
+func countOverlaps(periods []Period) overlapCounts {
 	type change struct {
 		time float64
 		by   int
@@ -23,7 +23,7 @@ func newCensus(periods []Period) census {
 	}
 	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.time, b.time) })
 
-	var c census
+	var c overlapCounts
 	count := 0
 	for i, ch := range changes {
 		if count += ch.by; i+1 < len(changes) && changes[i+1].time == ch.time {
@@ -36,7 +36,7 @@ func newCensus(periods []Period) census {
 }
 
 // until returns the integral of the count up to a time.
-func (c census) until(time float64) float64 {
+func (c overlapCounts) until(time float64) float64 {
 	i, _ := slices.BinarySearch(c.times, time)
 	if i == 0 {
 		return 0
@@ -44,9 +44,9 @@ func (c census) until(time float64) float64 {
 	return c.sums[i-1] + float64(c.counts[i-1])*(time-c.times[i-1])
 }
 
-func (c census) within(p Period) float64 { return c.until(p.End) - c.until(p.Start) }
+func (c overlapCounts) within(p Period) float64 { return c.until(p.End) - c.until(p.Start) }
 
-func (c census) total() float64 {
+func (c overlapCounts) total() float64 {
 	if len(c.sums) == 0 {
 		return 0
 	}

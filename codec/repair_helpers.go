@@ -10,8 +10,8 @@ import (
 const (
 	// triesPerSize is how many sets of helpers are tried before sets of one more.
 	triesPerSize = 8
-	// littleSlack is the most slack that a gap can have and still steer the choice of rows. Those with
-	// more are the bulk, and nearly any rows close them.
+	// littleSlack is the most slack that a gap can have and still steer the choice of rows. Most gaps
+	// have more, and nearly any rows close those.
 	littleSlack = 1
 )
 
@@ -28,7 +28,7 @@ func (s fragmentSet) size() int { return bits.OnesCount16(uint16(s)) }
 // holds anyway adds nothing, so below 0 no choice of rows closes the gap.
 func (g gap) slack(helpers fragmentSet) int { return (helpers &^ g.held).size() - g.width() }
 
-// fewestHelpers looks for the smallest set of sound helpers that can close the gaps with one row
+// fewestHelpers looks for the smallest set of intact helpers that can close the gaps with one row
 // each, and returns those rows, or none. Taking the best row time after time misses many such sets.
 //
 // Counting rules out most sets. The rest are tried only on the gaps with little slack, so now and
@@ -36,7 +36,7 @@ func (g gap) slack(helpers fragmentSet) int { return (helpers &^ g.held).size() 
 func (r *repair) fewestHelpers(gaps []gap) []Row {
 	// The widest gaps rule a set out soonest.
 	slices.SortStableFunc(gaps, func(a, b gap) int { return cmp.Compare(b.width(), a.width()) })
-	for size := r.old.code.k; size <= min(len(r.sound), r.maxHelpers); size++ {
+	for size := r.old.code.k; size <= min(len(r.intact), r.maxHelpers); size++ {
 		tries := 0
 		for _, helpers := range r.helperSets(size) {
 			if slices.ContainsFunc(gaps, func(g gap) bool { return g.slack(helpers) < 0 }) {
@@ -53,14 +53,14 @@ func (r *repair) fewestHelpers(gaps []gap) []Row {
 	return nil
 }
 
-// helperSets lists the sets of sound helpers of one size, in random order.
+// helperSets lists the sets of intact helpers of one size, in random order.
 func (r *repair) helperSets(size int) []fragmentSet {
-	var sound fragmentSet
-	for _, f := range r.sound {
-		sound = sound.with(f)
+	var intact fragmentSet
+	for _, f := range r.intact {
+		intact = intact.with(f)
 	}
 	var sets []fragmentSet
-	for set := sound; set != 0; set = (set - 1) & sound {
+	for set := intact; set != 0; set = (set - 1) & intact {
 		if set.size() == size {
 			sets = append(sets, set)
 		}
@@ -78,9 +78,9 @@ func (r *repair) oneRowEach(helpers fragmentSet, gaps []gap) ([]Row, bool) {
 			s.gaps = append(s.gaps, g.clone())
 		}
 	}
-	offer := slices.DeleteFunc(r.offer(r.sound), func(row Row) bool { return !helpers.has(row.Fragment) })
-	for s.takeBest(offer) {
-		offer = slices.DeleteFunc(offer, s.usesHelperOf)
+	candidates := slices.DeleteFunc(r.candidates(r.intact), func(row Row) bool { return !helpers.has(row.Fragment) })
+	for s.takeBest(candidates) {
+		candidates = slices.DeleteFunc(candidates, s.usesHelperOf)
 	}
 	return s.rows, len(s.gaps) == 0
 }

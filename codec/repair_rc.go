@@ -14,7 +14,7 @@ const maxDraws = 8
 // plan proposes new layouts, best first, and plans the first that the guard accepts.
 func (r *repair) plan() (*Plan, *Layout, error) {
 	c := r.old.code
-	reads, ok := r.cover()
+	reads, ok := r.chooseRows()
 	if !ok {
 		return nil, nil, fmt.Errorf("%w: a repair needs %d readable fragments", ErrUndecodable, c.k)
 	}
@@ -33,7 +33,7 @@ func (r *repair) plan() (*Plan, *Layout, error) {
 }
 
 // planExact reads the whole pack and makes the lost fragments just as they were. It is the last
-// resort because it needs no luck: the guard accepts the old layout unless that was unsound.
+// resort because nothing in it is random: the guard accepts the old layout unless that was unsound.
 func (r *repair) planExact() (*Plan, *Layout, error) {
 	if !r.old.guard(r.lost) {
 		return nil, nil, errors.New("some k fragments of this layout do not span the pack: decode the pack and store it anew")
@@ -65,11 +65,11 @@ func (r *repair) mix(reads []Row, count int) matrix {
 	return weights.times(r.old.gather(reads))
 }
 
-// finish plans the making of next's new rows from the rows read. The guard vouches for coefficients
+// finish plans the making of next's new rows from the rows read. The guard checks coefficients
 // only, so it also checks that the plan yields exactly those.
 func (r *repair) finish(reads []Row, next *Layout) (*Plan, *Layout, error) {
 	have, want := r.old.gather(reads), next.gather(next.rowsOf(r.outputs))
-	weights := want.over(have, r.old.code.Symbols())
+	weights := want.inTermsOf(have, r.old.code.Symbols())
 	if !weights.times(have).equal(want) {
 		return nil, nil, errors.New("internal error: the rows chosen for a repair cannot make the new fragments")
 	}

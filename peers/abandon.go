@@ -30,17 +30,18 @@ func abandonable(ctx context.Context, work func() error) error {
 	}
 }
 
-// A loan gives work the use of its caller's reader or buffers until the caller returns.
-type loan struct {
+// A bufferGuard keeps abandoned work away from its caller's reader or buffers, once the caller has
+// returned.
+type bufferGuard struct {
 	mu    sync.Mutex
 	ended bool
 }
 
-// use runs f, unless the loan has ended.
-func (l *loan) use(f func()) error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.ended {
+// use runs f, unless end has been called.
+func (g *bufferGuard) use(f func()) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.ended {
 		return context.Canceled
 	}
 	f()
@@ -48,21 +49,21 @@ func (l *loan) use(f func()) error {
 }
 
 // end waits for a use in progress and refuses all later ones.
-func (l *loan) end() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.ended = true
+func (g *bufferGuard) end() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.ended = true
 }
 
-// fill reads from the lent reader r until buf is full or r ends. Unlike [io.ReadFull], it keeps the
+// fill reads from the guarded reader r until buf is full or r ends. Unlike [io.ReadFull], it keeps the
 // end of r apart from an [io.ErrUnexpectedEOF] that r itself reports.
-func (l *loan) fill(ctx context.Context, r io.Reader, buf []byte) (n int, end bool, err error) {
+func (g *bufferGuard) fill(ctx context.Context, r io.Reader, buf []byte) (n int, end bool, err error) {
 	for n < len(buf) && err == nil {
 		if err := ctx.Err(); err != nil {
 			return 0, false, err
 		}
 		var got int
-		if err := l.use(func() { got, err = r.Read(buf[n:]) }); err != nil {
+		if err := g.use(func() { got, err = r.Read(buf[n:]) }); err != nil {
 			return 0, false, err
 		}
 		n += got

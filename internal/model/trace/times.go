@@ -19,13 +19,13 @@ const (
 )
 
 var (
-	timeLike     = regexp.MustCompile(`^[-+]?\d[-+\d\s.,:/'TZtzEe]*(?i: ?(UTC|GMT|AM|PM))?$`)
-	number       = regexp.MustCompile(`^[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$`)
-	grouped      = regexp.MustCompile(`^[1-9]\d{0,2}(((,\d{3}){2,}|([ '\x{a0}\x{202f}]\d{3})+)(\.\d+)?|,\d{3}\.\d+)$`)
-	maybeGrouped = regexp.MustCompile(`^-?[1-9]\d{0,2}[.,]\d{3}$`)
-	yearLast     = regexp.MustCompile(`^\d\d?[-./]\d\d?[-./]\d\d(\d\d)?\b`)
-	ungroup      = strings.NewReplacer(",", "", " ", "", "'", "", "\u00a0", "", "\u202f", "")
-	tidyDate     = strings.NewReplacer(" UTC", "Z", "UTC", "Z", " GMT", "Z", "T", " ", "/", "-")
+	timeLike      = regexp.MustCompile(`^[-+]?\d[-+\d\s.,:/'TZtzEe]*(?i: ?(UTC|GMT|AM|PM))?$`)
+	number        = regexp.MustCompile(`^[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$`)
+	grouped       = regexp.MustCompile(`^[1-9]\d{0,2}(((,\d{3}){2,}|([ '\x{a0}\x{202f}]\d{3})+)(\.\d+)?|,\d{3}\.\d+)$`)
+	maybeGrouped  = regexp.MustCompile(`^-?[1-9]\d{0,2}[.,]\d{3}$`)
+	yearLast      = regexp.MustCompile(`^\d\d?[-./]\d\d?[-./]\d\d(\d\d)?\b`)
+	ungroup       = strings.NewReplacer(",", "", " ", "", "'", "", "\u00a0", "", "\u202f", "")
+	normalizeDate = strings.NewReplacer(" UTC", "Z", "UTC", "Z", " GMT", "Z", "T", " ", "/", "-")
 )
 
 func looksLikeTime(text string) bool { return timeLike.MatchString(text) }
@@ -39,16 +39,16 @@ const (
 	elapsed  origin = "a count of seconds from no known date"
 )
 
-// A clock turns the times of one file into seconds.
-type clock struct {
-	continental bool // a point may separate thousands
-	origin      origin
-	originLine  int
-	seconds     bool // some time cannot be a spreadsheet's count of days
+// A timeParser turns the times of one file into seconds.
+type timeParser struct {
+	thousandsPoint bool // a point may separate thousands
+	origin         origin
+	originLine     int
+	seconds        bool // some time cannot be a spreadsheet's count of days
 }
 
 // parse returns an error that continues a sentence about the text.
-func (c *clock) parse(l line, text string) (seconds float64, err error) {
+func (c *timeParser) parse(l line, text string) (seconds float64, err error) {
 	if grouped.MatchString(text) {
 		text = ungroup.Replace(text)
 	}
@@ -73,15 +73,15 @@ func (c *clock) parse(l line, text string) (seconds float64, err error) {
 }
 
 // checkUnit refuses a file whose times may all be days.
-func (c *clock) checkUnit() error {
+func (c *timeParser) checkUnit() error {
 	if c.origin == "" || c.seconds {
 		return nil
 	}
 	return line{number: c.originLine}.errorf("the times may be a spreadsheet's dates, which count days; save them as dates such as 2024-01-31 12:00:00, or count seconds from 0")
 }
 
-func (c *clock) parseNumber(text string) (float64, error) {
-	if maybeGrouped.MatchString(text) && (c.continental || strings.Contains(text, ",")) {
+func (c *timeParser) parseNumber(text string) (float64, error) {
+	if maybeGrouped.MatchString(text) && (c.thousandsPoint || strings.Contains(text, ",")) {
 		return 0, errors.New("may have decimals or thousands; write it without a separator of thousands, and with other than three decimals")
 	}
 	seconds, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
@@ -101,7 +101,7 @@ func parseDate(text string) (float64, origin, error) {
 		return 0, "", errors.New("does not begin with a full year, so day and month could be swapped; " + useSecondsOrISO)
 	}
 	text = strings.Join(strings.Fields(strings.ToUpper(text)), " ")
-	text = tidyDate.Replace(text)
+	text = normalizeDate.Replace(text)
 	for _, layout := range []string{"2006-1-2 15:04:05", "2006-1-2 15:04", "2006-1-2", "20060102 150405"} {
 		for _, zone := range []string{"Z07:00", "", "Z0700", "Z07", " Z07:00", " Z0700"} {
 			t, err := time.Parse(layout+zone, text)

@@ -30,7 +30,7 @@ type attempt[L link] struct {
 	err    error
 }
 
-func (a *attempt[L]) spent() bool {
+func (a *attempt[L]) failed() bool {
 	select {
 	case <-a.done:
 		return a.err != nil || a.link.broken()
@@ -61,7 +61,7 @@ func (o *onDemand[L]) attempt() (*attempt[L], error) {
 	if o.closed {
 		return nil, fs.ErrClosed
 	}
-	if o.current != nil && !o.current.spent() {
+	if o.current != nil && !o.current.failed() {
 		return o.current, nil
 	}
 	ctx, cancel := context.WithCancelCause(context.Background())
@@ -78,8 +78,8 @@ func (o *onDemand[L]) attempt() (*attempt[L], error) {
 	return a, nil
 }
 
-// hangUp ends the present connection or login, if there is one.
-func (o *onDemand[L]) hangUp() {
+// disconnect ends the present connection or login, if there is one.
+func (o *onDemand[L]) disconnect() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.current != nil {
@@ -88,11 +88,11 @@ func (o *onDemand[L]) hangUp() {
 	}
 }
 
-// close hangs up for good, and waits until every process is reaped.
+// close disconnects for good, and waits until every process is reaped.
 func (o *onDemand[L]) close() {
 	o.mu.Lock()
 	o.closed = true
 	o.mu.Unlock()
-	o.hangUp()
+	o.disconnect()
 	o.running.Wait()
 }

@@ -15,7 +15,7 @@ func (r *repair) restore() (*Plan, *Layout, error) {
 		}
 		return plan, r.old, nil
 	}
-	reads, ok := r.twins()
+	reads, ok := r.identicalRows()
 	if !ok {
 		var err error
 		if reads, err = r.old.spanningRows(r.tiers()); err != nil {
@@ -25,10 +25,10 @@ func (r *repair) restore() (*Plan, *Layout, error) {
 	return r.finish(reads, r.old)
 }
 
-// twins finds each lost row in a sound helper, the first that has it, and returns those rows sorted.
-// It reports false if one is nowhere, or if that takes too many helpers.
-func (r *repair) twins() ([]Row, bool) {
-	offer := r.old.rowsOf(r.sound)
+// identicalRows finds each lost row in an intact helper, the first that has it, and returns those
+// rows sorted. It reports false if no helper has one of them, or if that takes too many helpers.
+func (r *repair) identicalRows() ([]Row, bool) {
+	offer := r.old.rowsOf(r.intact)
 	var reads []Row
 	used := map[int]bool{}
 	for _, lost := range r.old.gather(r.old.rowsOf(r.lost)) {
@@ -45,7 +45,7 @@ func (r *repair) twins() ([]Row, bool) {
 // tiers returns the rows from which to decode the whole pack: those of as many helpers as are
 // allowed, the damaged ones last.
 func (r *repair) tiers() [][]Row {
-	sound := r.sound[:min(len(r.sound), r.maxHelpers)]
-	damaged := r.damaged[:min(len(r.damaged), r.maxHelpers-len(sound))]
-	return [][]Row{r.old.rowsOf(sound), r.old.rowsOf(damaged)}
+	intact := r.intact[:min(len(r.intact), r.maxHelpers)]
+	damaged := r.damaged[:min(len(r.damaged), r.maxHelpers-len(intact))]
+	return [][]Row{r.old.rowsOf(intact), r.old.rowsOf(damaged)}
 }

@@ -10,7 +10,8 @@ func (a *applier) tree(c *Changes) {
 	var added int64
 	var last uint64
 	for _, n := range c.Inodes {
-		if last = max(last, n.Ino); n.Ino > a.lastIno {
+		last = max(last, n.Ino)
+		if n.Ino > a.lastIno {
 			added++
 		}
 		a.preserve("inodes", `ino = ?3`, n.Ino)
@@ -20,12 +21,14 @@ func (a *applier) tree(c *Changes) {
 	}
 	for _, e := range c.Entries {
 		a.preserve("entries", `dir = ?3 AND name = ?4`, e.Dir, []byte(e.Name))
-		if last = max(last, e.Dir); e.Ino == 0 && e.Dir <= a.lastIno {
+		last = max(last, e.Dir)
+		if e.Ino == 0 && e.Dir <= a.lastIno {
 			a.exec(`DELETE FROM entries WHERE dir = ? AND name = ? AND died = 0`, e.Dir, []byte(e.Name))
 		}
 	}
 	for _, e := range c.Extents {
-		if last = max(last, e.Ino); e.Ino <= a.lastIno {
+		last = max(last, e.Ino)
+		if e.Ino <= a.lastIno {
 			a.punch(e.Ino, e.Offset, e.Offset+e.Length)
 		}
 	}
@@ -45,7 +48,8 @@ func (a *applier) tree(c *Changes) {
 		last = max(last, ino)
 	}
 	for _, r := range c.Rows {
-		if a.rows(r); r.Died == 0 {
+		a.rows(r)
+		if r.Died == 0 {
 			added += int64(len(r.Inodes))
 		}
 	}

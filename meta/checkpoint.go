@@ -102,7 +102,8 @@ func dump[T any](d *dumper, rows iter.Seq2[T, error], add func(T) int) {
 		if d.size >= partSize {
 			d.cut()
 		}
-		if d.err = cmp.Or(d.err, err); d.err != nil {
+		d.err = cmp.Or(d.err, err)
+		if d.err != nil {
 			return
 		}
 		d.size += add(row)
@@ -139,7 +140,8 @@ func (db *DB) Restore(c *Checkpoint, parts iter.Seq2[*Changes, error]) error {
 			if err != nil {
 				return err
 			}
-			if a.changes(part); a.err != nil {
+			a.changes(part)
+			if a.err != nil {
 				return conns.refusal(a.err)
 			}
 		}

@@ -31,9 +31,9 @@ type DB struct {
 	// writing is held for a transaction or a rebuild.
 	writing sync.Mutex
 	head    Commit
-	rebuilding
+	*rebuilding
 
-	uploads uploadQueue
+	uploads *uploadQueue
 }
 
 // connections are those to one database.
@@ -70,7 +70,7 @@ func connect(uri string, files *checked.Files) (c *connections, err error) {
 
 // newDB takes over the connections, also if it fails.
 func newDB(c *connections) (*DB, error) {
-	db := new(DB)
+	db := &DB{rebuilding: new(rebuilding), uploads: new(uploadQueue)}
 	db.open.Store(c)
 	err := c.classify(c.prepareSchema())
 	if err == nil {
@@ -138,3 +138,6 @@ func (c *connections) transact(work func(*sql.Tx) error) error {
 	}
 	return tx.Commit()
 }
+
+// The first release let programs compare two of these, so fields that cannot be compared lie behind pointers.
+var _ map[DB]bool

@@ -109,7 +109,8 @@ func (p firstPage) version() int {
 func (p firstPage) isRotten(files *checked.Files) bool {
 	mended := slices.Clone(p)
 	for version := range uint32(schemaVersion) {
-		if binary.BigEndian.PutUint32(mended[versionOffset:], version+1); files.Matches(0, mended) {
+		binary.BigEndian.PutUint32(mended[versionOffset:], version+1)
+		if files.Matches(0, mended) {
 			return true
 		}
 	}

@@ -16,7 +16,8 @@ func (db *DB) Inode(ino uint64) (Inode, error) {
 
 // moveBeside gives an inode the numbers that it has in the tree of another.
 func (n *Inode) moveBeside(other uint64) {
-	if n.Ino = beside(other, n.Ino); n.Parent != 0 {
+	n.Ino = beside(other, n.Ino)
+	if n.Parent != 0 {
 		n.Parent = beside(other, n.Parent)
 	}
 }

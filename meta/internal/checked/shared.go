@@ -34,7 +34,8 @@ func (s *sharedState) hold() {
 func (s *sharedState) drop(last func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.users--; s.users == 0 {
+	s.users--
+	if s.users == 0 {
 		last()
 	}
 }

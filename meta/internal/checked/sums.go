@@ -45,7 +45,8 @@ type sumsFile struct {
 
 func openSums(path string) (s *sumsFile, sums []uint64, salt uint64, err error) {
 	s = &sumsFile{path: path}
-	if s.file, err = os.OpenFile(path, os.O_RDWR, 0); errors.Is(err, fs.ErrNotExist) {
+	s.file, err = os.OpenFile(path, os.O_RDWR, 0)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, 0, ErrNoSums
 	} else if err != nil {
 		return nil, nil, 0, err

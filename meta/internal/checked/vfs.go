@@ -197,7 +197,8 @@ func checkedUnlock(id C.uintptr_t, first, count, keepShared C.int) {
 //export checkedMap
 func checkedMap(id C.uintptr_t, number, size, create C.int, region *unsafe.Pointer) C.int {
 	h := handleOf(id)
-	if *region = h.shared.region(h, int(number), int(size), create != 0); *region == nil && create != 0 {
+	*region = h.shared.region(h, int(number), int(size), create != 0)
+	if *region == nil && create != 0 {
 		return resultNoMemory
 	}
 	return resultOK

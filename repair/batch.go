@@ -31,7 +31,8 @@ type batch struct {
 func (b *batch) add(r replacement) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.items = append(b.items, r); len(b.items) == 1 {
+	b.items = append(b.items, r)
+	if len(b.items) == 1 {
 		b.began = time.Now()
 	}
 }

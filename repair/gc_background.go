@@ -22,7 +22,7 @@ const (
 func (k *Keeper) Tidy(ctx context.Context, options Options) {
 	var last, notBefore time.Time // of a run that came to its end
 	var cleanAt meta.Commit
-	for mounted := time.Now(); ; {
+	for started := time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -30,10 +30,12 @@ func (k *Keeper) Tidy(ctx context.Context, options Options) {
 		}
 		head, err := k.repo.Index().Head()
 		changed, short := k.pending.ChangedSince(last), k.pending.ShortOfSpace()
-		if ours := k.repo.Log().Own() || short && k.pending.ChangedSince(mounted); err != nil || k.repo.Log().Stopped() != nil || !ours {
+		// On full peers the last commit may be another client's only because this one's is stuck.
+		ours := k.repo.Log().Own() || short && k.pending.ChangedSince(started)
+		if err != nil || k.repo.Log().Stopped() != nil || !ours {
 			continue
 		}
-		rested := min(k.pending.Idle(), time.Since(mounted)) >= gcRest || min(time.Since(last), time.Since(mounted)) >= maxGCDelay
+		rested := min(k.pending.Idle(), time.Since(started)) >= gcRest || min(time.Since(last), time.Since(started)) >= maxGCDelay
 		collect := (changed || head != cleanAt) && (rested || short)
 		began := time.Now()
 		if paused := began.Before(notBefore) && (!short || !changed); paused || !collect && !k.repo.Log().CheckpointDue() {
@@ -49,7 +51,8 @@ func (k *Keeper) Tidy(ctx context.Context, options Options) {
 		}
 		notBefore = time.Now().Add(pause)
 		if collect {
-			if last = began; clean {
+			last = began
+			if clean {
 				cleanAt, _ = k.repo.Index().Head() // without it, there is only a run too many
 			}
 		}
@@ -66,7 +69,7 @@ func (k *Keeper) collectInBackground(ctx context.Context, options Options, colle
 	if k.checkEnoughOnline() != nil || k.repo.Log().Quorum() != nil || k.repo.Log().MayActAlone(ctx, 0) != nil {
 		return false, false
 	}
-	p := k.newPass(options, func(string, int64, int64) {})
+	p := k.newPass(options, nil)
 	if !urgent {
 		p.pause = p.yield
 	}

@@ -11,7 +11,6 @@ package repair
 import (
 	"context"
 	"fmt"
-	"sync"
 
 	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/health"
@@ -20,66 +19,42 @@ import (
 	"github.com/rcfs/rcfs/volume"
 )
 
-// Keeper does the upkeep of one volume, one job at a time. It is safe for concurrent use.
+// Keeper does the upkeep of one volume. It is safe for concurrent use: the jobs of a volume run one at
+// a time, also those of different keepers.
 type Keeper struct {
 	repo    *repo.Repo
 	pending core.Pending
 	status  func(context.Context) (health.Status, error)
-	turn    chan struct{}
-
-	mu        sync.Mutex
-	waiting   int                // jobs that want or have the turn, other than the background's
-	interrupt context.CancelFunc // ends the background's pass
+	turns   *task.Turns
 }
 
-// New returns a keeper of a volume. A volume must have only one, since two would not take turns.
+// New returns a keeper of a volume. All its jobs must have returned before the volume is closed.
 func New(v *volume.Volume) *Keeper {
 	parts := (*core.Volume)(v)
-	return &Keeper{repo: parts.Repo(), pending: parts.Pending(), status: parts.Status, turn: make(chan struct{}, 1), interrupt: func() {}}
+	return &Keeper{repo: parts.Repo(), pending: parts.Pending(), status: parts.Status, turns: parts.Upkeep()}
 }
 
-// begin takes the turn, from the background scrubber at once, and has a fresh look at the peers.
+// begin waits for the turn of a job that the user has asked for, and has a fresh look at the peers.
 func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error) {
 	if err := k.repo.CheckWritable(); writes && err != nil {
 		return nil, err
 	}
-	k.addWaiting(1)
 	over := task.Waiting(ctx, "another scrub, gc or change of peers to finish")
-	select {
-	case k.turn <- struct{}{}:
-		over()
-	case <-ctx.Done():
-		over()
-		k.addWaiting(-1)
-		return nil, ctx.Err()
+	end, err = k.turns.Take(ctx)
+	over()
+	if err == nil {
+		k.repo.Peers().Probe(ctx)
 	}
-	k.repo.Peers().Probe(ctx)
-	return func() { <-k.turn; k.addWaiting(-1) }, nil
+	return end, err
 }
 
-func (k *Keeper) addWaiting(n int) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if k.waiting += n; n > 0 {
-		k.interrupt()
-	}
-}
-
-// beginInBackground takes the turn only if nobody wants it. The context ends when somebody does.
+// beginInBackground takes the turn only if nobody wants it, and never on a read-only volume. The
+// context ends when somebody does.
 func (k *Keeper) beginInBackground(ctx context.Context) (_ context.Context, end func(), ok bool) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if k.waiting > 0 {
+	if k.repo.ReadOnly() {
 		return nil, nil, false
 	}
-	select {
-	case k.turn <- struct{}{}:
-	default:
-		return nil, nil, false
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	k.interrupt = cancel
-	return ctx, func() { cancel(); <-k.turn }, true
+	return k.turns.TakeIfIdle(ctx)
 }
 
 // checkEnoughOnline fails with fewer than k peers and no full copy: nothing can be rebuilt then,

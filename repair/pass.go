@@ -10,7 +10,6 @@ import (
 
 	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/health"
-	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/task"
@@ -21,33 +20,24 @@ import (
 // Packs worked on at once: enough to download one while others upload and sync.
 const parallelPacks = 6
 
-// pass is one run over the packs, by whoever has the keeper's turn.
+// pass is one run of a job over the packs, by whoever has the turn.
 type pass struct {
 	repo     *repo.Repo
 	pending  core.Pending
 	status   func(context.Context) (health.Status, error)
 	options  Options
 	progress Progress
-	// background says that nobody has asked for the pass, and unknownToo that it is a typed gc.
+	// background says that nobody has asked for the pass, and unknownToo that it is a gc that somebody has.
 	background, unknownToo bool
 	// pause is called before each pack.
 	pause func(context.Context)
-	// due says whether to verify what was last known to be good at a Unix time, and depth how.
-	due   func(lastGood int64) bool
-	depth pack.Depth
-	// timeLimit limits the time for packs that are only to be verified; 0 for no limit.
-	timeLimit time.Duration
 	// leaver is the peer whose fragments get a place first, if there are too few for all.
 	leaver meta.ID
+	began  time.Time
 
-	verifying, repairing, moving pool.Meter
-	other                        pool.Meter // listings, probes and deletions; not limited
-	batch                        batch
-	began                        time.Time
-	cutShort                     bool         // by the end of the time limit
-	away                         []*pool.Peer // when the peers were listed
-	auditing                     *semaphore.Weighted
-	results                      results
+	verification
+	meters
+	batch batch
 
 	mu       sync.Mutex
 	report   Report
@@ -56,10 +46,13 @@ type pass struct {
 }
 
 func (k *Keeper) newPass(options Options, progress Progress) *pass {
+	if progress == nil {
+		progress = func(string, int64, int64) {}
+	}
 	p := &pass{
 		repo: k.repo, pending: k.pending, status: k.status, options: options, progress: progress,
-		pause: func(context.Context) {}, due: never,
-		refusing: map[meta.ID]bool{}, began: time.Now(), auditing: semaphore.NewWeighted(auditMemory),
+		pause: func(context.Context) {}, verification: verification{due: never, auditing: semaphore.NewWeighted(auditMemory)},
+		refusing: map[meta.ID]bool{}, began: time.Now(),
 	}
 	limit := pool.NewLimit(options.BytesPerSecond)
 	p.verifying.Limit, p.repairing.Limit, p.moving.Limit = limit, limit, limit
@@ -68,8 +61,9 @@ func (k *Keeper) newPass(options Options, progress Progress) *pass {
 
 func never(int64) bool { return false }
 
-// mayCommit returns an error if the commit of a repair could give up others. A repair cannot wait for
-// a peer that may be dead, so it does not for so few that they could give back no file.
+// mayCommit returns an error if the commit of a repair could overrule commits that this client has not
+// seen. A repair in the background cannot wait for a peer that may be dead. So it goes ahead while the
+// unseen peers are too few to give back any file by themselves.
 func (p *pass) mayCommit(ctx context.Context) error {
 	if !p.background || p.repo.Log().Writing() {
 		return p.repo.Log().MayRepair()

@@ -11,7 +11,6 @@ import (
 	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/repo"
-	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -73,42 +72,6 @@ func (k *Keeper) RemovePeer(ctx context.Context, name string, options Options, p
 		}
 		return peer, k.repo.SetLeaving(ctx, peer, true)
 	})
-}
-
-// checkDispensable refuses to start a drain that cannot finish.
-func (k *Keeper) checkDispensable(leaver *pool.Peer) error {
-	codes, err := k.repo.Codes()
-	if err != nil {
-		return err
-	}
-	if rest := len(k.repo.Peers().Staying()) - 1; rest < k.repo.Writer().Width() {
-		return advice.Add(fmt.Errorf("without %s there would be %d peers, and the code needs %d", leaver, rest, k.repo.Writer().Width()), advice.AddPeerFirst)
-	} else if rest < codes.Width() {
-		return advice.Add(fmt.Errorf("without %s there would be %d peers, and packs in an old code need %d", leaver, rest, codes.Width()), advice.RecodeFirst)
-	}
-	rooms := map[meta.ID]int64{}
-	for _, peer := range k.repo.Peers().Writable() {
-		rooms[peer.ID] = peer.Room()
-	}
-	for current, err := range k.repo.Index().Packs() {
-		if err != nil {
-			return err
-		}
-		slot := slices.IndexFunc(current.Fragments, func(f meta.Fragment) bool { return f.Peer == leaver.ID })
-		if slot < 0 {
-			continue
-		}
-		var roomiest meta.ID
-		for id, room := range rooms {
-			if room > rooms[roomiest] && !holds(current, id) {
-				roomiest = id
-			}
-		}
-		if rooms[roomiest] -= current.Fragments[slot].Size; rooms[roomiest] < 0 {
-			return advice.Add(fmt.Errorf("the peers that are online have no room for the fragments of %s", leaver), advice.AddPeerFirst)
-		}
-	}
-	return nil
 }
 
 // changePeers runs a change of the roster, which returns the peer that it makes leave, if any.

@@ -4,13 +4,21 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/rcfs/rcfs/internal/pool"
 )
 
 // Progress is told how far a stage of long work has come, in bytes that are sent, received or
-// hashed by a host. The total is an estimate.
+// hashed by a host. The total is an estimate. It may be nil.
 type Progress func(stage string, done, total int64)
 
 const progressInterval = 250 * time.Millisecond
+
+// meters count the traffic of a pass, by its purpose.
+type meters struct {
+	verifying, repairing, moving pool.Meter
+	other                        pool.Meter // listings, probes and deletions; not limited
+}
 
 // traffic returns the bytes that the pass has dealt with so far.
 func (p *pass) traffic() (bytes int64) {

@@ -77,7 +77,8 @@ func (p *pass) planBalance() ([]*placement, error) {
 		}
 		pl := &placement{id: current.ID}
 		for _, f := range current.Fragments {
-			if pl.now = append(pl.now, f.Peer); loads[f.Peer] != nil {
+			pl.now = append(pl.now, f.Peer)
+			if loads[f.Peer] != nil {
 				pl.fragmentSize = max(pl.fragmentSize, f.Size)
 			}
 		}

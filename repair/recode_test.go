@@ -115,7 +115,7 @@ func TestGCWritesTheNewCodeOnlyWithAllItsFragments(t *testing.T) {
 	check(t, w.create("file", 50_000), w.sync(), w.truncate("file", 1000), w.sync())
 	w.setCode("rs", 5, 3)
 	w.faults.Away(w.members()[4])
-	if freed, err := w.collect(); err != nil || freed.PacksRepacked > 0 || freed.Deferred == "" {
+	if freed, err := w.collect(); err != nil || freed.PacksRepacked > 0 || freed.DeferredBy != WouldLoseRedundancy {
 		t.Fatalf("with a peer away, gc gave %+v, %v", freed, err)
 	}
 	w.faults.Away()

@@ -79,11 +79,11 @@ func (r reference) listing() string {
 // readTree reads all of a volume.
 func readTree(v *core.Volume) (reference, error) {
 	r, err := readFrom(v, tree.RootIno)
-	shelf, shelfErr := v.Tree().List(tree.SnapshotDirIno)
-	if err := cmp.Or(err, shelfErr); err != nil {
+	snapshots, listErr := v.Tree().List(tree.SnapshotDirIno)
+	if err := cmp.Or(err, listErr); err != nil {
 		return r, err
 	}
-	for _, e := range shelf[2:] {
+	for _, e := range snapshots[2:] {
 		snapshot, err := readFrom(v, e.Ino)
 		if r.snapshots[e.Name] = snapshot.listing(); err != nil {
 			return r, fmt.Errorf("snapshot %q: %w", e.Name, err)

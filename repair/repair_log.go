@@ -3,7 +3,6 @@ package repair
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pool"
@@ -11,7 +10,7 @@ import (
 	"github.com/rcfs/rcfs/internal/task"
 )
 
-// repairLogs gives the peers their markers and commit records. It takes up the volume's results,
+// repairLogs gives the peers their markers and commit records. It loads what earlier scrubs found,
 // so it must come before a pass verifies anything.
 func (p *pass) repairLogs(ctx context.Context, asked bool) {
 	p.problem(ctx, p.loadResults())
@@ -70,7 +69,8 @@ func (p *pass) verifyLog(ctx context.Context, peer *pool.Peer, whole bool) (dama
 		names = append(names, o.Name())
 	}
 	p.results.update(func(found *health.ScrubResults) {
-		if found.Logs[peer.ID] = names; whole {
+		found.Logs[peer.ID] = names
+		if whole {
 			delete(found.Unverified, peer.ID)
 		}
 	})
@@ -78,21 +78,4 @@ func (p *pass) verifyLog(ctx context.Context, peer *pool.Peer, whole bool) (dama
 		peer.NoteRecordsVerified()
 	}
 	return damaged, nil
-}
-
-// removeDrained takes the leaving peers that hold nothing off the roster, and erases those
-// that can be reached.
-func (p *pass) removeDrained(ctx context.Context) error {
-	if !slices.ContainsFunc(p.repo.Peers().Members(), (*pool.Peer).Leaving) {
-		return nil
-	}
-	// Packs that were placed before the peer began to leave may still be on their way to it.
-	if err := p.pending.Flush(); err != nil {
-		return err
-	}
-	problems, err := p.repo.RemoveDrained(ctx)
-	for _, problem := range problems {
-		p.problem(ctx, problem)
-	}
-	return err
 }

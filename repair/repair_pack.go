@@ -33,7 +33,8 @@ func (p *pass) needsMove(inv *pack.Inventory, f meta.Fragment) bool {
 
 // repairPack verifies one pack, and then repairs it or moves one of its fragments.
 func (p *pass) repairPack(ctx context.Context, inv *pack.Inventory, current meta.Pack) (err error) {
-	if current, err = p.verify(ctx, inv, current); err != nil || ctx.Err() != nil {
+	current, err = p.verify(ctx, inv, current)
+	if err != nil || ctx.Err() != nil {
 		return err
 	}
 	var lost []int

@@ -40,6 +40,9 @@ type ScrubOptions struct {
 
 // Scrub verifies the volume, and regenerates what is missing or damaged.
 func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progress) (Report, error) {
+	if inRange := options.Sample >= 0 && options.Sample <= 1; !inRange {
+		return Report{}, fmt.Errorf("a sample is a share from 0 to 1, and not %v", options.Sample)
+	}
 	codes, err := k.repo.Codes()
 	if err != nil {
 		return Report{}, err

@@ -97,7 +97,7 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval, 
 	if k.checkEnoughOnline() != nil || k.repo.Log().Stopped() != nil {
 		return Report{}, true
 	}
-	p := k.newPass(options, func(string, int64, int64) {})
+	p := k.newPass(options, nil)
 	p.background, p.depth, p.timeLimit, p.pause = true, fullDepth, timeLimit, p.yield
 	// What was last good three quarters of an interval ago is due, which leaves a quarter to get
 	// through it.

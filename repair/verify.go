@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/pack"
@@ -25,6 +28,20 @@ const (
 )
 
 var fullDepth = pack.Depth{Whole: true, Sample: defaultSample}
+
+// verification is what a pass verifies, and what it has found.
+type verification struct {
+	// due says whether to verify what was last known to be good at a Unix time, and depth how.
+	due   func(lastGood int64) bool
+	depth pack.Depth
+	// timeLimit is for the packs that are only to be verified; 0 for none. cutShort says that it was reached.
+	timeLimit time.Duration
+	cutShort  bool
+
+	away     []*pool.Peer        // when the peers were listed
+	auditing *semaphore.Weighted // bytes of fragments that audits hold
+	results  results
+}
 
 // dueSlots returns the good fragments of a pack that are to be verified: by their age, or because
 // an earlier pass has left a doubt.

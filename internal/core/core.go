@@ -16,6 +16,7 @@ import (
 	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/statedir"
+	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
@@ -34,6 +35,7 @@ type Volume struct {
 	lock   *statedir.Lock
 	repo   *repo.Repo
 	tree   *tree.Tree
+	upkeep *task.Turns
 	mounts atomic.Int32
 
 	closing  sync.Once
@@ -55,7 +57,7 @@ func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	if err != nil {
 		return nil, errors.Join(err, r.Close(), lock.Close())
 	}
-	return &Volume{lock: lock, repo: r, tree: t}, nil
+	return &Volume{lock: lock, repo: r, tree: t, upkeep: task.NewTurns()}, nil
 }
 
 // Create makes an empty volume, as [repo.Create] does.
@@ -82,6 +84,10 @@ type Pending interface {
 
 // Pending returns the changes that are not committed.
 func (v *Volume) Pending() Pending { return v.tree.Committer() }
+
+// Upkeep returns the turns that scrubs, collections and changes of peers take. Side by side, a collection
+// would delete the fragments that a repair has yet to commit.
+func (v *Volume) Upkeep() *task.Turns { return v.upkeep }
 
 // Status probes and lists the peers, and returns the state of the volume.
 func (v *Volume) Status(ctx context.Context) (health.Status, error) {

@@ -95,6 +95,7 @@ $(NFPM):
 
 lint: $(LINT)
 	$(LINT) run ./...
+	cd examples && ../$(LINT) run ./...
 
 $(LINT):
 	$(INSTALL_TOOL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
@@ -107,4 +108,5 @@ $(GATEWAY):
 	ln -s $(@F) bin/versitygw
 
 test-tools: $(GATEWAY)
+	go build -C examples -o ../bin/ ./...
 	@scripts/need rsync openssh-client openssh-server acl attr git sqlite3 e2fsprogs xfsprogs btrfs-progs

@@ -9,6 +9,7 @@
 //
 // One process at a time may have a volume open. While a program does, the rcfs command waits for it.
 // Package fs mounts an open volume, and package repair scrubs it and collects its garbage.
+// All three log what they see of the peers to the default logger of [log/slog].
 package volume
 
 import (

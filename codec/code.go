@@ -21,7 +21,7 @@ type Code struct {
 }
 
 // A construction is what tells one code from another. It is part of the stored format, and
-// docs/format-codes.md specifies each.
+// docs/internals/format-codes.md specifies each.
 type construction struct {
 	symbols    int
 	initial    []matrix // the rows of each fragment of a new pack

@@ -31,134 +31,280 @@ linters:
     rules:
       # Claims, remarks and ballast hold nothing, and a join that fails takes back what it has just made.
       - linters: [forbidigo]
+        text: deletes from peers
         path: internal/journal/(delete|claim|remark)\.go|internal/pool/(ballast|requests|join)\.go|_test\.go
+      - linters: [forbidigo]
+        text: only repo
+        path: internal/(repo|pack|journal|pool|testbed)/|meta/|_test\.go
   settings:
     forbidigo:
       analyze-types: true
       forbid:
         - pattern: ^pool\.Peer\.(Delete|Erase)$
           msg: only Journal.Delete deletes from peers
+        - pattern: ^pool\.Peer\.Put$
+          msg: only repo and its parts write to peers
+        - pattern: ^(pool\.(Open|Discover|Pool)|pack\.(NewStore|Store|Writer)|meta\.(Open|OpenChecked|DB))$
+          msg: only repo and its parts hold a pool, a store of packs or an index
     # Imports point down the list in docs/architecture.md. Each rule names what a layer may
     # import from this module.
     depguard:
       rules:
-        codec:
+        leaves:
           list-mode: lax
-          files: ["**/codec/*.go", "!$test"]
+          files: ["${base-path}/codec/*.go", "${base-path}/peers/*.go", "${base-path}/internal/advice/*.go", "${base-path}/internal/format/*.go", "${base-path}/internal/task/*.go", "${base-path}/internal/localpath/*.go", "${base-path}/internal/seal/*.go", "${base-path}/internal/passphrase/*.go", "${base-path}/internal/manual/*.go", "!$test"]
           deny: &module
             - pkg: github.com/rcfs/rcfs/
               desc: imports point down the list in docs/architecture.md
-        peers:
-          list-mode: lax
-          files: ["**/peers/*.go", "!$test"]
-          deny: *module
         meta:
           list-mode: lax
-          files: ["**/meta/*.go", "**/meta/internal/*/*.go", "!$test"]
+          files: ["${base-path}/meta/*.go", "${base-path}/meta/internal/*/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/meta/internal
-          deny: *module
-        seal:
-          list-mode: lax
-          files: ["**/internal/seal/*.go", "**/internal/passphrase/*.go", "!$test"]
+            - github.com/rcfs/rcfs/meta/internal/checked$
           deny: *module
         model:
           list-mode: lax
-          files: ["**/internal/model/*.go", "**/internal/model/*/*.go", "!$test"]
+          files: ["${base-path}/internal/model/*.go", "${base-path}/internal/model/*/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/codec$
             - github.com/rcfs/rcfs/internal/model
-            - github.com/rcfs/rcfs/codec
+          deny: *module
+        chunk:
+          list-mode: lax
+          files: ["${base-path}/internal/chunk/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/seal$
+          deny: *module
+        fragment:
+          list-mode: lax
+          files: ["${base-path}/internal/fragment/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/seal$
+            - github.com/rcfs/rcfs/codec$
+          deny: *module
+        statedir:
+          list-mode: lax
+          files: ["${base-path}/internal/statedir/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/localpath$
+            - github.com/rcfs/rcfs/meta$
           deny: *module
         pool:
           list-mode: lax
-          files: ["**/internal/pool/*.go", "!$test"]
+          files: ["${base-path}/internal/pool/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/seal
-            - github.com/rcfs/rcfs/internal/model/trace
-            - github.com/rcfs/rcfs/meta
-            - github.com/rcfs/rcfs/peers
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/localpath$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/meta$
+            - github.com/rcfs/rcfs/peers$
           deny: *module
         journal:
           list-mode: lax
-          files: ["**/internal/journal/*.go", "!$test"]
+          files: ["${base-path}/internal/journal/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/seal
-            - github.com/rcfs/rcfs/internal/pool
-            - github.com/rcfs/rcfs/meta
-            - github.com/rcfs/rcfs/peers
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/internal/seal$
+            - github.com/rcfs/rcfs/meta$
+            - github.com/rcfs/rcfs/peers$
           deny: *module
         pack:
           list-mode: lax
-          files: ["**/internal/pack/*.go", "!$test"]
+          files: ["${base-path}/internal/pack/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/journal
-            - github.com/rcfs/rcfs/internal/seal
-            - github.com/rcfs/rcfs/internal/pool
-            - github.com/rcfs/rcfs/meta
-            - github.com/rcfs/rcfs/peers
-            - github.com/rcfs/rcfs/codec
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/journal$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/internal/chunk$
+            - github.com/rcfs/rcfs/internal/fragment$
+            - github.com/rcfs/rcfs/internal/seal$
+            - github.com/rcfs/rcfs/meta$
+            - github.com/rcfs/rcfs/peers$
+            - github.com/rcfs/rcfs/codec$
+          deny: *module
+        repo:
+          list-mode: lax
+          files: ["${base-path}/internal/repo/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/localpath$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/pack$
+            - github.com/rcfs/rcfs/internal/journal$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/internal/chunk$
+            - github.com/rcfs/rcfs/internal/seal$
+            - github.com/rcfs/rcfs/meta$
+            - github.com/rcfs/rcfs/peers$
+            - github.com/rcfs/rcfs/codec$
+          deny: *module
+        tree:
+          list-mode: lax
+          files: ["${base-path}/internal/tree/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/internal/pack$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/internal/chunk$
+            - github.com/rcfs/rcfs/meta$
+          deny: *module
+        retention:
+          list-mode: lax
+          files: ["${base-path}/internal/retention/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/tree$
+          deny: *module
+        health:
+          list-mode: lax
+          files: ["${base-path}/internal/health/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/tree$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/internal/pack$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/internal/chunk$
+            - github.com/rcfs/rcfs/meta$
+          deny: *module
+        core:
+          list-mode: lax
+          files: ["${base-path}/internal/core/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/health$
+            - github.com/rcfs/rcfs/internal/tree$
+            - github.com/rcfs/rcfs/internal/repo$
           deny: *module
         volume:
           list-mode: lax
-          files: ["**/internal/volume/*.go", "!$test"]
+          files: ["${base-path}/volume/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/pack
-            - github.com/rcfs/rcfs/internal/journal
-            - github.com/rcfs/rcfs/internal/pool
-            - github.com/rcfs/rcfs/meta
-            - github.com/rcfs/rcfs/peers
-            - github.com/rcfs/rcfs/codec
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/localpath$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/core$
+            - github.com/rcfs/rcfs/internal/health$
+            - github.com/rcfs/rcfs/internal/tree$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/peers$
           deny: *module
         repair:
           list-mode: lax
-          files: ["**/repair/*.go", "!$test"]
+          files: ["${base-path}/repair/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/volume
-            - github.com/rcfs/rcfs/internal/pack
-            - github.com/rcfs/rcfs/internal/journal
-            - github.com/rcfs/rcfs/internal/pool
-            - github.com/rcfs/rcfs/meta
-            - github.com/rcfs/rcfs/peers
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/volume$
+            - github.com/rcfs/rcfs/internal/core$
+            - github.com/rcfs/rcfs/internal/health$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/internal/pack$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/meta$
+            - github.com/rcfs/rcfs/peers$
           deny: *module
         fs:
           list-mode: lax
-          files: ["**/fs/*.go", "!$test"]
+          files: ["${base-path}/fs/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/volume
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/volume$
+            - github.com/rcfs/rcfs/internal/core$
+            - github.com/rcfs/rcfs/internal/tree$
+            - github.com/rcfs/rcfs/internal/repo$
+          deny: *module
+        report:
+          list-mode: lax
+          files: ["${base-path}/internal/report/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/health$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/meta$
+          deny: *module
+        uptime:
+          list-mode: lax
+          files: ["${base-path}/internal/uptime/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/pool$
+            - github.com/rcfs/rcfs/internal/model
           deny: *module
         monitor:
           list-mode: lax
-          files: ["**/internal/monitor/*.go", "!$test"]
+          files: ["${base-path}/internal/monitor/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/volume
-            - github.com/rcfs/rcfs/internal/pool
-          deny: *module
-        manual:
-          list-mode: lax
-          files: ["**/internal/manual/*.go", "!$test"]
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/report$
+            - github.com/rcfs/rcfs/internal/core$
+            - github.com/rcfs/rcfs/internal/health$
+            - github.com/rcfs/rcfs/internal/pool$
           deny: *module
         control:
           list-mode: lax
-          files: ["**/internal/control/*.go", "!$test"]
+          files: ["${base-path}/internal/control/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/monitor
-            - github.com/rcfs/rcfs/fs
-            - github.com/rcfs/rcfs/repair
-            - github.com/rcfs/rcfs/internal/volume
-            - github.com/rcfs/rcfs/internal/pool
-            - github.com/rcfs/rcfs/peers
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/localpath$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/monitor$
+            - github.com/rcfs/rcfs/internal/uptime$
+            - github.com/rcfs/rcfs/fs$
+            - github.com/rcfs/rcfs/repair$
+            - github.com/rcfs/rcfs/volume$
+            - github.com/rcfs/rcfs/internal/core$
+            - github.com/rcfs/rcfs/internal/health$
+            - github.com/rcfs/rcfs/internal/retention$
+            - github.com/rcfs/rcfs/internal/tree$
+            - github.com/rcfs/rcfs/peers$
           deny: *module
         rcfs:
           list-mode: lax
-          files: ["**/cmd/rcfs/*.go", "!$test"]
+          files: ["${base-path}/cmd/rcfs/*.go", "!$test"]
           allow:
-            - github.com/rcfs/rcfs/internal/passphrase
-            - github.com/rcfs/rcfs/internal/manual
-            - github.com/rcfs/rcfs/internal/control
-            - github.com/rcfs/rcfs/internal/monitor
-            - github.com/rcfs/rcfs/repair
-            - github.com/rcfs/rcfs/internal/volume
-            - github.com/rcfs/rcfs/internal/pool
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/statedir$
+            - github.com/rcfs/rcfs/internal/passphrase$
+            - github.com/rcfs/rcfs/internal/manual$
+            - github.com/rcfs/rcfs/internal/control$
+            - github.com/rcfs/rcfs/internal/monitor$
+            - github.com/rcfs/rcfs/internal/report$
+            - github.com/rcfs/rcfs/internal/uptime$
+            - github.com/rcfs/rcfs/repair$
+            - github.com/rcfs/rcfs/volume$
+            - github.com/rcfs/rcfs/internal/core$
+            - github.com/rcfs/rcfs/internal/health$
+            - github.com/rcfs/rcfs/internal/retention$
+            - github.com/rcfs/rcfs/internal/tree$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/internal/pool$
             - github.com/rcfs/rcfs/internal/model
           deny: *module
         sql:

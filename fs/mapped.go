@@ -40,7 +40,8 @@ func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	m := &f.mappable
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.open[in.NodeId]--; m.open[in.NodeId] <= 0 {
+	m.open[in.NodeId]--
+	if m.open[in.NodeId] <= 0 {
 		delete(m.open, in.NodeId)
 	}
 }

@@ -138,7 +138,8 @@ func (w *writeback) run(child *exec.Cmd, dir string, inodes []uint64) error {
 		err = gob.NewEncoder(in).Encode(syncJob{Dir: dir, Inodes: inodes})
 	}
 	_ = in.Close()
-	if err = cmp.Or(child.Wait(), err); err != nil && complaint.Len() > 0 {
+	err = cmp.Or(child.Wait(), err)
+	if err != nil && complaint.Len() > 0 {
 		return errors.New(strings.TrimSpace(complaint.String()))
 	}
 	return err

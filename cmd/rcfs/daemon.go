@@ -55,11 +55,13 @@ func startDaemon(ctx context.Context, t control.Target) error {
 		var line string
 		line, err = lines.ReadString('\n')
 		line, mounted := strings.CutSuffix(line, "\x00")
-		if _, _ = os.Stderr.WriteString(line); mounted {
+		_, _ = os.Stderr.WriteString(line)
+		if mounted {
 			return nil
 		}
 	}
-	if err = cmd.Wait(); cmd.ProcessState.ExitCode() > 0 {
+	err = cmd.Wait()
+	if cmd.ProcessState.ExitCode() > 0 {
 		return verdict(cmd.ProcessState.ExitCode())
 	}
 	return fmt.Errorf("the mount process ended early: %w", err)

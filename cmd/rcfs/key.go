@@ -67,7 +67,8 @@ func changeKeys(add, remove bool) func(*cli.Context, control.Target) error {
 	return func(c *cli.Context, t control.Target) (err error) {
 		change := repo.KeyChange{Remove: remove, ID: c.Args().First()}
 		if statedir.IsEncrypted(t.Dir) {
-			if change.Passphrase, err = t.Options.Passphrase(); err == nil && add {
+			change.Passphrase, err = t.Options.Passphrase()
+			if err == nil && add {
 				change.Add, err = passphrase.Source{
 					File: c.String("new-password-file"), Value: newPassword, New: true, Ways: "--new-password-file or RCFS_NEW_PASSWORD",
 				}.Read(c.Context)

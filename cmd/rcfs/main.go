@@ -51,7 +51,8 @@ func newApp() *cli.App {
 func finish(commands []*cli.Command) {
 	for _, c := range commands {
 		c.OnUsageError = onUsageError
-		if finish(c.Subcommands); len(c.Subcommands) > 0 {
+		finish(c.Subcommands)
+		if len(c.Subcommands) > 0 {
 			c.Action = noSuchCommand
 		} else {
 			c.HideHelpCommand = true // "help" may be the name of a directory

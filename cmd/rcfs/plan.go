@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -63,6 +64,8 @@ func runPlan(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	best := &comparison.Recommendation
+	best.Command = fmt.Sprintf("rcfs init --code %s -n %d -k %d PEER...", best.Code, best.N, best.K)
 	return show(c, planResult{source, comparison}, renderPlan)
 }
 

@@ -39,7 +39,8 @@ func runScrub(c *cli.Context, t control.Target) error {
 		Options: repairOptions(c), Quick: c.Bool("quick"),
 		Sampled: c.IsSet("sample"), Sample: float64(*c.Generic("sample").(*percent)) / 100,
 	}
-	if options.Helpers = c.Int("helpers"); c.IsSet("helpers") && options.Helpers < 1 {
+	options.Helpers = c.Int("helpers")
+	if c.IsSet("helpers") && options.Helpers < 1 {
 		return usagef(c, "--helpers must be at least k")
 	}
 	if options.Quick && options.Sampled {

@@ -60,7 +60,8 @@ func runSimulate(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if err = show(c, result, renderSimulation); err == nil && !result.Decodable && !result.Unguarded {
+	err = show(c, result, renderSimulation)
+	if err == nil && !result.Decodable && !result.Unguarded {
 		return verdict(exitFailed)
 	}
 	return err

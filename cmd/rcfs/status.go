@@ -29,7 +29,8 @@ func statusCommand() *cli.Command {
 			}
 			request := statusRequest{Path: volume.Path(c.Args().First())}
 			if dir, within, ok := control.Locate(c.Args().First()); ok && c.NArg() == 1 {
-				if t.Dir, request.Path = dir, within; within == "." {
+				t.Dir, request.Path = dir, within
+				if within == "." {
 					request.Path = ""
 				}
 				if err := c.Set("volume", dir); err != nil { // for the next command to type

@@ -74,7 +74,13 @@ const (
 	ResumeRecode
 	RunScrub
 	AllowMoreHelpers
+
+	// Planning and simulating.
 	AllowMoreUnavailability
+	ShortenTimeout
+	DropPlot
+	DropUnguarded
+	DropHelpers
 
 	// EndOfSteps follows the last step.
 	EndOfSteps

@@ -42,7 +42,8 @@ func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.
 	wait := newLockWait(lockPatience)
 	return whileLocked(ctx, wait, func() (out Out, err error) {
 		if conn, err := dial(t.Dir); err == nil {
-			if out, err = op.ask(ctx, conn, in, progress); !errors.Is(err, errOwnerLeft) {
+			out, err = op.ask(ctx, conn, in, progress)
+			if !errors.Is(err, errOwnerLeft) {
 				return out, err
 			}
 			wait.Reset()

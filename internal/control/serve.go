@@ -76,7 +76,8 @@ func (o *Owner) accept(ctx context.Context, listener *net.UnixListener) {
 		o.clients.Add(1)
 		o.connections.Go(func() {
 			unmounted := trusted(conn) && o.handle(ctx, conn) == unmountName
-			if o.clients.Done(); unmounted {
+			o.clients.Done()
+			if unmounted {
 				<-o.closed // that client returns when the connection ends
 			}
 			_ = conn.Close()

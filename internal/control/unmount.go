@@ -91,7 +91,8 @@ func Unmount(ctx context.Context, t Target, force bool) (health.Shortfall, error
 	// The reply to the unmount itself has no room for what these find.
 	var before flushed
 	if force {
-		if before, err = askFlush(ctx, t); err != nil && mounted {
+		before, err = askFlush(ctx, t)
+		if err != nil && mounted {
 			_ = startWriteback(m) // the first release has no flush
 		}
 	} else if before.Shortfall, err = Sync(ctx, t); err != nil {

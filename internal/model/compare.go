@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/advice"
 )
 
 // The limits of a [Question].
@@ -50,10 +51,11 @@ type Row struct {
 
 // Recommendation is the usable row with the least traffic.
 type Recommendation struct {
-	Code    Scheme `json:"code"`
-	N       int    `json:"n"`
-	K       int    `json:"k"`
-	Peers   int    `json:"peers"`
+	Code  Scheme `json:"code"`
+	N     int    `json:"n"`
+	K     int    `json:"k"`
+	Peers int    `json:"peers"`
+	// Command makes such a volume. cmd/rcfs fills it in.
 	Command string `json:"command"`
 }
 
@@ -70,8 +72,8 @@ func Compare(q Question) (Comparison, error) {
 	if err := cmp.Or(q.Check(), q.checkRanges()); err != nil {
 		return Comparison{}, err
 	}
-	unreachable := fmt.Errorf("no code reaches an unavailability of %v within its limit on n, if peers have an availability of %.4g; allow a higher --unavailability",
-		q.Target, q.Availability)
+	unreachable := advice.Add(fmt.Errorf("no code reaches an unavailability of %v within its limit on n, if peers have an availability of %.4g",
+		q.Target, q.Availability), advice.AllowMoreUnavailability)
 	c := Comparison{Question: q}
 	var best *Point
 	for _, s := range Schemes() {
@@ -88,10 +90,7 @@ func Compare(q Question) (Comparison, error) {
 	if best == nil {
 		return Comparison{}, unreachable
 	}
-	c.Recommendation = Recommendation{
-		Code: best.Scheme, N: best.N, K: best.K, Peers: best.Peers,
-		Command: fmt.Sprintf("rcfs init --code %s -n %d -k %d PEER...", best.Scheme, best.N, best.K),
-	}
+	c.Recommendation = Recommendation{Code: best.Scheme, N: best.N, K: best.K, Peers: best.Peers}
 	return c, nil
 }
 

@@ -83,7 +83,7 @@ func TestRecommendationIsTheCheapestThatAVolumeCanUse(t *testing.T) {
 		recommended[best.Code] = true
 		code, err := codec.New(string(best.Code), best.N, best.K)
 		if err != nil {
-			t.Fatalf("%+v: %s: %v", q, best.Command, err)
+			t.Fatalf("%+v: %+v: %v", q, best, err)
 		}
 		chosen := rows[best.Code]
 		if code.Fragments() != best.Peers || chosen.Unavailability > q.Target {

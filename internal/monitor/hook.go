@@ -56,7 +56,8 @@ func (h *hook) consider(ctx context.Context, v verdict) (settled bool) {
 	if h.told == (summary{}) && now == (summary{state: health.Healthy, losses: now.losses}) {
 		h.told = now // a mount that starts well is no news
 	}
-	if h.doubted = now != h.told && now.peers == h.told.peers && !h.doubted; h.doubted {
+	h.doubted = now != h.told && now.peers == h.told.peers && !h.doubted
+	if h.doubted {
 		return false
 	}
 	if now != h.told {

@@ -84,7 +84,8 @@ func Record(ctx context.Context, dir string, current func() (map[string]pool.Sta
 // observe takes the members to have been in their states since the last look.
 func (u *record) observe(now int64, states map[string]pool.State) {
 	step := now - u.lastLook
-	if u.lastLook = now; step < 0 || step > maxStep {
+	u.lastLook = now
+	if step < 0 || step > maxStep {
 		if !slices.Contains(u.Breaks, u.End) {
 			u.Breaks = append(u.Breaks, u.End)
 		}
@@ -140,7 +141,8 @@ func (u *record) forget(before float64) {
 	u.Breaks = slices.DeleteFunc(u.Breaks, func(at float64) bool { return at < u.Start })
 	for i := range u.Nodes {
 		up := slices.DeleteFunc(u.Nodes[i].Up, func(p trace.Period) bool { return p.End <= u.Start })
-		if u.Nodes[i].Up = up; len(up) > 0 {
+		u.Nodes[i].Up = up
+		if len(up) > 0 {
 			up[0].Start = max(up[0].Start, u.Start)
 		}
 	}

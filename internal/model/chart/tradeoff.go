@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/model"
 )
 
@@ -15,7 +16,7 @@ import (
 // that. With k=7 these are the paper's Figures 4 and 5 for one environment.
 func Tradeoff(path string, q model.Question) error {
 	if q.Availability == 1 || q.FailureRate == 0 {
-		return errors.New("peers that are always up or never fail leave no trade-off to draw; drop --plot, or try a --preset")
+		return advice.Add(errors.New("peers that are always up or never fail leave no trade-off to draw"), advice.DropPlot)
 	}
 	doubled := q
 	doubled.K *= 2

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/combin"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/advice"
 )
 
 // The limits of a [Scenario].
@@ -56,10 +57,10 @@ func New(s Scenario) (*Simulation, error) {
 	survivors := code.Fragments() - 1
 	if s.Unguarded {
 		if s.Code != "rc" {
-			return nil, errors.New("only the code rc has a guard to leave out; drop --unguarded or --code")
+			return nil, advice.Add(errors.New("only the code rc has a guard to leave out"), advice.DropUnguarded)
 		}
 		if s.Helpers = cmp.Or(s.Helpers, s.K); s.Helpers != s.K {
-			return nil, fmt.Errorf("the published rule reads exactly k=%d helpers; drop --helpers", s.K)
+			return nil, advice.Add(fmt.Errorf("the published rule reads exactly k=%d helpers", s.K), advice.DropHelpers)
 		}
 	}
 	if s.Helpers = cmp.Or(s.Helpers, survivors); s.Helpers < s.K || s.Helpers > survivors {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/rcfs/rcfs/internal/advice"
 )
 
 // Method is how outages in a trace are counted.
@@ -33,8 +35,8 @@ type Estimate struct {
 func (t Trace) Estimate(m Method) (Estimate, error) {
 	timeout := m.Timeout.Seconds()
 	if t.End-t.Start <= timeout {
-		return Estimate{}, fmt.Errorf("it covers %.6g seconds, too few to see a timeout of %.6g; give a longer trace or a shorter --timeout",
-			t.End-t.Start, timeout)
+		return Estimate{}, advice.Add(fmt.Errorf("it covers %.6g seconds, too few to see a timeout of %.6g",
+			t.End-t.Start, timeout), advice.ShortenTimeout)
 	}
 	e := Estimate{Days: t.Days()}
 	if m.Clean {

@@ -94,8 +94,8 @@ func TestEstimatesOfSyntheticTraces(t *testing.T) {
 
 func TestTracesThatSayNothingAreRefused(t *testing.T) {
 	for cause, trace := range map[string]Trace{
-		"shorter --timeout": {Period: Period{0, day / 2}, Nodes: []Node{node("a", 0, 0.5)}},
-		"no node was up":    {Period: Period{0, 2 * day}, Nodes: []Node{node("a", 0, 0, 2, 2)}},
+		"too few to see": {Period: Period{0, day / 2}, Nodes: []Node{node("a", 0, 0.5)}},
+		"no node was up": {Period: Period{0, 2 * day}, Nodes: []Node{node("a", 0, 0, 2, 2)}},
 	} {
 		if _, err := trace.Estimate(usual); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("got %v, want %q", err, cause)

@@ -2,7 +2,8 @@
 // It does no I/O.
 //
 // A chunk is known by the hash of its content. It is stored as that content or, if that is shorter,
-// as a zstd frame of it; on an encrypted volume the result is then sealed.
+// as a zstd frame of it; on an encrypted volume the result is then sealed, that is, encrypted and
+// authenticated.
 package chunk
 
 import (

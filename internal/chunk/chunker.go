@@ -9,8 +9,8 @@ const (
 
 // Chunker finds the ends of chunks in a run of bytes.
 type Chunker struct {
-	gears  *[256]uint64
-	length int // since the last end
+	gears  *[256]uint64 // what each byte adds to the rolling hash; secret on an encrypted volume
+	length int          // since the last end
 	hash   uint64
 }
 
@@ -22,12 +22,14 @@ func (c *Chunker) Next(data []byte) (taken int, ends bool) {
 	data = data[:min(len(data), MaxSize-c.length)]
 	gears, hash := c.gears, c.hash
 	for i := max(0, minSize-c.length); i < len(data); i++ {
-		if hash = hash<<1 + gears[data[i]]; hash < 1<<(64-cutBits) {
+		hash = hash<<1 + gears[data[i]]
+		if hash < 1<<(64-cutBits) {
 			c.length, c.hash = 0, 0
 			return i + 1, true
 		}
 	}
-	if c.length, c.hash = c.length+len(data), hash; c.length == MaxSize {
+	c.length, c.hash = c.length+len(data), hash
+	if c.length == MaxSize {
 		c.length, c.hash, ends = 0, 0, true
 	}
 	return len(data), ends

@@ -24,7 +24,8 @@ func decompress(frame []byte, size int64) ([]byte, error) {
 	return decompressor().DecodeAll(frame, make([]byte, 0, size))
 }
 
-// mayCompress looks for repeats in all of a long chunk, and for uneven bytes in a few places.
+// mayCompress guesses cheaply whether zstd would make a chunk shorter. It samples a few places for an
+// uneven spread of byte values, and then looks for repeats in the whole.
 func mayCompress(content []byte) bool {
 	const samples, sampleSize = 8, 1 << 10
 	if len(content) < 2*samples*sampleSize {

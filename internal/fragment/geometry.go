@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// A pack has as many stripes as it has of these bytes, so a stripe has 1 to 2 MiB.
+	// A pack has one stripe for each stripeTarget of its size, rounded down, so a stripe has 1 to 2 MiB.
 	stripeTarget = 1 << 20
 	// A code with thousands of symbols gets longer stripes, so that its blocks dwarf their tags.
 	blockTarget = 1 << 10

@@ -12,7 +12,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// catchUp repeats until the roster stands, since a record may name peers that hold later ones.
+// catchUp brings the index up to the newest record on the peers. It repeats until the roster stops
+// changing, since a record may name new peers that hold later ones.
 func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) (*logReader, error) {
 	const retries = 5
 	var failedAt meta.Commit
@@ -41,13 +42,13 @@ func (j *Journal) advance(ctx context.Context, l *logReader, acceptOlder bool) e
 	known, newest := j.history.read(), nameOf(l.tip(j.head))
 	switch {
 	case known.Pinned != "":
-		return j.reachPinned(ctx, l, known.Pinned)
+		return j.advanceToPinned(ctx, l, known.Pinned)
 	case known.OverruledBy.Seq > 0 && (newest == known.OverruledBy || !newest.after(known.Acknowledged)):
 		j.overruled.Store(true)
-		return j.reachAcknowledged(ctx, l, known.Acknowledged)
+		return j.advanceToAcknowledged(ctx, l, known.Acknowledged)
 	}
 	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
-		err := j.reach(ctx, l, tip)
+		err := j.advanceTo(ctx, l, tip)
 		missing, isGap := errors.AsType[gap](err)
 		// The base of a checkpoint has no record in the index, and so cannot be the head.
 		if !isGap || ctx.Err() != nil || j.head.Seq > 0 && j.head.Size == 0 {
@@ -72,7 +73,7 @@ func (j *Journal) advance(ctx context.Context, l *logReader, acceptOlder bool) e
 	return nil
 }
 
-func (j *Journal) reachPinned(ctx context.Context, l *logReader, pinned string) error {
+func (j *Journal) advanceToPinned(ctx context.Context, l *logReader, pinned string) error {
 	is := func(c meta.Commit) bool { return strings.HasPrefix(hex.EncodeToString(c.Hash[:]), pinned) }
 	if is(j.head) {
 		return nil
@@ -81,10 +82,10 @@ func (j *Journal) reachPinned(ctx context.Context, l *logReader, pinned string) 
 	if !ok {
 		return advice.Add(fmt.Errorf("no peer in reach holds commit %s", pinned), advice.GivePeersOfCommit)
 	}
-	return j.reach(ctx, l, commit)
+	return j.advanceTo(ctx, l, commit)
 }
 
-func (j *Journal) reachAcknowledged(ctx context.Context, l *logReader, acknowledged commitName) error {
+func (j *Journal) advanceToAcknowledged(ctx context.Context, l *logReader, acknowledged commitName) error {
 	chain, err := j.chain()
 	if err != nil || chain.has(acknowledged) {
 		return err
@@ -93,11 +94,11 @@ func (j *Journal) reachAcknowledged(ctx context.Context, l *logReader, acknowled
 	if !ok {
 		return errGap(acknowledged.Seq)
 	}
-	return j.reach(ctx, l, commit)
+	return j.advanceTo(ctx, l, commit)
 }
 
-// reach brings the index to a commit, from a checkpoint if it is empty.
-func (j *Journal) reach(ctx context.Context, l *logReader, tip meta.Commit) error {
+// advanceTo brings the index to a commit, from a checkpoint if it is empty.
+func (j *Journal) advanceTo(ctx context.Context, l *logReader, tip meta.Commit) error {
 	if j.head.Seq == 0 {
 		if err := j.restore(ctx, l, tip); err != nil {
 			return err
@@ -110,7 +111,7 @@ func (j *Journal) reach(ctx context.Context, l *logReader, tip meta.Commit) erro
 	if err != nil {
 		return err
 	}
-	return j.adopt(ctx, l, chain)
+	return j.applyChain(ctx, l, chain)
 }
 
 // dropTornTips passes over newest records that are damaged, as a power cut may leave them, if
@@ -135,11 +136,12 @@ func (j *Journal) dropTornTips(ctx context.Context, l *logReader) {
 	}
 }
 
-// adopt applies a chain, each record only once its child has confirmed it: where the real
-// link is missing, an overruled record may have been taken for it.
-func (j *Journal) adopt(ctx context.Context, l *logReader, chain []meta.Commit) error {
+// applyChain applies the records of a chain in order. It applies each only after the next has named it
+// as its parent: where the real parent is missing from all peers, the chain may have an overruled
+// record in its place.
+func (j *Journal) applyChain(ctx context.Context, l *logReader, chain []meta.Commit) error {
 	var last fetched
-	for i, next := range ahead(chain, func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
+	for i, next := range fetchAhead(chain, func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
 		switch {
 		case next.err != nil:
 			return next.err
@@ -162,5 +164,5 @@ func (j *Journal) apply(commit meta.Commit, record fetched) error {
 	if err := j.db.Apply(commit, record.data, record.changes, false); err != nil {
 		return unusableIfRefused(commit.Seq, err)
 	}
-	return j.follow(commit, record.changes, false)
+	return j.setHead(commit, record.changes, false)
 }

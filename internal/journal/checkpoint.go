@@ -34,17 +34,18 @@ func cost(objects []Object) (records, parts int64) {
 	return records, parts
 }
 
-// CheckpointDue reports whether the records have come to cost more than the checkpoint before
-// them. So a recovery reads about twice the state at most, and checkpoints double what is written.
+// CheckpointDue reports whether the records since the last checkpoint have come to cost more than that
+// checkpoint. With this rule a recovery reads at most about twice the size of the index, and
+// checkpoints at most double what is written.
 func (j *Journal) CheckpointDue() bool {
 	objects, _ := j.needed() // whoever uses the index next will meet the error
 	records, parts := cost(objects)
-	return records >= max(minLogCost, parts) || j.lost.Load()
+	return records >= max(minLogCost, parts) || j.objectLost.Load()
 }
 
 // Checkpoint stores the state of the index on the peers if that is due or would save a tenth of
 // what they hold of it, and they have room. It passes through a nameless file in the state
-// directory, so that slow peers hold up no reader of the index. It may commit, so it is upkeep.
+// directory, so that slow peers hold up no reader of the index. It may commit: see [Journal.MayRepair].
 func (j *Journal) Checkpoint(ctx context.Context) error {
 	j.checkpointing.Lock()
 	defer j.checkpointing.Unlock()
@@ -57,7 +58,7 @@ func (j *Journal) Checkpoint(ctx context.Context) error {
 
 func (j *Journal) checkpoint(ctx context.Context) error {
 	objects, err := j.needed()
-	if err != nil || len(objects) < 3 && !j.lost.Load() {
+	if err != nil || len(objects) < 3 && !j.objectLost.Load() {
 		return err
 	}
 	spool, err := os.CreateTemp(j.history.dir, "checkpoint-")
@@ -75,8 +76,8 @@ func (j *Journal) checkpoint(ctx context.Context) error {
 	}
 	records, parts := cost(objects)
 	_, size := cost(partsOf(c))
-	cramped := slices.ContainsFunc(j.pool.Writable(), func(peer *pool.Peer) bool { return peer.Room() < size })
-	if saved := records + parts - size; !j.lost.Load() && (cramped || !due && saved < max(size/10, 16*objectCost)) {
+	lacksRoom := slices.ContainsFunc(j.pool.Writable(), func(peer *pool.Peer) bool { return peer.Room() < size })
+	if saved := records + parts - size; !j.objectLost.Load() && (lacksRoom || !due && saved < max(size/10, 16*objectCost)) {
 		return nil
 	}
 	if err := j.Claim(ctx, pool.NoReserve); err != nil {
@@ -86,8 +87,9 @@ func (j *Journal) checkpoint(ctx context.Context) error {
 	if err := j.upload(ctx, partsOf(c), spool); err != nil {
 		return fmt.Errorf("store a checkpoint: %w", err)
 	}
-	if err = j.Append(ctx, &meta.Changes{Checkpoint: c}); err == nil {
-		j.lost.Store(false)
+	err = j.Append(ctx, &meta.Changes{Checkpoint: c})
+	if err == nil {
+		j.objectLost.Store(false)
 	}
 	return err
 }
@@ -108,12 +110,13 @@ func (j *Journal) dump(ctx context.Context, spool *os.File) (*meta.Checkpoint, e
 	})
 }
 
-// upload puts all parts on a majority. What a failure leaves is garbage.
+// upload puts all parts on a majority of the peers. After a failure, [Journal.Garbage] finds those
+// that were stored.
 func (j *Journal) upload(ctx context.Context, parts []Object, spool *os.File) error {
 	voters := quorum{j.pool.Roster()}
 	return voters.poll(j.pool, func(peer *pool.Peer) error {
-		if j.spares(peer, voters) {
-			return errSpared
+		if j.skipsForeignPeer(peer, voters) {
+			return errForeignPeer
 		}
 		group, ctx := errgroup.WithContext(ctx)
 		group.SetLimit(parallelParts)

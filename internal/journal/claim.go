@@ -17,8 +17,9 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// claim is a writer's bid for an epoch: an object whose name says it all. A peer is given a
-// claim only after every record so far, so holding it is what makes a peer count.
+// claim is a writer's bid for an epoch. It is stored as an object whose name holds both fields. A peer
+// is given a claim only after every record so far, so only a peer that holds the claim counts toward a
+// majority.
 type claim struct {
 	epoch  uint64
 	writer meta.ID
@@ -35,7 +36,8 @@ func (c claim) name() string { return fmt.Sprintf("%016x-%s", c.epoch, c.writer)
 
 func (c claim) path() string { return pool.ClaimsDir + "/" + c.name() }
 
-// put stores a byte, so that a disk that would refuse the record refuses the claim.
+// put stores the claim with one byte of content, so that a full disk, which would refuse the record,
+// already refuses the claim.
 func (c claim) put(ctx context.Context, peer *pool.Peer, reserve pool.Reserve) error {
 	return peer.Put(ctx, c.path(), []byte{'\n'}, reserve)
 }
@@ -81,7 +83,7 @@ func (j *Journal) Writing() bool { return j.writing.Load() }
 
 // Claim makes this process the volume's writer, if it is not yet.
 func (j *Journal) Claim(ctx context.Context, reserve pool.Reserve) error {
-	if j.held.Load() != nil {
+	if j.heldClaim.Load() != nil {
 		return j.Quorum()
 	}
 	j.mu.Lock()
@@ -94,7 +96,7 @@ func (j *Journal) claim(ctx context.Context, voters quorum, reserve pool.Reserve
 	if err := j.Stopped(); err != nil {
 		return claim{}, err
 	}
-	if c := j.held.Load(); c != nil {
+	if c := j.heldClaim.Load(); c != nil {
 		return *c, nil
 	}
 	if j.overruled.Load() && !j.dropping.Load() {
@@ -102,7 +104,7 @@ func (j *Journal) claim(ctx context.Context, voters quorum, reserve pool.Reserve
 	}
 	j.writing.Store(true)
 	// Looking first keeps a client that is behind from disturbing the one that is not.
-	before, err := j.survey(ctx, voters)
+	before, err := j.listMajority(ctx, voters)
 	if err != nil {
 		return claim{}, err
 	}
@@ -121,10 +123,10 @@ func (j *Journal) claim(ctx context.Context, voters quorum, reserve pool.Reserve
 		if !ok {
 			return errNoClaim
 		}
-		if j.spares(peer, voters) {
-			return errSpared
+		if j.skipsForeignPeer(peer, voters) {
+			return errForeignPeer
 		}
-		if _, err := j.supply(ctx, peer, seen.records.holds, reserve); err != nil {
+		if _, err := j.copyLog(ctx, peer, seen.records.holds, reserve); err != nil {
 			return err
 		}
 		if err := c.put(ctx, peer, reserve); err != nil {
@@ -146,8 +148,8 @@ func (j *Journal) claim(ctx context.Context, voters quorum, reserve pool.Reserve
 	if err := cmp.Or(j.Stopped(), err); err != nil {
 		return claim{}, err
 	}
-	j.stored, j.listed, j.holders = time.Now(), time.Now(), slices.Collect(maps.Keys(before))
-	j.held.Store(&c)
+	j.storedAt, j.listedAt, j.holders = time.Now(), time.Now(), slices.Collect(maps.Keys(before))
+	j.heldClaim.Store(&c)
 	return c, nil
 }
 
@@ -156,8 +158,8 @@ type peerLog struct {
 	records listing
 }
 
-// survey lists the claims and records of a majority.
-func (j *Journal) survey(ctx context.Context, voters quorum) (map[meta.ID]peerLog, error) {
+// listMajority lists the claims and records of a majority.
+func (j *Journal) listMajority(ctx context.Context, voters quorum) (map[meta.ID]peerLog, error) {
 	var mu sync.Mutex
 	logs := map[meta.ID]peerLog{}
 	err := voters.poll(j.pool, func(peer *pool.Peer) error {
@@ -173,26 +175,27 @@ func (j *Journal) survey(ctx context.Context, voters quorum) (map[meta.ID]peerLo
 	return logs, cmp.Or(j.Stopped(), err)
 }
 
-// listUpToDate lists a peer's claims and records, and stops the journal if a record is news. The
-// tree that the kernel has seen cannot take in another writer's commits.
+// listUpToDate lists a peer's claims and records. It stops the journal if another writer has made
+// commits, since those cannot be merged into a tree that is in use.
 func (j *Journal) listUpToDate(ctx context.Context, peer *pool.Peer) (log peerLog, err error) {
 	var both errgroup.Group
 	both.Go(func() (err error) { log.claims, err = listClaims(ctx, peer); return err })
 	both.Go(func() (err error) { log.records, _, err = j.inspect(ctx, peer); return err })
 	err = both.Wait()
-	if j.hasNews(log.records) {
+	if j.hasUnknownCommits(log.records) {
 		return log, j.stop(fmt.Errorf("another machine writes to the volume, for peer %s holds commits that this one has not seen", peer))
 	}
 	return log, err
 }
 
-// hasNews is called with j.mu held.
-func (j *Journal) hasNews(log listing) (news bool) {
+// hasUnknownCommits reports whether a log has a commit after the head, other than one that this client
+// means to overrule. It is called with j.mu held.
+func (j *Journal) hasUnknownCommits(log listing) (unknown bool) {
 	j.history.view(func(n *notes) {
 		for commit := range log.commits() {
 			_, abandoned := j.abandoned.Load(commit.Hash)
-			news = news || commit.Mark().After(j.head.Mark()) && !abandoned && (!j.dropping.Load() || !n.isDropped(nameOf(commit)))
+			unknown = unknown || commit.Mark().After(j.head.Mark()) && !abandoned && (!j.dropping.Load() || !n.isDropped(nameOf(commit)))
 		}
 	})
-	return news
+	return unknown
 }

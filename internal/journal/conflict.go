@@ -1,7 +1,6 @@
 package journal
 
 import (
-	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -74,13 +73,13 @@ func (c Conflict) Err() error {
 	return nil
 }
 
-// Conflict asks no peer.
+// Conflict returns the conflict as it was last seen. It asks no peer.
 func (j *Journal) Conflict() (c Conflict) {
 	c.Overruled, c.Behind, c.Skipped = j.overruled.Load(), j.behind.Load(), j.skipped.Load()
 	members, rolledBack := j.pool.Members(), map[meta.ID]bool{}
 	online := j.pool.Online()
 	var lost, kept commitName // the newest that those peers had, and that the others have
-	runs, holders := map[uint64]run{}, map[uint64][]*pool.Peer{}
+	runs, holders := map[uint64]foreignRun{}, map[uint64][]*pool.Peer{}
 	j.history.view(func(n *notes) {
 		for _, peer := range members {
 			c.Later = c.Later || j.later[peer.ID]
@@ -107,7 +106,8 @@ func (j *Journal) Conflict() (c Conflict) {
 	endingAt := map[uint64]int{}
 	for _, r := range sortedRuns(runs) {
 		i, continues := endingAt[r.First-1]
-		if delete(endingAt, r.First-1); !continues {
+		delete(endingAt, r.First-1)
+		if !continues {
 			i, c.Foreign = len(c.Foreign), append(c.Foreign, Side{Began: time.UnixMilli(int64(r.Last.Epoch % era))})
 		}
 		side := &c.Foreign[i]
@@ -123,106 +123,17 @@ func (j *Journal) Review(ctx context.Context) Conflict {
 	return j.Conflict()
 }
 
-var errSpared = errors.New("a peer with foreign commits is left as it is")
+var errForeignPeer = errors.New("a peer with foreign commits is left as it is")
 
-// spares reports whether a peer is to get none of this client's log. One with foreign commits gets none
+// skipsForeignPeer reports whether a peer is to get none of this client's log. One with foreign commits gets none
 // as long as the others can do without it, so that a recovery from it alone still finds those.
-func (j *Journal) spares(peer *pool.Peer, voters quorum) (spared bool) {
+func (j *Journal) skipsForeignPeer(peer *pool.Peer, voters quorum) (foreign bool) {
 	online, others := j.pool.Online(), map[meta.ID]bool{}
 	j.history.view(func(n *notes) {
-		spared = len(n.Peers[peer.ID].Foreign) > 0 && !j.dropping.Load()
+		foreign = len(n.Peers[peer.ID].Foreign) > 0 && !j.dropping.Load()
 		for _, other := range online {
 			others[other.ID] = len(n.Peers[other.ID].Foreign) == 0
 		}
 	})
-	return spared && voters.reached(others)
-}
-
-// A commit overrules all that it does not descend from, seen or not. A change that the user makes may
-// do that. Upkeep, which is every other commit, first asks one of these two.
-
-// MayRepair returns an error if a commit would give up others that this client knows of.
-func (j *Journal) MayRepair() error {
-	switch c := j.Conflict(); {
-	case c.Overruled:
-		return errOverruled
-	case j.writing.Load():
-		return nil
-	case c.Behind || c.CommitsLost || c.Skipped:
-		return errUndecided
-	case c.Later:
-		return c.Err()
-	}
-	return nil
-}
-
-// MayActAlone is [Journal.MayRepair] for what nobody has asked for. That must not give up unseen commits
-// either, and a majority is no proof against those: it may have been rolled back with this machine.
-// So at most some peers may have been out of reach since the journal was opened.
-func (j *Journal) MayActAlone(ctx context.Context, mostUnseen int) error {
-	if j.writing.Load() {
-		return j.MayRepair()
-	}
-	unseen := func() []*pool.Peer {
-		return slices.DeleteFunc(j.pool.Staying(), func(peer *pool.Peer) (seen bool) {
-			j.history.view(func(*notes) { _, seen = j.later[peer.ID] })
-			return seen || peer.Status().State == pool.Wiped
-		})
-	}
-	if j.inspectAll(ctx, unseen()); len(unseen()) > mostUnseen {
-		return errUnseen
-	}
-	return j.MayRepair()
-}
-
-// ForgetRollbacks is called when the volume is whole although some peers were rolled back. It does
-// nothing if acknowledged commits were lost from the peers, which the user must learn.
-func (j *Journal) ForgetRollbacks(ctx context.Context) {
-	c := j.Conflict()
-	if c.CommitsLost {
-		return
-	}
-	for _, side := range c.RolledBack {
-		for _, peer := range side.Peers {
-			if standing, err := j.Standing(ctx, peer); err == nil && standing.Behind == 0 {
-				_ = j.settleRollback(ctx, peer) // the next scrub tries again
-			}
-		}
-	}
-}
-
-// DropForeign gives up the other sides of the conflict that this client has seen, by a commit that
-// overrules them. What only they need is then unknown, and no more than that.
-func (j *Journal) DropForeign(ctx context.Context) error {
-	c := j.Review(ctx)
-	if c.Err() == nil || c.Later {
-		return Conflict{Later: c.Later}.Err()
-	}
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.history.update(func(n *notes) {
-		for _, peer := range n.Peers {
-			for _, r := range peer.Foreign {
-				n.Dropped[r.Last.Epoch], j.lastEpoch = max(n.Dropped[r.Last.Epoch], r.Last.Seq), max(j.lastEpoch, r.Last.Epoch)
-			}
-		}
-	})
-	j.dropping.Store(true)
-	j.held.Store(nil) // claiming anew brings the peers up to date
-	err := j.append(ctx, &meta.Changes{}, quorum{j.pool.Roster()}, pool.ReserveForFreeing)
-	if j.dropping.Store(false); err != nil {
-		return err
-	}
-	j.history.update(func(n *notes) {
-		for id, peer := range n.Peers {
-			peer.Foreign = slices.DeleteFunc(slices.Clone(peer.Foreign), func(r run) bool { return n.isDropped(r.Last) })
-			n.Peers[id] = peer
-		}
-	})
-	for _, side := range c.RolledBack {
-		for _, peer := range side.Peers {
-			err = cmp.Or(err, j.settleRollback(ctx, peer))
-		}
-	}
-	return err
+	return foreign && voters.reached(others)
 }

@@ -36,7 +36,7 @@ func TestMachineThatIsRolledBackWithItsMemoryFindsItsLostFuture(t *testing.T) {
 		resumed := c.client()
 		check(t, c.add(resumed, "a"))
 		future := c.client()
-		future.held.Store(resumed.held.Load())
+		future.heldClaim.Store(resumed.heldClaim.Load())
 		var lost []meta.Commit
 		for i := range lostCommits {
 			check(t, c.add(future, fmt.Sprint("lost", i)))
@@ -50,8 +50,8 @@ func TestMachineThatIsRolledBackWithItsMemoryFindsItsLostFuture(t *testing.T) {
 		check(t, resumed.Checkpoint(t.Context()))
 		c.only(0, 1, 2, 3, 4)
 		resumed.pool.Probe(t.Context())
-		if found := resumed.Review(t.Context()).Foreign; resumed.recorded == 0 || len(found) != 1 || found[0].Commits != lostCommits {
-			t.Errorf("after a checkpoint at %d, %d lost commits gave %+v", resumed.recorded, lostCommits, found)
+		if found := resumed.Review(t.Context()).Foreign; resumed.checkpointSeq == 0 || len(found) != 1 || found[0].Commits != lostCommits {
+			t.Errorf("after a checkpoint at %d, %d lost commits gave %+v", resumed.checkpointSeq, lostCommits, found)
 		}
 	}
 }

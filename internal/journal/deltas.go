@@ -9,8 +9,8 @@ func toDeltas(number, last *uint64) { *number, *last = *number-*last, *number }
 
 func fromDeltas(number, last *uint64) { *number, *last = *number+*last, *number+*last }
 
-// recount changes c in place. One step undoes the other.
-func recount(c *meta.Changes, step func(number, last *uint64)) {
+// convertNumbers applies toDeltas or fromDeltas to the numbers of c, in place. Each undoes the other.
+func convertNumbers(c *meta.Changes, step func(number, last *uint64)) {
 	var chunk uint64
 	for i := range c.Chunks {
 		step(&c.Chunks[i].ID, &chunk)

@@ -50,7 +50,7 @@ func FuzzRecord(f *testing.F) {
 // FuzzChanges covers what lies within, as far as the index.
 func FuzzChanges(f *testing.F) {
 	seed := everyKindOfChange()
-	recount(seed, toDeltas)
+	convertNumbers(seed, toDeltas)
 	body, err := cborEncoder.Marshal(seed)
 	if err != nil {
 		f.Fatal(err)

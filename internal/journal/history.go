@@ -14,10 +14,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-const (
-	// Older attempts are forgotten. One that turns up then counts as foreign.
-	maxAttempts = 4096
-)
+// maxAttempts bounds notes.Attempts. An older attempt is forgotten, and counts as foreign if it turns up.
+const maxAttempts = 4096
 
 // History is what a state directory remembers of the commits it has made and seen. It is kept apart
 // from the index so that it outlives a rebuild. It only ever adds caution or excuses this client's
@@ -32,7 +30,8 @@ type History struct {
 	stored []byte // what the file holds
 }
 
-// The file is a line of these in JSON, and a line with the SHA-256 of that.
+// notes is the content of a [History]. Its file is a line of JSON, and a line with the SHA-256 of
+// that.
 type notes struct {
 	Volume meta.ID `json:"volume"`
 	// Acknowledged is the last commit that this client made. Its hash may be unknown.
@@ -54,17 +53,19 @@ type notes struct {
 type peerNotes struct {
 	// Newest is the newest commit of this client's chain that the peer has held.
 	Newest commitName `json:"newest,omitzero"`
-	// Missed is the first commit of this client since then. Its hash outlasts a checkpoint here.
+	// Missed is the first commit that this client made after Newest. Its hash is kept here, since the
+	// index forgets it at a checkpoint.
 	Missed commitName `json:"missed,omitzero"`
 	// RolledBackTo is the newest that it held when it was found to have lost that one.
 	RolledBackTo commitName `json:"rolled_back_to,omitzero"`
-	// Patched says that this client has written to its log since, so that the log no longer tells.
-	Patched bool  `json:"patched,omitempty"`
-	Foreign []run `json:"foreign,omitempty"`
+	// WrittenSince says that this client has added to the peer's log since the rollback, so that the log
+	// itself no longer shows it.
+	WrittenSince bool         `json:"patched,omitempty"`
+	Foreign      []foreignRun `json:"foreign,omitempty"`
 }
 
-// run is the foreign commits of one epoch.
-type run struct {
+// foreignRun is the foreign commits of one epoch.
+type foreignRun struct {
 	First uint64     `json:"first"`
 	Last  commitName `json:"last"`
 }
@@ -82,7 +83,8 @@ func (n commitName) MarshalText() ([]byte, error) { return []byte(recordOf(meta.
 
 func (n *commitName) UnmarshalText(text []byte) error {
 	c, ok := parseRecordName(string(text))
-	if *n = nameOf(c); !ok {
+	*n = nameOf(c)
+	if !ok {
 		return errors.New("no commit")
 	}
 	return nil
@@ -92,7 +94,8 @@ func (n *commitName) UnmarshalText(text []byte) error {
 // another volume is empty. A draft is not written before [History.Publish].
 func LoadHistory(dir string, volume meta.ID, draft bool) *History {
 	h := &History{dir: dir, draft: draft}
-	if h.notes, h.stored = readNotes(dir); h.notes.Volume != volume {
+	h.notes, h.stored = readNotes(dir)
+	if h.notes.Volume != volume {
 		h.notes, h.fresh = notes{Volume: volume}, true
 	}
 	if h.notes.Peers == nil {
@@ -147,7 +150,8 @@ func (h *History) Fresh() bool { return h.fresh }
 // to the one whose hash starts with that. With acceptOlder it forgets all that would hold it back.
 func (h *History) Reset(pinned string, acceptOlder bool) {
 	h.update(func(n *notes) {
-		if n.Pinned, n.OverruledBy = pinned, (commitName{}); acceptOlder {
+		n.Pinned, n.OverruledBy = pinned, commitName{}
+		if acceptOlder {
 			n.Acknowledged = commitName{}
 			clear(n.Peers)
 		}
@@ -164,10 +168,10 @@ func (h *History) read() notes {
 	return h.notes
 }
 
-func (h *History) view(look func(*notes)) {
+func (h *History) view(read func(*notes)) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	look(&h.notes)
+	read(&h.notes)
 }
 
 // update changes the notes, and writes them if they differ. It does not wait for the disk.
@@ -216,13 +220,13 @@ func (n *notes) acknowledge(c commitName, members []meta.Member, holders []meta.
 	}
 }
 
-// patch notes that a peer's log is being added to, and returns where it was rolled back to, if it was.
-func (h *History) patch(id meta.ID) commitName {
+// noteLogWrite notes that a peer's log is being added to, and returns where it was rolled back to, if it was.
+func (h *History) noteLogWrite(id meta.ID) commitName {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	peer := h.notes.Peers[id]
 	if peer.RolledBackTo.Seq > 0 {
-		peer.Patched = true
+		peer.WrittenSince = true
 		h.notes.Peers[id] = peer
 		h.save()
 	}

@@ -3,7 +3,6 @@ package journal
 import (
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"slices"
 
@@ -11,44 +10,9 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// chain is the commits that led to the head of the index.
-type chain struct {
-	lineage meta.Lineage
-	recent  []meta.Commit // those after the checkpoint's base, whose hashes are known
-}
-
-func (j *Journal) chain() (c chain, err error) {
-	var lineageErr error
-	c.recent, err = j.db.Commits()
-	c.lineage, lineageErr = j.db.Lineage()
-	return c, errors.Join(err, lineageErr)
-}
-
-func (c chain) head() (head commitName) {
-	for _, m := range c.lineage[max(0, len(c.lineage)-1):] {
-		head.Epoch, head.Seq = m.Epoch, m.Seq
-	}
-	return head
-}
-
-// at returns the place of a commit, or the zero value.
-func (c chain) at(seq uint64) commitName {
-	if i := slices.IndexFunc(c.lineage, func(last meta.Mark) bool { return last.Seq >= seq }); i >= 0 && seq > 0 {
-		return commitName{Epoch: c.lineage[i].Epoch, Seq: seq}
-	}
-	return commitName{}
-}
-
-// has goes by the hash too, where that is known. A machine that is rolled back together with its
-// memory goes on in its old epoch, and so gives a second commit the place of one.
-func (c chain) has(commit commitName) bool {
-	i, known := slices.BinarySearchFunc(c.recent, commit.Seq, func(c meta.Commit, seq uint64) int { return cmp.Compare(c.Seq, seq) })
-	return c.lineage.Has(commit.mark()) && (!known || commit.Hash == [32]byte{} || c.recent[i].Hash == commit.Hash)
-}
-
 // inspection is what a peer's log shows beside the chain.
 type inspection struct {
-	foreign []run
+	foreign []foreignRun
 	later   bool // it has commits after the head that may well descend from it
 }
 
@@ -57,13 +21,13 @@ type inspection struct {
 func (j *Journal) inspect(ctx context.Context, peer *pool.Peer) (listing, inspection, error) {
 	held := j.newestOn(peer.ID)
 	log, err := listLog(ctx, peer)
-	if err == nil && lost(log, held) { // a listing that runs beside a trim can miss both ends
+	if err == nil && endsBefore(log, held) { // a listing that runs beside a trim can miss both ends
 		log, err = listLog(ctx, peer)
 	}
 	if err != nil {
 		return nil, inspection{}, err
 	}
-	found, err := j.note(peer.ID, log, held)
+	found, err := j.noteListing(peer.ID, log, held)
 	return log, found, err
 }
 
@@ -77,7 +41,7 @@ func (j *Journal) NoteMissing(ctx context.Context, peer *pool.Peer, seq uint64) 
 	}
 	log, err := listLog(ctx, peer)
 	if err == nil {
-		_, err = j.note(peer.ID, log, held)
+		_, err = j.noteListing(peer.ID, log, held)
 	}
 	return err
 }
@@ -87,14 +51,16 @@ func (j *Journal) newestOn(peer meta.ID) (newest commitName) {
 	return newest
 }
 
-// lost reports whether a log ends before a commit. An empty one has been wiped, which is different.
-func lost(log listing, held commitName) bool {
+// endsBefore reports whether a log ends before a commit. An empty one has been wiped, which is different.
+func endsBefore(log listing, held commitName) bool {
 	newest := log.newest()
 	return newest.Seq > 0 && held.after(newest)
 }
 
-// note takes in a listing of a peer that had held a commit before the listing began.
-func (j *Journal) note(peer meta.ID, log listing, held commitName) (found inspection, err error) {
+// noteListing compares a peer's log with the chain, and notes in the history what it finds: a
+// rollback, foreign commits, or later ones. held is a commit that the peer was known to have before
+// the listing began.
+func (j *Journal) noteListing(peer meta.ID, log listing, held commitName) (found inspection, err error) {
 	// A record of this client is an attempt until the index has it, so these are read in this order.
 	var attempts []commitName
 	j.history.view(func(n *notes) { attempts = slices.Clone(n.Attempts) })
@@ -103,26 +69,26 @@ func (j *Journal) note(peer meta.ID, log listing, held commitName) (found inspec
 		return found, err
 	}
 	j.history.update(func(n *notes) {
-		known, runs := n.Peers[peer], map[uint64]run{}
+		known, runs := n.Peers[peer], map[uint64]foreignRun{}
 		switch newest := log.newest(); {
 		case newest.Seq == 0:
 			known.Newest = commitName{}
-		case lost(log, held) && known.RolledBackTo.Seq == 0:
+		case endsBefore(log, held) && known.RolledBackTo.Seq == 0:
 			known.RolledBackTo, known.Newest = newest, held
-		case !known.Patched && !lost(log, known.Newest): // the right disk is back
+		case !known.WrittenSince && !endsBefore(log, known.Newest): // the right disk is back
 			known.RolledBackTo = commitName{}
 		}
 		for to := range rolledBackTo.all(log) {
-			known.RolledBackTo, known.Patched = to, true
+			known.RolledBackTo, known.WrittenSince = to, true
 		}
 		for c := range log.commits() {
 			commit := nameOf(c)
 			ahead := commit.after(chain.head())
 			_, abandoned := j.abandoned.Load(c.Hash)
-			wasForeign := slices.ContainsFunc(known.Foreign, func(r run) bool { return r.Last == commit })
-			twin := commit.mark() == known.Missed.mark() && commit != known.Missed
+			wasForeign := slices.ContainsFunc(known.Foreign, func(r foreignRun) bool { return r.Last == commit })
+			sameMarkOtherHash := commit.mark() == known.Missed.mark() && commit != known.Missed
 			switch {
-			case chain.has(commit) && !twin && (!wasForeign || len(chain.recent) > 0 && commit.Seq >= chain.recent[0].Seq):
+			case chain.has(commit) && !sameMarkOtherHash && (!wasForeign || len(chain.recent) > 0 && commit.Seq >= chain.recent[0].Seq):
 				if commit.after(known.Newest) {
 					known.Newest = commit
 				}
@@ -130,7 +96,7 @@ func (j *Journal) note(peer meta.ID, log listing, held commitName) (found inspec
 			case ahead && !abandoned && !j.overruled.Load():
 				found.later = true
 			default:
-				runs[commit.Epoch] = runs[commit.Epoch].with(run{First: commit.Seq, Last: commit})
+				runs[commit.Epoch] = runs[commit.Epoch].with(foreignRun{First: commit.Seq, Last: commit})
 			}
 		}
 		found.foreign = sortedRuns(runs)
@@ -144,18 +110,19 @@ func (j *Journal) note(peer meta.ID, log listing, held commitName) (found inspec
 }
 
 // with returns the run that covers two of one epoch. The zero run covers nothing.
-func (r run) with(other run) run {
+func (r foreignRun) with(other foreignRun) foreignRun {
 	if r.First == 0 {
 		return other
 	}
-	if r.First = min(r.First, other.First); other.Last.after(r.Last) {
+	r.First = min(r.First, other.First)
+	if other.Last.after(r.Last) {
 		r.Last = other.Last
 	}
 	return r
 }
 
-func sortedRuns(byEpoch map[uint64]run) []run {
-	return slices.SortedFunc(maps.Values(byEpoch), func(a, b run) int { return cmp.Compare(a.Last.Epoch, b.Last.Epoch) })
+func sortedRuns(byEpoch map[uint64]foreignRun) []foreignRun {
+	return slices.SortedFunc(maps.Values(byEpoch), func(a, b foreignRun) int { return cmp.Compare(a.Last.Epoch, b.Last.Epoch) })
 }
 
 // noteAll takes in the listings from which the index was caught up.
@@ -171,7 +138,7 @@ func (j *Journal) noteAll(l *logReader) error {
 		acknowledged = nameOf(j.head)
 	}
 	for i, log := range l.listings {
-		lacking[l.peers[i].ID] = lost(log, acknowledged)
+		lacking[l.peers[i].ID] = endsBefore(log, acknowledged)
 	}
 	j.history.update(func(n *notes) { n.Attempts = slices.DeleteFunc(n.Attempts, chain.has) })
 	for i, log := range l.listings {
@@ -183,7 +150,7 @@ func (j *Journal) noteAll(l *logReader) error {
 		if log == nil {
 			continue
 		}
-		if _, err := j.note(id, log, held); err != nil {
+		if _, err := j.noteListing(id, log, held); err != nil {
 			return err
 		}
 	}

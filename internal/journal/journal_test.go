@@ -186,7 +186,7 @@ func TestHigherClaimFencesAWriterWhoseOwnStillStands(t *testing.T) {
 	c := newCluster(t)
 	first := c.client()
 	check(t, c.add(first, "a"))
-	own := *first.held.Load()
+	own := *first.heldClaim.Load()
 	rival := c.client()
 	check(t, c.add(rival, "b"))
 	for _, peer := range rival.pool.Members() {

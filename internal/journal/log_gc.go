@@ -23,7 +23,7 @@ func (j *Journal) Garbage(ctx context.Context) (garbage []Deletion, err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	needed, neededErr := j.needed()
-	s, finderErr := j.newGarbageFinder()
+	g, finderErr := j.newGarbageFinder()
 	if err := errors.Join(neededErr, codesErr, finderErr); err != nil {
 		return nil, err
 	}
@@ -35,13 +35,15 @@ func (j *Journal) Garbage(ctx context.Context) (garbage []Deletion, err error) {
 	}
 	writable := j.pool.Writable()
 	all := task.Each(writable, func(peer *pool.Peer) (f found) {
-		if f.log, _, f.err = j.inspect(ctx, peer); f.err == nil {
+		f.log, _, f.err = j.inspect(ctx, peer)
+		if f.err == nil {
 			f.claims, f.err = peer.List(ctx, pool.ClaimsDir)
 		}
 		f.whole = f.err == nil && !slices.ContainsFunc(needed, func(o Object) bool { return !f.log.holds(o) })
 		return f
 	})
-	// Any k peers must include one that is whole, for the k of any pack.
+	// A recovery from any k peers needs the whole log on one of them. So old records may go only while
+	// fewer than k peers are short of it, for the least k of any pack.
 	k := slices.MinFunc(codes, func(a, b meta.CodeUse) int { return a.K - b.K }).K
 	short := len(j.pool.Staying())
 	for _, f := range all {
@@ -56,28 +58,28 @@ func (j *Journal) Garbage(ctx context.Context) (garbage []Deletion, err error) {
 			continue
 		}
 		logs = append(logs, f.log)
-		s.log, s.whole, s.trim = f.log, f.whole, f.whole && short < k && !j.lost.Load()
+		g.log, g.whole, g.trim = f.log, f.whole, f.whole && short < k && !j.objectLost.Load()
 		for name, size := range f.log {
-			if warrant := s.warrant(name); warrant != 0 {
+			if warrant := g.warrant(name); warrant != 0 {
 				garbage = append(garbage, Deletion{Peer: writable[i], Name: pool.LogDir + "/" + name, Size: size, Warrant: warrant})
 			}
 		}
 		for _, o := range f.claims {
-			name, ending := format.SplitTemporary(o.Name)
-			if _, isClaim := parseClaimName(name); ending != "" && isClaim {
+			name, suffix := format.SplitTemporary(o.Name)
+			if _, isClaim := parseClaimName(name); suffix != "" && isClaim {
 				garbage = append(garbage, Deletion{Peer: writable[i], Name: pool.ClaimsDir + "/" + o.Name, Size: o.Size, Warrant: Unknown})
 			}
 		}
 	}
 	if len(logs) == len(j.pool.Members()) {
-		err = j.forgetAbsent(logs, s)
+		err = j.forgetAbsent(logs, g)
 	}
 	return garbage, err
 }
 
 // forgetAbsent drops the notes of failed uploads that are in none of the logs of all members.
-func (j *Journal) forgetAbsent(logs []listing, s garbageFinder) error {
-	present, absent := map[string]bool{}, maps.Clone(s.uploads)
+func (j *Journal) forgetAbsent(logs []listing, g garbageFinder) error {
+	present, absent := map[string]bool{}, maps.Clone(g.uploads)
 	for _, log := range logs {
 		for name := range log {
 			stem, _ := format.SplitTemporary(name)
@@ -88,13 +90,13 @@ func (j *Journal) forgetAbsent(logs []listing, s garbageFinder) error {
 	}
 	j.history.update(func(n *notes) {
 		n.Attempts = slices.DeleteFunc(n.Attempts, func(c commitName) bool {
-			return s.chain.head().after(c) && !present[recordOf(meta.Commit(c)).name]
+			return g.chain.head().after(c) && !present[recordOf(meta.Commit(c)).name]
 		})
 	})
 	return j.db.ForgetDisposables(slices.Collect(maps.Keys(absent)))
 }
 
-// garbageFinder tells the garbage in the log of one peer.
+// garbageFinder decides which objects in the log of one peer are garbage.
 type garbageFinder struct {
 	chain      chain
 	checkpoint meta.Checkpoint
@@ -106,58 +108,58 @@ type garbageFinder struct {
 	trim       bool // and so do enough others
 }
 
-func (j *Journal) newGarbageFinder() (s garbageFinder, err error) {
+func (j *Journal) newGarbageFinder() (g garbageFinder, err error) {
 	var errs [4]error
 	var noted []meta.Disposable
-	s.chain, errs[0] = j.chain()
-	s.checkpoint, errs[1] = j.db.Checkpoint()
-	s.keys, errs[2] = j.db.Keys()
+	g.chain, errs[0] = j.chain()
+	g.checkpoint, errs[1] = j.db.Checkpoint()
+	g.keys, errs[2] = j.db.Keys()
 	noted, errs[3] = j.db.Disposables()
-	j.history.view(func(n *notes) { s.attempts = slices.Clone(n.Attempts) })
-	s.uploads = map[meta.ID]bool{}
+	j.history.view(func(n *notes) { g.attempts = slices.Clone(n.Attempts) })
+	g.uploads = map[meta.ID]bool{}
 	for _, d := range noted {
 		if d.Pack == 0 {
-			s.uploads[d.ID] = true
+			g.uploads[d.ID] = true
 		}
 	}
-	return s, errors.Join(errs[:]...)
+	return g, errors.Join(errs[:]...)
 }
 
-// warrant returns 0 for what is to stay.
-func (s garbageFinder) warrant(name string) Warrant {
-	name, ending := format.SplitTemporary(name)
-	temporary := ending != ""
-	for _, k := range s.keys {
+// warrant returns the reason for which an object in the log may be deleted, or 0 if it is to stay.
+func (g garbageFinder) warrant(name string) Warrant {
+	name, suffix := format.SplitTemporary(name)
+	temporary := suffix != ""
+	for _, k := range g.keys {
 		switch {
 		case name != keyName(k.ID):
-		case s.whole && len(k.Wrapped) == 0:
+		case g.whole && len(k.Wrapped) == 0:
 			return Retired
 		case temporary:
 			return Unknown
 		}
 	}
 	if base, id, isPart := parsePartName(name); isPart {
-		replaced := base < s.checkpoint.Base.Seq
+		replaced := base < g.checkpoint.Base.Seq
 		switch {
-		case s.uploads[id]:
+		case g.uploads[id]:
 			return Abandoned
-		case replaced && s.trim:
+		case replaced && g.trim:
 			return Retired
-		case temporary, !replaced && id != s.checkpoint.ID:
+		case temporary, !replaced && id != g.checkpoint.ID:
 			return Unknown
 		}
 		return 0
 	}
-	if c, ok := withdrawn.parse(name); ok && !s.log.has(recordOf(meta.Commit(c)).name) {
+	if c, ok := withdrawn.parse(name); ok && !g.log.has(recordOf(meta.Commit(c)).name) {
 		return Abandoned
 	}
 	c, isRecord := parseRecordName(name)
 	switch commit := nameOf(c); {
 	case !isRecord:
-	case s.chain.has(commit) && s.trim && c.Seq <= s.checkpoint.Base.Seq:
+	case g.chain.has(commit) && g.trim && c.Seq <= g.checkpoint.Base.Seq:
 		return Retired
-	case !temporary && (s.chain.has(commit) || !s.whole || !s.chain.head().after(commit)):
-	case slices.Contains(s.attempts, commit), withdrawn.on(s.log, commit):
+	case !temporary && (g.chain.has(commit) || !g.whole || !g.chain.head().after(commit)):
+	case slices.Contains(g.attempts, commit), withdrawn.on(g.log, commit):
 		return Abandoned
 	default:
 		return Unknown

@@ -9,7 +9,6 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/seal"
@@ -17,38 +16,6 @@ import (
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
-
-// gap is a commit that is needed, and cannot be had.
-type gap uint64
-
-func (g gap) Error() string {
-	return fmt.Sprintf("commit %d is intact on none of the peers that are online", uint64(g))
-}
-
-func errGap(seq uint64) error { return advice.Add(gap(seq), advice.DoWithoutMissingCommit) }
-
-// unusable is a gap where a record or checkpoint is intact, but makes no sense.
-type unusable struct {
-	gap
-	cause error
-}
-
-func (u unusable) Error() string {
-	return fmt.Sprintf("commit %d cannot be used: %v", uint64(u.gap), u.cause)
-}
-
-func (u unusable) Unwrap() error { return u.gap }
-
-func errUnusable(seq uint64, cause error) error {
-	return advice.Add(unusable{gap(seq), cause}, advice.DoWithoutUnusableCommit)
-}
-
-func unusableIfRefused(seq uint64, err error) error {
-	if errors.Is(err, meta.ErrRefused) {
-		return errUnusable(seq, err)
-	}
-	return err
-}
 
 // logReader reads the logs of all the peers that could be listed.
 type logReader struct {
@@ -118,7 +85,8 @@ type fetched struct {
 func (l *logReader) fetch(ctx context.Context, o Object, want header) (f fetched) {
 	for i, peer := range l.peers {
 		o.size = l.listings[i][o.name]
-		if f.data = download(ctx, peer, o); f.data == nil {
+		f.data = download(ctx, peer, o)
+		if f.data == nil {
 			continue
 		}
 		f.header, f.changes, f.err = decode(l.keys, want, f.data)
@@ -152,8 +120,8 @@ func (l *logReader) isTorn(ctx context.Context, c meta.Commit) bool {
 	return true
 }
 
-// ahead yields what fetch returns for each item, in order, and keeps the next few under way.
-func ahead[T any](items []T, fetch func(T) fetched) iter.Seq2[int, fetched] {
+// fetchAhead yields what fetch returns for each item, in order, and keeps the next few under way.
+func fetchAhead[T any](items []T, fetch func(T) fetched) iter.Seq2[int, fetched] {
 	const window = 8
 	return func(yield func(int, fetched) bool) {
 		var queue []chan fetched
@@ -169,7 +137,8 @@ func ahead[T any](items []T, fetch func(T) fetched) iter.Seq2[int, fetched] {
 				go func() { result <- fetch(item) }()
 			}
 			next := <-queue[0]
-			if queue = queue[1:]; !yield(i, next) {
+			queue = queue[1:]
+			if !yield(i, next) {
 				return
 			}
 		}

@@ -51,23 +51,23 @@ func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, er
 // writer's claim, so that it counts in quorums again. It returns the number of objects copied.
 func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[Object]bool) (int, error) {
 	log, _, err := j.inspect(ctx, peer)
-	if err != nil || j.spares(peer, quorum{j.pool.Roster()}) {
+	if err != nil || j.skipsForeignPeer(peer, quorum{j.pool.Roster()}) {
 		return 0, err
 	}
 	// Until the user has chosen, a recovery must find the state to which most peers were rolled back.
 	if c := j.Conflict(); c.CommitsLost && !j.writing.Load() {
 		return 0, errUndecided
 	}
-	copied, err := j.supply(ctx, peer, func(o Object) bool { return log.holds(o) && !damaged[o] }, pool.NoReserve)
-	if c := j.held.Load(); err == nil && c != nil && errors.Is(c.check(ctx, peer), errNoClaim) {
+	copied, err := j.copyLog(ctx, peer, func(o Object) bool { return log.holds(o) && !damaged[o] }, pool.NoReserve)
+	if c := j.heldClaim.Load(); err == nil && c != nil && errors.Is(c.check(ctx, peer), errNoClaim) {
 		err = c.put(ctx, peer, pool.NoReserve)
 	}
 	return copied, err
 }
 
-// supply copies the log to a peer, except what it holds. If some of it is intact nowhere, a new
+// copyLog copies the log to a peer, except what it holds. If some of it is intact nowhere, a new
 // checkpoint falls due, which does without it.
-func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object) bool, reserve pool.Reserve) (int, error) {
+func (j *Journal) copyLog(ctx context.Context, peer *pool.Peer, holds func(Object) bool, reserve pool.Reserve) (int, error) {
 	objects, err := j.needed()
 	if err != nil {
 		return 0, err
@@ -83,7 +83,7 @@ func (j *Journal) supply(ctx context.Context, peer *pool.Peer, holds func(Object
 			data := j.content(ctx, o)
 			if data == nil {
 				if ctx.Err() == nil {
-					j.lost.Store(true)
+					j.objectLost.Store(true)
 				}
 				return ctx.Err()
 			}

@@ -36,7 +36,7 @@ func Open(ctx context.Context, p *pool.Pool, db *meta.DB, options Options) (*Jou
 	if err := errors.Join(headErr, checkpointErr, rosterErr); err != nil {
 		return nil, err
 	}
-	j := &Journal{pool: p, db: db, keys: options.Keys, history: options.History, head: head, recorded: checkpoint.Commit, later: map[meta.ID]bool{}}
+	j := &Journal{pool: p, db: db, keys: options.Keys, history: options.History, head: head, checkpointSeq: checkpoint.Commit, later: map[meta.ID]bool{}}
 	if err := j.checkVolume(); err != nil {
 		return nil, err
 	}
@@ -58,8 +58,9 @@ func Open(ctx context.Context, p *pool.Pool, db *meta.DB, options Options) (*Jou
 	acknowledged := j.history.read().Acknowledged
 	j.behind.Store(!chain.has(acknowledged))
 	j.own = !j.behind.Load() && acknowledged.mark() == j.head.Mark()
-	j.settled = j.own
-	if j.noteUnseen(l); err == nil && !options.Draft {
+	j.headOnMajority = j.own
+	j.noteUnseen(l)
+	if err == nil && !options.Draft {
 		err = j.noteAll(l)
 	}
 	return j, err
@@ -84,7 +85,7 @@ func (j *Journal) checkVolume() error {
 func Rebuild(ctx context.Context, p *pool.Pool, db *meta.DB, keys *seal.Keys, head meta.Commit) error {
 	p.Revive()
 	j := &Journal{pool: p, db: db, keys: keys}
-	return j.reach(ctx, j.newLogReader(ctx), head)
+	return j.advanceTo(ctx, j.newLogReader(ctx), head)
 }
 
 // Head returns the last commit.
@@ -98,7 +99,8 @@ func (j *Journal) Head() meta.Commit {
 // client has overruled it, it reports so, and the next [Open] goes no further than that commit.
 func (j *Journal) StayBehind() (overruled bool) {
 	j.history.update(func(n *notes) {
-		if overruled = nameOf(j.head).after(n.Acknowledged) && n.OverruledBy != nameOf(j.head); overruled {
+		overruled = nameOf(j.head).after(n.Acknowledged) && n.OverruledBy != nameOf(j.head)
+		if overruled {
 			n.OverruledBy = nameOf(j.head)
 		}
 	})
@@ -107,7 +109,7 @@ func (j *Journal) StayBehind() (overruled bool) {
 
 // Doubt returns a finding if the index may not hold the newest commit, and else none.
 func (j *Journal) Doubt() []advice.Finding {
-	if j.held.Load() != nil {
+	if j.heldClaim.Load() != nil {
 		return nil
 	}
 	return j.doubt

@@ -11,18 +11,20 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// quorum is the rosters of each of which a write needs a majority.
+// quorum is a list of rosters. A write needs a majority of each: of one as a rule, and of the old and
+// the new one when the roster changes.
 type quorum [][]meta.Member
 
-// majority reports whether more than half of the peers that are not leaving agree, or exactly
-// half with the first among them.
+// majority reports whether more than half of the members that are not leaving agree. The first of them
+// breaks a tie, so that of any two halves exactly one is a majority.
 func majority(roster []meta.Member, agrees map[meta.ID]bool) bool {
 	seats, votes, first := 0, 0, false
 	for _, m := range roster {
 		if m.Leaving {
 			continue
 		}
-		if seats++; agrees[m.ID] {
+		seats++
+		if agrees[m.ID] {
 			votes++
 			first = first || seats == 1
 		}
@@ -63,7 +65,8 @@ func (q quorum) poll(p *pool.Pool, request func(*pool.Peer) error) error {
 		if errors.Is(err, errRival) {
 			return err
 		}
-		if agrees[voters[i].ID] = err == nil; err != nil {
+		agrees[voters[i].ID] = err == nil
+		if err != nil {
 			cause = err
 		}
 	}

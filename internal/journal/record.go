@@ -67,9 +67,9 @@ func encode(keys *seal.Keys, h header, changes *meta.Changes) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	recount(changes, toDeltas)
+	convertNumbers(changes, toDeltas)
 	body, err := cborEncoder.Marshal(changes)
-	recount(changes, fromDeltas)
+	convertNumbers(changes, fromDeltas)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +105,7 @@ func decode(keys *seal.Keys, want header, data []byte) (header, *meta.Changes, e
 	changes := new(meta.Changes)
 	if err == nil {
 		err = cborDecoder.Unmarshal(body, changes)
-		recount(changes, fromDeltas)
+		convertNumbers(changes, fromDeltas)
 	}
 	return h, changes, cmp.Or(err, changes.Validate())
 }

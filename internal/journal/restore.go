@@ -32,16 +32,18 @@ func (j *Journal) restore(ctx context.Context, l *logReader, tip meta.Commit) er
 		if err != nil {
 			return err
 		}
-		for _, f := range ahead(chain[:recording.Seq-c.Base.Seq], func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
+		for _, f := range fetchAhead(chain[:recording.Seq-c.Base.Seq], func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
 			if f.err != nil {
 				return f.err
 			}
 		}
-		if err = j.restoreFrom(ctx, l, c); !errors.Is(err, gap(c.Base.Seq)) {
+		err = j.restoreFrom(ctx, l, c)
+		if !errors.Is(err, gap(c.Base.Seq)) {
 			return err
 		}
-		// The peers that lack a part have not been trimmed.
-		if from, err = l.ancestor(ctx, c.Base.Seq, recording); err != nil {
+		// A part is missing. Peers that lack a part keep their older records, so try the checkpoint before.
+		from, err = l.ancestor(ctx, c.Base.Seq, recording)
+		if err != nil {
 			return err
 		}
 	}
@@ -58,7 +60,7 @@ func (l *logReader) ancestor(ctx context.Context, seq uint64, of meta.Commit) (m
 func (j *Journal) restoreFrom(ctx context.Context, l *logReader, c *meta.Checkpoint) error {
 	want := headerOf(partMagic, l.volume, c.Base)
 	err := j.db.Restore(c, func(yield func(*meta.Changes, error) bool) {
-		for _, part := range ahead(partsOf(c), func(o Object) fetched { return l.fetch(ctx, o, want) }) {
+		for _, part := range fetchAhead(partsOf(c), func(o Object) fetched { return l.fetch(ctx, o, want) }) {
 			if !yield(part.changes, part.err) {
 				return
 			}
@@ -67,7 +69,7 @@ func (j *Journal) restoreFrom(ctx context.Context, l *logReader, c *meta.Checkpo
 	if err != nil {
 		return unusableIfRefused(c.Base.Seq, err)
 	}
-	j.head, j.own, j.settled = meta.Commit{Epoch: c.Base.Epoch, Seq: c.Base.Seq, Hash: [32]byte(c.Hash)}, false, false
+	j.head, j.own, j.headOnMajority = meta.Commit{Epoch: c.Base.Epoch, Seq: c.Base.Seq, Hash: [32]byte(c.Hash)}, false, false
 	roster, err := j.db.Roster()
 	if err != nil {
 		return err

@@ -8,16 +8,16 @@ import (
 )
 
 // Confirm succeeds if no record but those in the index can ever take effect, so that what the
-// index does not need may be deleted. It may commit, so it is upkeep.
+// index does not need may be deleted. It may commit: see [Journal.MayRepair].
 func (j *Journal) Confirm(ctx context.Context) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	voters := quorum{j.pool.Roster()}
-	if c := j.held.Load(); c != nil && c.epoch == j.head.Epoch {
+	if c := j.heldClaim.Load(); c != nil && c.epoch == j.head.Epoch {
 		if voters.poll(j.pool, func(peer *pool.Peer) error { return c.check(ctx, peer) }) == nil {
 			return nil
 		}
-		j.held.Store(nil)
+		j.heldClaim.Store(nil)
 	}
 	return j.append(ctx, &meta.Changes{}, voters, pool.ReserveForFreeing)
 }
@@ -26,25 +26,25 @@ func (j *Journal) Confirm(ctx context.Context) error {
 // from them and its writer did not get that far, or if they have lost the checkpoint that it rests on.
 // It never takes the volume over, and so gives up no commit.
 func (j *Journal) Settle(ctx context.Context) error {
-	if j.writing.Load() && j.lost.Load() {
+	if j.writing.Load() && j.objectLost.Load() {
 		return j.Checkpoint(ctx)
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.settled {
+	if j.headOnMajority {
 		return nil
 	}
 	voters := quorum{j.pool.Roster()}
-	holdsHead := func(supply bool) func(*pool.Peer) error {
+	holdsHead := func(copyLog bool) func(*pool.Peer) error {
 		return func(peer *pool.Peer) error {
 			log, _, err := j.inspect(ctx, peer)
 			switch {
 			case err != nil || log.holds(recordOf(j.head)):
 				return err
-			case !supply || j.spares(peer, voters):
+			case !copyLog || j.skipsForeignPeer(peer, voters):
 				return errNoClaim
 			}
-			_, err = j.supply(ctx, peer, log.holds, pool.NoReserve)
+			_, err = j.copyLog(ctx, peer, log.holds, pool.NoReserve)
 			return err
 		}
 	}
@@ -55,6 +55,6 @@ func (j *Journal) Settle(ctx context.Context) error {
 	if err != nil {
 		err = voters.poll(j.pool, holdsHead(true))
 	}
-	j.settled = err == nil
+	j.headOnMajority = err == nil
 	return err
 }

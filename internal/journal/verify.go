@@ -72,8 +72,8 @@ type Damage struct {
 	FewestCopies int
 }
 
-// Assess weighs the names of the damaged objects of each peer. It lists the logs only if one of
-// them is still needed.
+// Assess takes the names of the damaged objects of each peer, and returns how much they matter. It
+// lists the logs only if one of them is still needed.
 func (j *Journal) Assess(ctx context.Context, damaged map[meta.ID][]string) (Damage, error) {
 	online := j.pool.Online()
 	d := Damage{Needed: map[meta.ID]int{}, FewestCopies: len(j.pool.Members())}

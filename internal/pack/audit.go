@@ -13,9 +13,10 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// A tag, like a host's hash, shows that a block is as it was stored. A repair that computed it
-// wrongly has tagged it all the same. An audit checks the content: it decodes a stripe so that all
-// its chunks match their hashes, encodes that again, and compares every stored block.
+// A tag, like a host's hash, shows only that a block is as it was stored. If a repair computed a block
+// wrongly, say in faulty memory, that wrong block has a good tag. An audit checks the content: it
+// decodes a stripe so that all its chunks match their hashes, encodes the result again, and compares
+// that with every stored block.
 
 // Unaudited reports whether a fragment was made after its pack, and has not passed an audit yet.
 func Unaudited(p meta.Pack, f meta.Fragment) bool { return f.Verified == 0 && repaired(p, f) }
@@ -48,7 +49,7 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 	bad := make([][]int, len(p.Fragments))
 	for i, err := range task.Each(slots, func(slot int) (err error) {
 		f := p.Fragments[slot]
-		s.pool.Peer(f.Peer).HostHashIs(ctx, objectName(f), f.SHA256) // which has the host read its disk
+		s.pool.Peer(f.Peer).HostHashIs(ctx, objectName(f), f.SHA256) // only to make the host read from its disk, not its cache
 		bad[slot], err = s.badBlocks(peers.Uncached(ctx), c, f, c.everyBlock(f), func(block int, data []byte) { d.blocks[slot][block] = data })
 		return err
 	}) {
@@ -93,7 +94,7 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 	return result, nil
 }
 
-func (c *coded) inStripe(blocks []int, stripe int) []int {
+func (c *codedPack) inStripe(blocks []int, stripe int) []int {
 	return slices.DeleteFunc(slices.Clone(blocks), func(block int) bool { return block == fragment.HeaderBlock || c.geometry.StripeOf(block) != stripe })
 }
 
@@ -105,9 +106,9 @@ type stripeAudit struct {
 	undecodable bool // it, or a stripe into which one of its chunks reaches
 }
 
-// auditStripe audits a stripe. It blames blocks only by a decoding in which all the stripe's chunks match
-// their hashes. Several such can differ only in bytes that no chunk has; it then takes the one that
-// most fragments agree with.
+// auditStripe finds the wrong blocks of a stripe. It judges them only by a decoding in which all the
+// stripe's chunks match their hashes. Two such decodings can differ only in bytes that belong to no
+// chunk; it then takes the one with which most fragments agree.
 func (d *decoder) auditStripe(ctx context.Context, stripe int) (v stripeAudit, err error) {
 	start := int64(stripe) * d.geometry.StripeSize()
 	chunks, err := d.store.db.ChunksIn(d.ID, meta.Range{Start: start, End: start + d.geometry.StripeSize()})
@@ -115,7 +116,7 @@ func (d *decoder) auditStripe(ctx context.Context, stripe int) (v stripeAudit, e
 		return v, err
 	}
 	for _, chunk := range chunks {
-		if err := d.checkHolds(chunk); err != nil {
+		if err := d.checkContains(chunk); err != nil {
 			return v, err
 		}
 		if !d.decodable(ctx, chunk) {
@@ -130,8 +131,8 @@ func (d *decoder) auditStripe(ctx context.Context, stripe int) (v stripeAudit, e
 		if wrong := d.differing(stripe, d.decode(stripe, choice)); v.wrong == nil || len(wrong) < len(v.wrong) {
 			v.wrong = wrong
 		}
-		// With at most half of the spare fragments against this decoding, any other has more.
-		if certain || 2*len(v.wrong) <= d.spare(stripe) {
+		// With at most half of the surplus fragments against this decoding, any other has more.
+		if certain || 2*len(v.wrong) <= d.surplus(stripe) {
 			break
 		}
 	}
@@ -157,9 +158,9 @@ func covered(chunks []meta.Chunk, start, end int64) bool {
 	return start >= end
 }
 
-// readAround returns a chunk as it is stored, from whichever fragments give its hash, or nil if
+// readAvoidingWrongBlocks returns a chunk as it is stored, from whichever fragments give its hash, or nil if
 // none do. It notes the blocks that were wrong, so that later reads avoid them and a scrub replaces them.
-func (d *decoder) readAround(ctx context.Context, chunk meta.Chunk) []byte {
+func (d *decoder) readAvoidingWrongBlocks(ctx context.Context, chunk meta.Chunk) []byte {
 	stored := d.find(ctx, chunk)
 	if stored == nil {
 		return nil

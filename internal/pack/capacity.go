@@ -18,48 +18,54 @@ import (
 // the cause is space, the error also matches [peers.ErrFull].
 var ErrTooFewPeers = errors.New("too few peers can take data")
 
+// headersAndTags is the factor by which those make a fragment larger, at most.
 const headersAndTags = 1.01
 
-// quorumOf returns how many fragments a new pack needs however many peers are away: one to spare,
-// unless that takes every peer.
-func quorumOf(code *codec.Code) int { return min(code.K()+1, code.Fragments()-1) }
+// minFragmentsOf returns how many fragments a new pack needs, however many peers are away: k+1, so
+// that it survives one loss. If k+1 is all of them, k will do, or no peer could ever be away.
+func minFragmentsOf(code *codec.Code) int { return min(code.K()+1, code.Fragments()-1) }
 
-func (w *scheme) quorum() int { return max(quorumOf(w.code), min(w.least, w.code.Fragments())) }
+// fewestAllowed is minFragmentsOf, or more if the policy asks for more.
+func (wp *writePolicy) fewestAllowed() int {
+	return max(minFragmentsOf(wp.code), min(wp.minFragments, wp.code.Fragments()))
+}
 
-// width returns how many fragments of a pack some peers can hold, if they have room.
-func (s *Store) width(code *codec.Code, some []*pool.Peer) int {
-	others := s.meantFor(code, copySlot+1, some)
+// fragmentsHeldBy returns how many fragments of a pack some peers can hold, if they have room.
+func (s *Store) fragmentsHeldBy(code *codec.Code, some []*pool.Peer) int {
+	others := s.eligibleFor(code, copySlot+1, some)
 	return len(some) - len(others) + min(len(others), code.N())
 }
 
-// need returns how many fragments a new pack must have, given the peers that are online. It goes
-// without those of peers that are away, but not without those of peers that are full.
-func (w *scheme) need(online []*pool.Peer) int {
-	return max(w.quorum(), min(w.enough, w.store.width(w.code, online)))
+// fragmentsNeeded returns how many fragments a new pack must have, given the peers that are online. A
+// pack may lack the fragment of a peer that is away, since a repair adds it later. It may lack that of
+// a full peer only as far as enoughFragments allows.
+func (wp *writePolicy) fragmentsNeeded(online []*pool.Peer) int {
+	return max(wp.fewestAllowed(), min(wp.enoughFragments, wp.store.fragmentsHeldBy(wp.code, online)))
 }
 
-func (w *scheme) checkOnline(online []*pool.Peer) error {
-	if width := w.store.width(w.code, online); width < w.quorum() {
-		return advice.Add(fmt.Errorf("%w: %d are online, and %d are needed", ErrTooFewPeers, width, w.quorum()), advice.SeeStatus)
+func (wp *writePolicy) checkOnline(online []*pool.Peer) error {
+	if width := wp.store.fragmentsHeldBy(wp.code, online); width < wp.fewestAllowed() {
+		return advice.Add(fmt.Errorf("%w: %d are online, and %d are needed", ErrTooFewPeers, width, wp.fewestAllowed()), advice.SeeStatus)
 	}
 	return nil
 }
 
-func (w *scheme) accepts(bytes int64) error {
-	online := w.store.pool.Writable()
-	if err := w.checkOnline(online); err != nil || bytes <= w.capacity(w.need(online)) {
+func (wp *writePolicy) accepts(bytes int64) error {
+	online := wp.store.pool.Writable()
+	if err := wp.checkOnline(online); err != nil || bytes <= wp.capacity(wp.fragmentsNeeded(online)) {
 		return err
 	}
-	err := advice.Add(errFull(w.fullest(online, bytes)), advice.FreeSpace)
-	if bytes <= w.capacity(w.quorum()) {
+	err := advice.Add(errFull(wp.fullest(online, bytes)), advice.FreeSpace)
+	if bytes <= wp.capacity(wp.fewestAllowed()) {
 		return advice.Add(err, advice.AllowDegraded)
 	}
 	return err
 }
 
-// fullest returns the peers that cannot take their part of some bytes, or else the nearest to that.
-func (w *scheme) fullest(online []*pool.Peer, bytes int64) []*pool.Peer {
-	takes := func(peer *pool.Peer) int64 { return int64(float64(w.room(peer)) / w.shareOf(peer)) }
+// fullest returns the peers that cannot take their share of some bytes or, if all can, the one with
+// the least room to spare.
+func (wp *writePolicy) fullest(online []*pool.Peer, bytes int64) []*pool.Peer {
+	takes := func(peer *pool.Peer) int64 { return int64(float64(wp.room(peer)) / wp.shareOf(peer)) }
 	if full := slices.DeleteFunc(slices.Clone(online), func(peer *pool.Peer) bool { return takes(peer) >= bytes }); len(full) > 0 {
 		return full
 	}
@@ -74,40 +80,40 @@ func errFull(full []*pool.Peer) error {
 	return fmt.Errorf("%w: %w: %s", ErrTooFewPeers, peers.ErrFull, strings.Join(names, ", "))
 }
 
-func (w *scheme) free() int64 { return w.capacity(w.need(w.store.pool.Writable())) }
+func (wp *writePolicy) free() int64 { return wp.capacity(wp.fragmentsNeeded(wp.store.pool.Writable())) }
 
 // capacity returns the bytes of packs that fit if each puts fragments on width distinct peers.
-func (w *scheme) capacity(width int) int64 {
-	writable, home := w.store.pool.Writable(), w.store.copyPeer(w.code)
-	others := w.store.meantFor(w.code, copySlot+1, writable)
-	if !slices.Contains(writable, home) {
-		return w.spread(others, min(width, w.code.N()))
+func (wp *writePolicy) capacity(width int) int64 {
+	writable, copyPeer := wp.store.pool.Writable(), wp.store.copyPeer(wp.code)
+	others := wp.store.eligibleFor(wp.code, copySlot+1, writable)
+	if !slices.Contains(writable, copyPeer) {
+		return wp.capacityOn(others, min(width, wp.code.N()))
 	}
-	withCopy := min(int64(float64(w.room(home))/headersAndTags), w.spread(others, width-1))
-	if width > w.code.N() {
+	withCopy := min(int64(float64(wp.room(copyPeer))/headersAndTags), wp.capacityOn(others, width-1))
+	if width > wp.code.N() {
 		return withCopy
 	}
-	return max(withCopy, w.spread(others, width))
+	return max(withCopy, wp.capacityOn(others, width))
 }
 
-// spread is capacity on some peers, without any full copy.
-func (w *scheme) spread(writable []*pool.Peer, width int) int64 {
+// capacityOn is capacity on some of the peers, without any full copy.
+func (wp *writePolicy) capacityOn(writable []*pool.Peer, width int) int64 {
 	if len(writable) < width {
 		return 0
 	}
 	rooms := make([]int64, len(writable))
 	for i, peer := range writable {
-		rooms[i] = int64(float64(w.room(peer)) / w.perFragment())
+		rooms[i] = int64(float64(wp.room(peer)) / wp.perFragment())
 	}
 	slices.Sort(rooms)
 	onRoomiest := rooms[len(rooms)-width]
-	if len(rooms) <= w.code.N() { // each takes a fragment of every pack until it is full
+	if len(rooms) <= wp.code.N() { // each takes a fragment of every pack until it is full
 		return onRoomiest
 	}
 	// The peers take turns. A fragment is not split, so each may be left with room for less than one.
 	var total int64
 	for i := range rooms {
-		rooms[i] = max(0, rooms[i]-w.packSize-chunk.MaxSize)
+		rooms[i] = max(0, rooms[i]-wp.packSize-chunk.MaxSize)
 		total += rooms[i]
 	}
 	// A peer with more than an even share takes part in every pack, and its surplus is no use.
@@ -119,14 +125,14 @@ func (w *scheme) spread(writable []*pool.Peer, width int) int64 {
 }
 
 // perFragment returns the size of a fragment, other than a full copy, as a share of its pack.
-func (w *scheme) perFragment() float64 {
-	return float64(w.code.Rows(copySlot+1)) / float64(w.code.Symbols()) * headersAndTags
+func (wp *writePolicy) perFragment() float64 {
+	return float64(wp.code.Rows(copySlot+1)) / float64(wp.code.Symbols()) * headersAndTags
 }
 
 // shareOf returns the size of a peer's fragment as a share of its pack.
-func (w *scheme) shareOf(peer *pool.Peer) float64 {
-	if peer == w.store.copyPeer(w.code) {
+func (wp *writePolicy) shareOf(peer *pool.Peer) float64 {
+	if peer == wp.store.copyPeer(wp.code) {
 		return headersAndTags
 	}
-	return w.perFragment()
+	return wp.perFragment()
 }

@@ -18,7 +18,7 @@ const maxChoices = 1 << 14
 // decoder decodes the stripes of a pack from different choices of its fragments, some of which may
 // be wrong in spite of their tags. It is for one goroutine.
 type decoder struct {
-	*coded
+	*codedPack
 	store   *Store
 	blocks  []map[int][]byte // by fragment and number: those with good tags
 	fetched map[int]bool     // stripes
@@ -32,8 +32,8 @@ type decoder struct {
 	matched map[uint64]bool // by chunk
 }
 
-func (s *Store) newDecoder(c *coded) *decoder {
-	d := &decoder{coded: c, store: s, fetched: map[int]bool{}, blamed: map[int]bool{}}
+func (s *Store) newDecoder(c *codedPack) *decoder {
+	d := &decoder{codedPack: c, store: s, fetched: map[int]bool{}, blamed: map[int]bool{}}
 	for index := range c.Fragments {
 		d.blocks, d.trusted = append(d.blocks, map[int][]byte{}), append(d.trusted, index)
 	}
@@ -66,7 +66,7 @@ func (d *decoder) fetch(ctx context.Context, stripe int) {
 		for _, row := range d.rows(index) {
 			blocks = append(blocks, d.geometry.Block(row.Index, stripe))
 		}
-		good, err := d.store.fetch(ctx, d.coded, d.Fragments[index], blocks)
+		good, err := d.store.fetch(ctx, d.codedPack, d.Fragments[index], blocks)
 		for block, data := range good {
 			d.blocks[index][block] = data
 		}
@@ -74,22 +74,23 @@ func (d *decoder) fetch(ctx context.Context, stripe int) {
 	})
 }
 
-// held returns the rows of a fragment whose blocks of a stripe are here.
-func (d *decoder) held(index, stripe int) []codec.Row {
+// fetchedRows returns the rows of a fragment whose blocks of a stripe were fetched with good tags.
+func (d *decoder) fetchedRows(index, stripe int) []codec.Row {
 	return slices.DeleteFunc(d.rows(index), func(row codec.Row) bool { return d.blocks[index][d.geometry.Block(row.Index, stripe)] == nil })
 }
 
-// spare returns how many more than k fragments have all their blocks of a stripe here.
-func (d *decoder) spare(stripe int) int {
+// surplus returns how many more than k fragments have all their blocks of a stripe fetched.
+func (d *decoder) surplus(stripe int) int {
 	whole := 0
 	for index := range d.Fragments {
-		if len(d.held(index, stripe)) == len(d.rows(index)) {
+		if len(d.fetchedRows(index, stripe)) == len(d.rows(index)) {
 			whole++
 		}
 	}
 	return max(0, whole-d.code.K())
 }
 
+// use makes choice the current one, and drops the results of any other.
 func (d *decoder) use(choice []int) {
 	if d.decoded == nil || !slices.Equal(choice, d.choice) {
 		d.choice, d.decoded, d.matched = slices.Clone(choice), map[int]symbols{}, map[uint64]bool{}
@@ -106,13 +107,13 @@ func (d *decoder) decode(stripe int, choice []int) symbols {
 	tiers := make([][]codec.Row, 1)
 	for _, index := range d.trusted {
 		if slices.Contains(choice, index) {
-			tiers[0] = append(tiers[0], d.held(index, stripe)...)
+			tiers[0] = append(tiers[0], d.fetchedRows(index, stripe)...)
 		} else {
-			tiers = append(tiers, d.held(index, stripe))
+			tiers = append(tiers, d.fetchedRows(index, stripe))
 		}
 	}
 	var data symbols
-	if plan, err := d.store.planRead(d.coded, tiers...); err == nil {
+	if plan, err := d.store.planRead(d.codedPack, tiers...); err == nil {
 		var in [][]byte
 		for _, row := range plan.Reads() {
 			in = append(in, d.blocks[row.Fragment][d.geometry.Block(row.Index, stripe)])
@@ -209,8 +210,9 @@ func (d *decoder) allAgree(chunks []meta.Chunk) bool {
 	})
 }
 
-// subsets visits taken with each choice of more items, until visit returns false. It uses an item
-// only when it has visited all choices among those before it.
+// subsets calls visit with taken plus each choice of that many more items, until visit returns false.
+// All choices among the first few items come before any that uses a later one, so with items in order
+// of trust the likeliest choices come first.
 func subsets(items []int, more int, taken []int, visit func([]int) bool) bool {
 	if more == 0 {
 		return visit(taken)

@@ -12,8 +12,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// A batch reads back at most this much more than twice its own size. Duplicates that are
-// scattered over more than that are cheaper to store again.
+// A batch reads a stored duplicate back before it relies on it. It reads at most twice its own size
+// plus this much. Duplicates that are scattered over more than that are cheaper to store again.
 const readBackAllowance = 16 << 20
 
 // firstCopy says which chunk, of those that are not committed, was the first with some content.
@@ -22,30 +22,39 @@ type firstCopy struct {
 	pending *Pending
 }
 
-// deduplicate finds the items whose content is stored already, or soon will be. It leaves those
-// with a place or a twin.
+// deduplicate finds the items whose content is stored already, or soon will be. Each of those gets the
+// place of that content, or duplicateOf if the content is earlier in this batch. The other items are
+// left to be uploaded.
 func (w *Writer) deduplicate(ctx context.Context, b *batch, items []*item) {
 	firsts := w.registerAll(b, items)
 	known := map[meta.ID][]*item{}
 	for i, it := range items {
-		switch first := firsts[i]; {
-		case it.sealed:
+		first := firsts[i]
+		switch {
+		case it.inStoredForm:
+			continue
 		case first.batch == b && first.pending != it.pending:
-			it.twin = first.pending
-		case first.batch.serial < b.serial && w.follow(b, it, first):
-		default:
-			if old, err := w.store.db.ChunkWith(it.chunk.Hash); err == nil { // or else it is only stored twice
-				it.old, known[old.Pack] = old, append(known[old.Pack], it)
+			it.duplicateOf = first.pending
+			continue
+		case first.batch.serial < b.serial:
+			w.reuseFromBatch(b, it, first)
+			if it.chunk.Pack != 0 {
+				continue
 			}
+		}
+		if old, err := w.store.db.ChunkWith(it.chunk.Hash); err == nil { // an error only means that it is stored twice
+			it.existing = old
+			known[old.Pack] = append(known[old.Pack], it)
 		}
 	}
 	w.reuseAll(ctx, b, known)
 }
 
-// registerAll runs for one batch after the other, so that each can rely on those before it.
+// registerAll notes the hashes of a batch, and returns the first copy of each. Batches register in the
+// order in which they began, so a batch only ever waits for an earlier one.
 func (w *Writer) registerAll(b *batch, items []*item) []firstCopy {
-	if b.turn != nil {
-		<-b.turn
+	if b.previousRegistered != nil {
+		<-b.previousRegistered
 	}
 	defer close(b.registered)
 	w.mu.Lock()
@@ -61,25 +70,33 @@ func (w *Writer) registerAll(b *batch, items []*item) []firstCopy {
 	return firsts
 }
 
-// follow gives an item the place of its like in an earlier batch, unless that has failed or has
-// been committed meanwhile.
-func (w *Writer) follow(b *batch, it *item, first firstCopy) bool {
+// reuseFromBatch gives an item the place of the same content in an earlier batch, unless that batch
+// has failed or has been committed meanwhile.
+func (w *Writer) reuseFromBatch(b *batch, it *item, first firstCopy) {
 	<-first.batch.done
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	_, place := first.pending.Content()
-	if w.firsts[digest(it.chunk.Hash)] != first || !w.pin(b, place.Pack) {
-		return false
+	if w.firsts[digest(it.chunk.Hash)] != first {
+		return
 	}
-	it.chunk = place
-	return true
+	pinned := w.pin(b, place.Pack)
+	if pinned {
+		it.chunk = place
+	}
 }
 
+// pin keeps a pack until the batch is committed or has failed. It reports false if the pack is
+// reserved.
 func (w *Writer) pin(b *batch, pack meta.ID) bool {
-	if !slices.Contains(b.pins, pack) && w.store.pins.pin(pack) {
+	if slices.Contains(b.pins, pack) {
+		return true
+	}
+	pinned := w.store.pins.pin(pack)
+	if pinned {
 		b.pins = append(b.pins, pack)
 	}
-	return slices.Contains(b.pins, pack)
+	return pinned
 }
 
 // unregister forgets the hashes and undoes the pins of a batch. It is called with w.mu held.
@@ -91,34 +108,40 @@ func (w *Writer) unregister(b *batch) {
 	b.hashes, b.pins = nil, nil
 }
 
-// reuseAll goes through the packs that have some of the items, from the one with the most.
+// reuseAll calls reuse for each pack that has the content of some items, first where that saves most.
 func (w *Writer) reuseAll(ctx context.Context, b *batch, known map[meta.ID][]*item) {
 	saved := map[meta.ID]int64{}
 	for id, items := range known {
 		for _, it := range items {
-			saved[id] += it.old.Length
+			saved[id] += it.existing.Length
 		}
 	}
 	allowance := 2*b.size + readBackAllowance
 	for _, id := range slices.SortedFunc(maps.Keys(known), func(x, y meta.ID) int { return cmp.Compare(saved[y], saved[x]) }) {
-		if allowance > 0 && w.pin(b, id) {
+		if allowance <= 0 {
+			break
+		}
+		pinned := w.pin(b, id)
+		if pinned {
 			allowance -= w.reuse(ctx, id, known[id])
 		}
 	}
 }
 
-// reuse gives items the places that they have in a pinned pack, if they can be read from there and
-// it is as safe as a new one. One that cannot be read is to be stored under its old number, which
-// heals every file and snapshot that has it. It returns how many bytes it has read.
+// reuse gives items the places that their content has in a pinned pack, if it can be read from there
+// and the pack is as safe as a new one. It returns how many bytes it has read.
+//
+// An item whose stored content cannot be read gets the id of that chunk instead, and is uploaded. This
+// heals every file and snapshot that has the chunk.
 func (w *Writer) reuse(ctx context.Context, id meta.ID, items []*item) (read int64) {
 	var chunks []meta.Chunk
 	items = slices.DeleteFunc(items, func(it *item) bool {
 		old, err := w.store.db.ChunkWith(it.chunk.Hash) // it may have moved before the pin
-		it.old = old
+		it.existing = old
 		return err != nil || old.Pack != id
 	})
 	for _, it := range items {
-		chunks = append(chunks, it.old)
+		chunks = append(chunks, it.existing)
 	}
 	c, err := w.store.find(id)
 	if err != nil {
@@ -130,10 +153,10 @@ func (w *Writer) reuse(ctx context.Context, id meta.ID, items []*item) (read int
 	}
 	safe := w.store.isSafe(ctx, id)
 	task.Limited(chunk.Workers, items, func(it *item) {
-		if _, err := w.store.unpack(it.old, c.bytesOf(it.old, stripes)); err != nil {
-			it.chunk.ID = it.old.ID
+		if _, err := w.store.unpack(it.existing, c.bytesOf(it.existing, stripes)); err != nil {
+			it.chunk.ID = it.existing.ID
 		} else if safe {
-			it.chunk = it.old
+			it.chunk = it.existing
 		}
 	})
 	return int64(len(stripes)) * c.geometry.StripeSize()
@@ -150,12 +173,12 @@ func (s *Store) isSafe(ctx context.Context, id meta.ID) bool {
 	if s.allowDegraded {
 		takers = slices.DeleteFunc(takers, func(peer *pool.Peer) bool { return peer.Status().State == pool.Full })
 	}
-	intact := slices.DeleteFunc(s.inReach(ctx, c), func(f meta.Fragment) bool { return len(f.BadBlocks) > 0 })
-	return len(intact) >= max(quorumOf(c.code), s.width(c.code, takers))
+	intact := slices.DeleteFunc(s.readableFragments(ctx, c), func(f meta.Fragment) bool { return len(f.BadBlocks) > 0 })
+	return len(intact) >= max(minFragmentsOf(c.code), s.fragmentsHeldBy(c.code, takers))
 }
 
-// inReach returns the fragments of a pack whose last block can be read.
-func (s *Store) inReach(ctx context.Context, c *coded) (found []meta.Fragment) {
+// readableFragments returns the fragments of a pack whose last block can be read.
+func (s *Store) readableFragments(ctx context.Context, c *codedPack) (found []meta.Fragment) {
 	for i, ok := range task.Each(c.Fragments, func(f meta.Fragment) bool {
 		good, _ := s.fetch(ctx, c, f, []int{c.geometry.Blocks(f.Slot) - 1})
 		return len(good) > 0

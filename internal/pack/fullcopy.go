@@ -21,10 +21,11 @@ func (s *Store) copyPeer(code *codec.Code) *pool.Peer {
 // CopyPeer returns the peer that takes a full copy of each new pack, or nil if the code has none.
 func (w *Writer) CopyPeer() *pool.Peer { return w.store.copyPeer(w.Code()) }
 
-// meantFor returns those of the candidates that are meant to hold a slot.
-func (s *Store) meantFor(code *codec.Code, slot int, candidates []*pool.Peer) []*pool.Peer {
-	home := s.copyPeer(code)
+// eligibleFor returns the candidates that should hold a slot. In a code with a full copy, one peer
+// holds that copy and nothing else; in other codes any peer may hold any slot.
+func (s *Store) eligibleFor(code *codec.Code, slot int, candidates []*pool.Peer) []*pool.Peer {
+	copyPeer := s.copyPeer(code)
 	return slices.DeleteFunc(slices.Clone(candidates), func(peer *pool.Peer) bool {
-		return home != nil && (peer == home) != (slot == copySlot)
+		return copyPeer != nil && (peer == copyPeer) != (slot == copySlot)
 	})
 }

@@ -36,7 +36,8 @@ type Inventory struct {
 	Problems map[meta.ID]error
 }
 
-// Inventory finds the fragments of the index's packs, on the peers as they were last probed.
+// Inventory lists the directories in which the index has packs, on the peers that were online at their
+// last probe.
 func (s *Store) Inventory(ctx context.Context) (*Inventory, error) {
 	head, err := s.db.Head()
 	if err != nil {
@@ -77,7 +78,8 @@ func (s *Store) list(ctx context.Context, head meta.Commit, dirs []string, visit
 				if !ok || o.Dir || dirOf(f.Pack) != dir {
 					continue // not a file of ours
 				}
-				if f.Peer, f.Size = peer.ID, o.Size; !temporary {
+				f.Peer, f.Size = peer.ID, o.Size
+				if !temporary {
 					sizes[f.Generation] = f.Size
 				}
 				visit(Object{Fragment: f, Temporary: temporary, Name: dir + "/" + o.Name})

@@ -6,7 +6,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// The index describes a fragment with more than its format needs. These translate.
+// These functions translate between a fragment as the index has it, and its format and name on a peer.
 
 func formatOf(f meta.Fragment) fragment.Fragment {
 	return fragment.Fragment{Slot: f.Slot, Generation: uint64(f.Generation), Coefficients: f.Coefficients}

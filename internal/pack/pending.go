@@ -9,10 +9,10 @@ import (
 // Pending is a chunk that no commit holds yet. It grows until it is given to a [Writer], and
 // its bytes stay in memory until their pack is on the peers.
 type Pending struct {
-	mu     sync.Mutex
-	data   []byte
-	stored meta.Chunk // only the ID, until then
-	sealed bool       // it is being repacked: data is as it will be stored, and stored lacks only the place
+	mu           sync.Mutex
+	data         []byte
+	stored       meta.Chunk // only the ID, until the chunk has a place
+	inStoredForm bool       // it is being repacked: data is as it will be stored, and stored lacks only the place
 }
 
 // NewPending returns an empty chunk that grows into the capacity of room.
@@ -39,7 +39,7 @@ func (p *Pending) size() int64 {
 	return int64(len(data))
 }
 
-func (p *Pending) settle(stored meta.Chunk) {
+func (p *Pending) setStored(stored meta.Chunk) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.data, p.stored = nil, stored

@@ -7,15 +7,19 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// Changes that are not committed may point a file at chunks that the index has, and the index does
-// not know of that yet. So they pin those packs: no commit may delete or move what a pinned pack
-// holds, and while such a commit is under way, the pack cannot be pinned.
+// pins keeps gc from deleting a pack that an uncommitted change needs.
+//
+// Such a change may point a file at a stored chunk, by deduplication or by a copy, while the index
+// still shows that chunk as unused. So the change first pins the chunk's pack. A commit that deletes
+// packs, or moves their chunks, first reserves them, and leaves out those that are pinned. A reserved
+// pack gets no first pin.
 type pins struct {
-	mu             sync.Mutex
-	pinned, moving counts
+	mu               sync.Mutex
+	pinned, reserved counts
 	// chunks pin whichever packs they are in, or come to be in.
 	chunks map[*Pending]int
-	// healed lists for a pack those from which it has taken chunks over. Their pins hold for it too.
+	// healed lists, for a pack, the damaged packs whose chunks it has stored again under the same ids. A
+	// pin on one of those holds for it too, since the pinned chunks may now be in it.
 	healed map[meta.ID][]meta.ID
 }
 
@@ -23,17 +27,19 @@ type counts map[meta.ID]int
 
 func (c counts) add(by int, packs ...meta.ID) {
 	for _, id := range packs {
-		if c[id] += by; c[id] == 0 {
+		c[id] += by
+		if c[id] == 0 {
 			delete(c, id)
 		}
 	}
 }
 
-// pin fails only for a pack that had no pin.
+// pin adds a pin, unless the pack is reserved and has none yet. If it has one, whoever reserved it
+// knows to leave it alone.
 func (p *pins) pin(id meta.ID) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	ok := p.moving[id] == 0 || p.pinned[id] > 0
+	ok := p.reserved[id] == 0 || p.pinned[id] > 0
 	if ok {
 		p.pinned.add(1, id)
 	}
@@ -74,7 +80,7 @@ func (s *Store) Pin(refs []Ref) bool {
 	p := &s.pins
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if slices.ContainsFunc(refs, func(r Ref) bool { return p.moving[r.pack()] > 0 }) {
+	if slices.ContainsFunc(refs, func(r Ref) bool { return p.reserved[r.pack()] > 0 }) {
 		return false
 	}
 	p.addRefs(1, refs)
@@ -106,7 +112,7 @@ func (s *Store) Reserve(packs []meta.ID) (pinned map[meta.ID]bool, release func(
 	p := &s.pins
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.moving.add(1, packs...)
+	p.reserved.add(1, packs...)
 	byChunk := map[meta.ID]bool{}
 	for pending := range p.chunks {
 		byChunk[Ref{Pending: pending}.pack()] = true
@@ -122,6 +128,6 @@ func (s *Store) Reserve(packs []meta.ID) (pinned map[meta.ID]bool, release func(
 	return pinned, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.moving.add(-1, packs...)
+		p.reserved.add(-1, packs...)
 	}
 }

@@ -9,12 +9,12 @@ import (
 )
 
 const (
-	// A peer is slow if it takes this much longer than the fastest, and very slow if it does than
-	// the slowest of the k fastest, one of which is needed anyway.
+	// A peer is slow if its latency is above slowFactor times that of the fastest peer, plus slowMargin.
+	// It is very slow if the same holds against the k-th fastest, for which a read must wait anyway.
 	slowFactor = 3
 	slowMargin = 10 * time.Millisecond
 	// How long a fragment that was not there is tried last.
-	unopenedFor = time.Minute
+	notFoundFor = time.Minute
 )
 
 // The ranks of rows, most wanted first.
@@ -23,44 +23,46 @@ const (
 	rankFast
 	rankSlow
 	rankVerySlow
-	rankDoubtful // known to be bad, which is found out quickly
-	rankOwed     // asked of a stalled peer
+	rankDoubtful       // known to be bad, which is found out quickly
+	rankAskedOfStalled // asked of a stalled peer
 	rankStalled
 	ranks
 )
 
-func (g *stripeRead) tiers() [][]codec.Row {
+// tiers sorts the rows that may still give a block by rank. The plan of a read takes rows from a later
+// tier only if the earlier ones are not enough.
+func (sr *stripeRead) tiers() [][]codec.Row {
 	tiers := make([][]codec.Row, ranks)
-	slow, verySlow := g.slowLatencies()
-	for index, f := range g.Fragments {
-		peer := g.store.pool.Peer(f.Peer)
+	slow, verySlow := sr.slowLatencies()
+	for index, f := range sr.Fragments {
+		peer := sr.store.pool.Peer(f.Peer)
 		online := peer.Online()
 		stalled := online && peer.Stalled()
 		unasked := rankFast
 		switch {
 		case stalled:
 			unasked = rankStalled
-		case g.store.wasUnopened(f):
+		case sr.store.wasNotFound(f):
 			unasked = rankDoubtful
 		case online && peer.Latency() > verySlow:
 			unasked = rankVerySlow
 		case online && peer.Latency() > slow:
 			unasked = rankSlow
 		}
-		for _, row := range g.rows(index) {
-			data, answered := g.blocks[row]
+		for _, row := range sr.rows(index) {
+			data, answered := sr.blocks[row]
 			rank := unasked
 			switch {
 			case data != nil:
 				rank = rankUnderWay
 			case answered || !online:
 				continue
-			case g.asked[row] && stalled:
-				rank = rankOwed
-			case g.asked[row]:
+			case sr.asked[row] && stalled:
+				rank = rankAskedOfStalled
+			case sr.asked[row]:
 				rank = rankUnderWay
-			case slices.Contains(f.BadBlocks, g.geometry.Block(row.Index, g.stripe)):
-				if g.policy == avoidBadBlocks {
+			case slices.Contains(f.BadBlocks, sr.geometry.Block(row.Index, sr.stripe)):
+				if sr.policy == avoidBadBlocks {
 					continue
 				}
 				rank = max(rank, rankDoubtful)
@@ -71,10 +73,10 @@ func (g *stripeRead) tiers() [][]codec.Row {
 	return tiers
 }
 
-func (g *stripeRead) slowLatencies() (slow, verySlow time.Duration) {
+func (sr *stripeRead) slowLatencies() (slow, verySlow time.Duration) {
 	var latencies []time.Duration
-	for _, f := range g.Fragments {
-		if peer := g.store.pool.Peer(f.Peer); peer.Online() {
+	for _, f := range sr.Fragments {
+		if peer := sr.store.pool.Peer(f.Peer); peer.Online() {
 			latencies = append(latencies, peer.Latency())
 		}
 	}
@@ -82,18 +84,18 @@ func (g *stripeRead) slowLatencies() (slow, verySlow time.Duration) {
 		return 0, 0
 	}
 	slices.Sort(latencies)
-	needed := latencies[min(g.code.K(), len(latencies))-1]
+	needed := latencies[min(sr.code.K(), len(latencies))-1]
 	return slowFactor*latencies[0] + slowMargin, slowFactor*needed + slowMargin
 }
 
-func (s *Store) noteUnopened(f meta.Fragment) {
-	if !s.wasUnopened(f) {
-		s.unopened.Add(f.Generation, time.Now())
+func (s *Store) noteNotFound(f meta.Fragment) {
+	if !s.wasNotFound(f) {
+		s.notFound.Add(f.Generation, time.Now())
 		s.pool.Alert()
 	}
 }
 
-func (s *Store) wasUnopened(f meta.Fragment) bool {
-	when, ok := s.unopened.Peek(f.Generation)
-	return ok && time.Since(when) < unopenedFor
+func (s *Store) wasNotFound(f meta.Fragment) bool {
+	when, ok := s.notFound.Peek(f.Generation)
+	return ok && time.Since(when) < notFoundFor
 }

@@ -1,7 +1,6 @@
 package pack
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -21,8 +20,9 @@ type chunkKey struct {
 	offset int64
 }
 
-// ReadChunk returns the bytes of a chunk, which the caller must not change. Readers share
-// their work, so ctx must outlive any one of them.
+// ReadChunk returns the content of a chunk, which the caller must not change. Readers of the same
+// stripe share one download, which runs under the ctx of the first. So ctx should be that of the
+// volume, not of one request.
 func (s *Store) ReadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
 	return s.contents.get(chunkKey{chunk.Pack, chunk.Offset}, func() ([]byte, error) { return s.loadChunk(ctx, chunk) })
 }
@@ -42,48 +42,12 @@ func (s *Store) Prefetch(ctx context.Context, chunk meta.Chunk) {
 	}
 }
 
-func (c *coded) checkHolds(chunk meta.Chunk) error {
-	if end := chunk.Offset + chunk.Length; chunk.Offset < 0 || end <= chunk.Offset || end > c.Size {
-		return fmt.Errorf("chunk %d lies outside pack %s", chunk.ID, c.ID)
-	}
-	return nil
-}
-
-func (c *coded) stripesOf(chunk meta.Chunk) (stripes []int) {
-	for i := chunk.Offset / c.geometry.StripeSize(); i*c.geometry.StripeSize() < chunk.Offset+chunk.Length; i++ {
-		stripes = append(stripes, int(i))
-	}
-	return stripes
-}
-
-// bytesOf returns a copy of a chunk as it is stored, or nil if one of its stripes is missing.
-func (c *coded) bytesOf(chunk meta.Chunk, stripes map[int]symbols) []byte {
-	if parts := c.partsOf(chunk, stripes); parts != nil {
-		return bytes.Join(parts, nil)
-	}
-	return nil
-}
-
-// partsOf returns the places of a chunk in its stripes, or nil if one of those is missing.
-func (c *coded) partsOf(chunk meta.Chunk, stripes map[int]symbols) (parts [][]byte) {
-	perStripe := int64(c.code.Symbols())
-	for i := chunk.Offset / c.BlockSize; i*c.BlockSize < chunk.Offset+chunk.Length; i++ {
-		stripe := stripes[int(i/perStripe)]
-		if stripe == nil {
-			return nil
-		}
-		start := chunk.Offset - i*c.BlockSize
-		parts = append(parts, stripe[i%perStripe][max(start, 0):min(start+chunk.Length, c.BlockSize)])
-	}
-	return parts
-}
-
 func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
-	c, err := s.geometries.get(chunk.Pack, func() (*coded, error) { return s.find(chunk.Pack) })
+	c, err := s.geometries.get(chunk.Pack, func() (*codedPack, error) { return s.find(chunk.Pack) })
 	if err != nil {
 		return nil, err
 	}
-	if err := c.checkHolds(chunk); err != nil {
+	if err := c.checkContains(chunk); err != nil {
 		return nil, err
 	}
 	content, wrong, err := s.decodeChunk(ctx, c, chunk)
@@ -93,20 +57,21 @@ func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 	c.searching.Lock()
 	defer c.searching.Unlock()
 	// The reader before this one may have noted the wrong blocks.
-	if content, wrong, err = s.decodeChunk(ctx, c, chunk); !wrong {
+	content, wrong, err = s.decodeChunk(ctx, c, chunk)
+	if !wrong {
 		return content, err
 	}
 	if now, findErr := s.find(c.ID); findErr == nil {
-		if stored := s.newDecoder(now).readAround(ctx, chunk); stored != nil {
+		if stored := s.newDecoder(now).readAvoidingWrongBlocks(ctx, chunk); stored != nil {
 			return s.unpack(chunk, stored)
 		}
 	}
 	return nil, err
 }
 
-// decodeChunk reads a chunk from the best blocks. It is wrong if they have good tags, and yet do
-// not give its hash.
-func (s *Store) decodeChunk(ctx context.Context, c *coded, chunk meta.Chunk) (content []byte, wrong bool, err error) {
+// decodeChunk reads a chunk from the best blocks. wrong says that those have good tags, and yet do not
+// give the chunk's hash.
+func (s *Store) decodeChunk(ctx context.Context, c *codedPack, chunk meta.Chunk) (content []byte, wrong bool, err error) {
 	var mu sync.Mutex
 	stripes := map[int]symbols{}
 	err = cmp.Or(task.Each(c.stripesOf(chunk), func(i int) error {
@@ -125,7 +90,8 @@ func (s *Store) decodeChunk(ctx context.Context, c *coded, chunk meta.Chunk) (co
 	if err != nil {
 		return nil, false, err
 	}
-	if content, err = s.unpack(chunk, c.bytesOf(chunk, stripes)); err != nil {
+	content, err = s.unpack(chunk, c.bytesOf(chunk, stripes))
+	if err != nil {
 		for i := range stripes {
 			s.stripes.entries.Remove(stripeKey{c.ID, i})
 		}

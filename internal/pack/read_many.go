@@ -12,12 +12,12 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// readChunks reads the stripes that hold some chunks, and has nil for those that cannot be read. It
-// goes around the caches, whose readers must not be failed by the end of ctx.
-func (s *Store) readChunks(ctx context.Context, c *coded, chunks []meta.Chunk) (map[int]symbols, error) {
+// readChunks returns the stripes that hold some chunks, with nil for a stripe that cannot be read. It
+// bypasses the caches, so that the end of ctx fails no other reader.
+func (s *Store) readChunks(ctx context.Context, c *codedPack, chunks []meta.Chunk) (map[int]symbols, error) {
 	stripes, content := map[int]symbols{}, make([]symbols, c.geometry.Stripes())
 	for _, chunk := range chunks {
-		if err := c.checkHolds(chunk); err != nil {
+		if err := c.checkContains(chunk); err != nil {
 			return nil, err
 		}
 		for _, i := range c.stripesOf(chunk) {
@@ -28,7 +28,8 @@ func (s *Store) readChunks(ctx context.Context, c *coded, chunks []meta.Chunk) (
 	group.SetLimit(8)
 	for i := range stripes {
 		group.Go(func() (err error) {
-			if content[i], err = s.readStripe(ctx, c, i, tryBadBlocks); errors.Is(err, ErrUnreadable) {
+			content[i], err = s.readStripe(ctx, c, i, tryBadBlocks)
+			if errors.Is(err, ErrUnreadable) {
 				return nil
 			}
 			return err
@@ -46,7 +47,7 @@ func (s *Store) readChunks(ctx context.Context, c *coded, chunks []meta.Chunk) (
 }
 
 // correct overwrites the chunks that do not match their hashes, where other fragments give them right.
-func (s *Store) correct(ctx context.Context, c *coded, chunks []meta.Chunk, stripes map[int]symbols) {
+func (s *Store) correct(ctx context.Context, c *codedPack, chunks []meta.Chunk, stripes map[int]symbols) {
 	var mu sync.Mutex
 	wrong := map[uint64]bool{}
 	task.Limited(chunk.Workers, chunks, func(one meta.Chunk) {
@@ -66,7 +67,7 @@ func (s *Store) correct(ctx context.Context, c *coded, chunks []meta.Chunk, stri
 	d := s.newDecoder(c)
 	for _, one := range chunks {
 		if wrong[one.ID] {
-			stored := d.readAround(ctx, one)
+			stored := d.readAvoidingWrongBlocks(ctx, one)
 			for _, part := range c.partsOf(one, stripes) {
 				stored = stored[copy(part, stored):]
 			}

@@ -17,9 +17,11 @@ type repairPlan struct {
 	after *codec.Layout
 }
 
-// Regenerate stores new fragments for the slots in targets, each on its peer, from the rows of
-// the helpers; at most maxHelpers of them, if that is positive. The caller must commit all of
-// the fragments or none: only together have they passed the guard.
+// Regenerate stores new fragments for the slots in targets, each on its peer. It computes them from
+// the fragments in the slots of helpers, and uses at most maxHelpers of those if that is positive.
+//
+// The caller must commit all of the new fragments or none. The codec has checked that any k fragments
+// still give the pack only for all of them together.
 func (s *Store) Regenerate(ctx context.Context, p meta.Pack, targets map[int]*pool.Peer, helpers []int, maxHelpers int) ([]meta.Fragment, error) {
 	c, err := s.open(p)
 	if err != nil {
@@ -50,7 +52,7 @@ func (s *Store) Regenerate(ctx context.Context, p meta.Pack, targets map[int]*po
 	}
 	job.after = r.after
 	for _, slot := range lost {
-		job.fragments = append(job.fragments, meta.Fragment{Slot: slot, Peer: targets[slot].ID, Coefficients: c.toStore(r.after, slot)})
+		job.fragments = append(job.fragments, meta.Fragment{Slot: slot, Peer: targets[slot].ID, Coefficients: c.coefficientsToStore(r.after, slot)})
 	}
 	return s.rebuild(ctx, c, job)
 }
@@ -82,8 +84,9 @@ type rebuild struct {
 	compute   func(in, out [][]byte) error // from the blocks of reads
 }
 
-// rebuild gets around a bad block by decoding its stripe, and encoding the new blocks from that.
-func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Fragment, error) {
+// rebuild computes and uploads the fragments of a job. Where a block that the job reads is bad, it
+// decodes that stripe from other fragments, and encodes the new blocks from the result.
+func (s *Store) rebuild(ctx context.Context, c *codedPack, job rebuild) ([]meta.Fragment, error) {
 	groups := byFragment(job.reads)
 	indexes := slices.Collect(maps.Keys(groups))
 	good := map[int]map[int][]byte{}
@@ -97,14 +100,14 @@ func (s *Store) rebuild(ctx context.Context, c *coded, job rebuild) ([]meta.Frag
 				}
 			}
 		}
-		good, _ := s.fetch(ctx, c, c.Fragments[index], blocks) // what is not good is got around
+		good, _ := s.fetch(ctx, c, c.Fragments[index], blocks) // a block that is not good makes its stripe be decoded below
 		return good
 	}) {
 		good[indexes[i]] = blocks
 	}
 	endTurn()
 
-	all, _ := c.newImages(job.fragments, nil)
+	all, _ := c.newFragmentBuffers(job.fragments, nil)
 	for stripe := range c.geometry.Stripes() {
 		var in [][]byte
 		for _, row := range job.reads {

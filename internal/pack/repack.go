@@ -30,27 +30,28 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 	if err != nil {
 		return 0, err
 	}
-	scheme := w.scheme.Load()
-	scheme.packSize += scheme.packSize/4 + chunk.MaxSize // so that the end of a source makes no pack of its own
-	sources := make([]*coded, len(r.Sources))
+	policy := w.policy.Load()
+	policy.packSize += policy.packSize/4 + chunk.MaxSize // so that the end of a source makes no pack of its own
+	sources := make([]*codedPack, len(r.Sources))
 	var most int // fragments that a source has
 	for i, id := range r.Sources {
 		source, err := s.db.Pack(id)
 		if err != nil {
 			return 0, err
 		}
-		if sources[i], err = s.open(source); err != nil {
+		sources[i], err = s.open(source)
+		if err != nil {
 			return 0, err
 		}
 		if r.Frees {
-			most = max(most, scheme.toReplace(source, placed(source)))
+			most = max(most, policy.toReplace(source, countPlaced(source)))
 		} else {
-			most = max(most, scheme.toReplace(source, len(s.inReach(ctx, sources[i]))))
+			most = max(most, policy.toReplace(source, len(s.readableFragments(ctx, sources[i]))))
 		}
 	}
-	scheme.enough = min(scheme.enough, most)
+	policy.enoughFragments = min(policy.enoughFragments, most)
 	if r.Frees {
-		scheme.least, scheme.room, scheme.lastRoom = most, repackRoom, repackRoom
+		policy.minFragments, policy.room, policy.roomForPending = most, repackRoom, repackRoom
 	}
 	if err := w.Accepts(0); err != nil {
 		return 0, err
@@ -76,7 +77,7 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 				unreadable++
 			} else if isWhole(chunk) {
 				chunk.Pack = 0
-				saved = append(saved, &Pending{data: stored, stored: chunk.Chunk, sealed: true})
+				saved = append(saved, &Pending{data: stored, stored: chunk.Chunk, inStoredForm: true})
 			} else {
 				saved = append(saved, s.trim(chunk, content, r.NewChunkID(), &changes))
 			}
@@ -85,7 +86,7 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 	if len(saved) == 0 {
 		return unreadable, nil
 	}
-	return unreadable, w.storeAlone(saved, &changes, r.Commit)
+	return unreadable, w.storeAndCommit(saved, &changes, r.Commit)
 }
 
 func repackRoom(peer *pool.Peer) int64 {
@@ -93,7 +94,7 @@ func repackRoom(peer *pool.Peer) int64 {
 	return room
 }
 
-func placed(p meta.Pack) (count int) {
+func countPlaced(p meta.Pack) (count int) {
 	for _, f := range p.Fragments {
 		if f.Peer != 0 {
 			count++
@@ -102,7 +103,8 @@ func placed(p meta.Pack) (count int) {
 	return count
 }
 
-// isWhole reports whether a chunk is to be kept as it is.
+// isWhole reports whether a chunk is to be kept as it is: files need all of it, or the ranges that
+// they need make no sense, so that trimming is not safe.
 func isWhole(chunk meta.LiveChunk) bool {
 	first, last := chunk.Needed[0], chunk.Needed[len(chunk.Needed)-1]
 	return first.End-first.Start == chunk.Size || first.Start < 0 || last.End > chunk.Size
@@ -117,12 +119,12 @@ func (s *Store) trim(chunk meta.LiveChunk, content []byte, id uint64, changes *m
 	}
 	hash := s.chunks.Hash(kept)
 	stored := s.chunks.Seal(nil, s.chunks.Compress(kept), hash)
-	return &Pending{data: stored, sealed: true, stored: meta.Chunk{ID: id, Length: int64(len(stored)), Size: int64(len(kept)), Hash: hash}}
+	return &Pending{data: stored, inStoredForm: true, stored: meta.Chunk{ID: id, Length: int64(len(stored)), Size: int64(len(kept)), Hash: hash}}
 }
 
-// storeAlone is the whole ctx of a writer that makes one commit. If that fails, its packs are
-// garbage as soon as the commit has been overruled.
-func (w *Writer) storeAlone(chunks []*Pending, changes *meta.Changes, commit func(*meta.Changes) error) error {
+// storeAndCommit takes a new writer through its only commit. If that fails, nothing will ever record
+// its packs, and gc may delete them once a later commit has overruled the failed one.
+func (w *Writer) storeAndCommit(chunks []*Pending, changes *meta.Changes, commit func(*meta.Changes) error) error {
 	needed := map[*Pending]bool{}
 	for _, chunk := range chunks {
 		w.Add(chunk)
@@ -130,7 +132,7 @@ func (w *Writer) storeAlone(chunks []*Pending, changes *meta.Changes, commit fun
 	}
 	w.Cut()
 	defer func() {
-		for _, b := range w.closed {
+		for _, b := range w.cut {
 			<-b.done
 		}
 		w.Committed()

@@ -1,12 +1,22 @@
-// Package pack puts chunks into packs and packs into fragments on peers, and gets them back.
+// Package pack stores chunks on the peers, and reads them back.
 //
-// A chunk whose content is stored already is not stored again. The others are compressed and sealed.
-// A pack is the concatenation of those, cut into stripes. Each stripe is coded on its own,
-// into one block for every row of every fragment. A fragment stores row after row, so a repair
-// makes a few long reads, and a small read decodes one stripe.
+// A pack is many chunks one after the other, each in the stored form that package chunk gives it. The
+// volume's code turns a pack into fragments, each for a different peer, any k of which give it back. A
+// fragment's slot is its number within the pack. Its generation is a random id that is new each time
+// the slot is written, so no object on a peer is ever overwritten. Package fragment has the layout:
+// stripes, rows, blocks and tags.
 //
-// No block is used before its tag has been checked, and no chunk is returned before its hash
-// has. The package writes objects, but commits nothing: callers record what it returns.
+// A [Writer] takes [Pending] chunks, skips those whose content is stored already, and uploads the
+// others in packs. A [Store] does all else:
+//
+//   - It reads chunks from the fastest peers that have good blocks ([Store.ReadChunk]).
+//   - It checks that fragments are there ([Store.Inventory]), are as they were stored
+//     ([Store.Verify]), and encode the right bytes ([Store.Audit]).
+//   - It makes new fragments ([Store.Regenerate], [Store.Copy]) and new packs ([Store.Repack]).
+//   - It keeps packs that uncommitted changes need from being deleted ([Store.Pin], [Store.Reserve]).
+//
+// No block is used before its tag has been checked, and no chunk is returned before its hash has. The
+// package uploads objects but commits nothing: callers record what it returns.
 package pack
 
 import (
@@ -48,15 +58,15 @@ type Store struct {
 	tasks   *task.Group
 	pins    pins
 
-	geometries  *cache[meta.ID, *coded] // their fragments may be out of date
+	geometries  *cache[meta.ID, *codedPack] // their fragments may be out of date
 	layouts     *cache[digest, codedLayout]
 	readPlans   *cache[digest, *codec.Plan]
 	repairPlans *cache[digest, repairPlan]
 	stripes     *cache[stripeKey, symbols]
 	contents    *cache[chunkKey, []byte]
 	prefetches  chan struct{}
-	// Generations that a read could not open, and that the next ones should try last.
-	unopened *lru.Cache[meta.ID, time.Time]
+	// notFound holds when each generation was found missing from its peer. Reads try those last.
+	notFound *lru.Cache[meta.ID, time.Time]
 
 	mu          sync.Mutex
 	uncommitted map[meta.ID]meta.Pack // without fragments until they are stored
@@ -80,15 +90,15 @@ type Options struct {
 func NewStore(p *pool.Pool, db *meta.DB, j *journal.Journal, o Options) *Store {
 	return &Store{
 		pool: p, db: db, journal: j, keys: o.Keys, chunks: o.Chunks, tasks: o.Tasks, allowDegraded: o.AllowDegraded,
-		pins:        pins{pinned: counts{}, chunks: map[*Pending]int{}, moving: counts{}, healed: map[meta.ID][]meta.ID{}},
-		geometries:  newCache[meta.ID, *coded](cachedPlans),
+		pins:        pins{pinned: counts{}, chunks: map[*Pending]int{}, reserved: counts{}, healed: map[meta.ID][]meta.ID{}},
+		geometries:  newCache[meta.ID, *codedPack](cachedPlans),
 		layouts:     newCache[digest, codedLayout](cachedPlans),
 		readPlans:   newCache[digest, *codec.Plan](cachedPlans),
 		repairPlans: newCache[digest, repairPlan](cachedPlans),
 		stripes:     newCache[stripeKey, symbols](cachedStripes),
 		contents:    newCache[chunkKey, []byte](cachedChunks),
 		prefetches:  make(chan struct{}, maxPrefetches),
-		unopened:    newLRU[meta.ID, time.Time](1024),
+		notFound:    newLRU[meta.ID, time.Time](1024),
 		uncommitted: map[meta.ID]meta.Pack{},
 	}
 }
@@ -102,26 +112,27 @@ func (s *Store) Uncommitted(id meta.ID) bool {
 	return ok
 }
 
-func (s *Store) hold(p meta.Pack) {
+func (s *Store) setUncommitted(p meta.Pack) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.uncommitted[p.ID] = p
 }
 
-func (s *Store) release(id meta.ID) {
+func (s *Store) forgetUncommitted(id meta.ID) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.uncommitted, id)
 }
 
 // find returns a pack as it is now, committed or not.
-func (s *Store) find(id meta.ID) (*coded, error) {
+func (s *Store) find(id meta.ID) (*codedPack, error) {
 	s.mu.Lock()
 	p, ok := s.uncommitted[id]
 	s.mu.Unlock()
 	if !ok {
 		var err error
-		if p, err = s.db.Pack(id); err != nil {
+		p, err = s.db.Pack(id)
+		if err != nil {
 			return nil, fmt.Errorf("pack %s: %w", id, err)
 		}
 	}

@@ -12,12 +12,12 @@ import (
 
 // item is a chunk on its way into a pack.
 type item struct {
-	pending *Pending
-	data    []byte // its content, and later what is to be sealed
-	sealed  bool   // data is what is to be stored
-	chunk   meta.Chunk
-	old     meta.Chunk // has the same content
-	twin    *Pending   // has it too, and comes earlier in the batch
+	pending      *Pending
+	data         []byte // its content, and later what is to be sealed
+	inStoredForm bool   // data is what is to be stored
+	chunk        meta.Chunk
+	existing     meta.Chunk // a committed chunk with the same content
+	duplicateOf  *Pending   // a chunk with the same content, earlier in the batch
 }
 
 // process gives each chunk of a batch a place: in a new pack, or where its content is already.
@@ -25,18 +25,18 @@ func (w *Writer) process(ctx context.Context, b *batch) error {
 	chunks := w.store.chunks
 	items := make([]*item, len(b.chunks))
 	for i, pending := range b.chunks {
-		items[i] = &item{pending: pending, sealed: pending.sealed}
+		items[i] = &item{pending: pending, inStoredForm: pending.inStoredForm}
 		items[i].data, items[i].chunk = pending.Content()
 	}
 	task.Limited(chunk.Workers, items, func(it *item) {
-		if !it.sealed {
+		if !it.inStoredForm {
 			it.chunk.Hash, it.chunk.Size = chunks.Hash(it.data), int64(len(it.data))
 		}
 	})
 	w.deduplicate(ctx, b, items)
-	fresh := slices.DeleteFunc(slices.Clone(items), func(it *item) bool { return it.chunk.Pack != 0 || it.twin != nil })
+	fresh := slices.DeleteFunc(slices.Clone(items), func(it *item) bool { return it.chunk.Pack != 0 || it.duplicateOf != nil })
 	task.Limited(chunk.Workers, fresh, func(it *item) {
-		if !it.sealed {
+		if !it.inStoredForm {
 			it.data = chunks.Compress(it.data)
 			it.chunk.Length = chunks.SealedSize(it.data)
 		}
@@ -47,30 +47,30 @@ func (w *Writer) process(ctx context.Context, b *batch) error {
 		}
 	}
 	for _, it := range items {
-		if it.twin != nil {
-			_, it.chunk = it.twin.Content()
+		if it.duplicateOf != nil {
+			_, it.chunk = it.duplicateOf.Content()
 		}
-		it.pending.settle(it.chunk)
+		it.pending.setStored(it.chunk)
 	}
 	return nil
 }
 
 // upload makes a pack of some items, and stores as many fragments as it needs, or none.
 func (w *Writer) upload(ctx context.Context, b *batch, items []*item) error {
-	scheme := w.scheme.Load()
-	p := meta.Pack{ID: meta.NewID(), Settings: scheme.settings}
+	policy := w.policy.Load()
+	p := meta.Pack{ID: meta.NewID(), Settings: policy.settings}
 	for _, it := range items {
 		it.chunk.Pack, it.chunk.Offset = p.ID, p.Size
 		p.Size, p.Content = p.Size+it.chunk.Length, p.Content+it.chunk.Size
 	}
-	p.BlockSize = fragment.BlockSizeFor(p.Size, scheme.code)
-	for slot := range scheme.code.Fragments() {
+	p.BlockSize = fragment.BlockSizeFor(p.Size, policy.code)
+	for slot := range policy.code.Fragments() {
 		p.Fragments = append(p.Fragments, meta.Fragment{Pack: p.ID, Slot: slot})
 	}
-	// The short pack that ends a commit would hold a buffer for as many round trips as a full
-	// one, and leave the links idle.
+	// Only large packs wait for one of the writer's buffers. The short pack that ends a commit would hold
+	// one for as many round trips as a full pack, and leave the links idle.
 	var buffer []byte
-	if p.Size > scheme.packSize/4 {
+	if p.Size > policy.packSize/4 {
 		buffer = <-w.buffers
 		defer func() { w.buffers <- buffer }()
 	}
@@ -78,45 +78,47 @@ func (w *Writer) upload(ctx context.Context, b *batch, items []*item) error {
 	if err != nil {
 		return err
 	}
-	placement := scheme.newPlacement(c)
+	placement := policy.newPlacement(c)
 	placed, err := placement.place()
 	if err != nil {
 		return err
 	}
-	all, buffer := c.newImages(placed, buffer)
+	all, buffer := c.newFragmentBuffers(placed, buffer)
 	if err := w.store.encode(c, items, all); err != nil {
 		return err
 	}
 
-	w.store.hold(p)
+	w.store.setUncommitted(p)
 	stored, err := placement.put(ctx, all)
 	if err != nil {
 		w.store.deleteAbandoned(ctx, stored)
-		w.store.release(p.ID)
+		w.store.forgetUncommitted(p.ID)
 		return err
 	}
 	p.Fragments = slices.Clone(p.Fragments)
 	for _, f := range stored {
 		p.Fragments[f.Slot] = f
 	}
-	w.store.hold(p)
-	w.pin(b, p.ID) // for later batches that follow this one
+	w.store.setUncommitted(p)
+	w.pin(b, p.ID) // later batches may point at its chunks
 	b.made.Packs = []meta.Pack{p}
 	for _, it := range items {
-		if b.made.Chunks = append(b.made.Chunks, it.chunk); it.chunk.ID == it.old.ID {
-			w.store.pins.noteHealed(it.old.Pack, p.ID)
+		b.made.Chunks = append(b.made.Chunks, it.chunk)
+		if it.chunk.ID == it.existing.ID {
+			w.store.pins.noteHealed(it.existing.Pack, p.ID)
 		}
 	}
 	return nil
 }
 
-// encode fills the images from the items, sealing each as its turn comes.
-func (s *Store) encode(c *coded, items []*item, all images) error {
+// encode fills the fragments from the items, stripe by stripe. It seals each item only when its stripe
+// is reached, so the whole pack is never in memory a second time.
+func (s *Store) encode(c *codedPack, items []*item, all fragmentBuffers) error {
 	plan, size := c.layout.PlanEncode(all.slots()...), c.geometry.StripeSize()
 	stripe := make([]byte, 0, min(size+2*chunk.MaxSize, int64(c.geometry.Stripes())*size))
 	for i := range c.geometry.Stripes() {
 		for ; int64(len(stripe)) < size && len(items) > 0; items = items[1:] {
-			if it := items[0]; it.sealed {
+			if it := items[0]; it.inStoredForm {
 				stripe = append(stripe, it.data...)
 			} else {
 				stripe = s.chunks.Seal(stripe, it.data, it.chunk.Hash)
@@ -131,10 +133,10 @@ func (s *Store) encode(c *coded, items []*item, all images) error {
 	return nil
 }
 
-func (all images) slots() []int {
+func (all fragmentBuffers) slots() []int {
 	slots := make([]int, len(all))
-	for i, im := range all {
-		slots[i] = im.Slot
+	for i, buf := range all {
+		slots[i] = buf.Slot
 	}
 	return slots
 }

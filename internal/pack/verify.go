@@ -61,7 +61,7 @@ func (s *Store) Verify(ctx context.Context, p meta.Pack, slot int, depth Depth) 
 }
 
 // everyBlock returns the numbers of a fragment's blocks, the header first.
-func (c *coded) everyBlock(f meta.Fragment) []int {
+func (c *codedPack) everyBlock(f meta.Fragment) []int {
 	every := []int{fragment.HeaderBlock}
 	for block := range c.geometry.Blocks(f.Slot) {
 		every = append(every, block)
@@ -79,7 +79,7 @@ func sample(blocks []int, share float64) []int {
 }
 
 // badBlocks reads some blocks of a fragment, and passes those that are not bad to good.
-func (s *Store) badBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks []int, good func(block int, data []byte)) (bad []int, err error) {
+func (s *Store) badBlocks(ctx context.Context, c *codedPack, f meta.Fragment, blocks []int, good func(block int, data []byte)) (bad []int, err error) {
 	err = s.readBlocks(ctx, c, f, blocks, func(block int, data []byte) {
 		if data == nil || block == fragment.HeaderBlock && !bytes.Equal(data, c.geometry.Header(formatOf(f))) {
 			bad = append(bad, block)
@@ -93,7 +93,8 @@ func (s *Store) badBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks
 	return bad, err
 }
 
-// MarkDamaged has a fragment count as damaged, though none of its blocks is known to be.
+// MarkDamaged makes a fragment count as damaged, although none of its blocks is known to be. It notes
+// the header as bad, which no read needs.
 func (s *Store) MarkDamaged(f meta.Fragment) error {
 	return s.db.NoteBadBlocks(f, []int{fragment.HeaderBlock})
 }

@@ -11,12 +11,13 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// The reserve is only space that rcfs leaves alone. Others may fill it, and some hosts do not tell
-// their free space. So each peer also holds ballast: bytes of no meaning, which are deleted to
-// make room for the records that free more.
+// Fragments leave some of each disk free (see space.go), but other programs may fill that, and some
+// hosts do not tell their free space. So each peer also holds two pieces of ballast: files of random
+// bytes, which are deleted to make room for a commit record that will free more. ballastSize is the
+// size of one piece.
 const ballastSize = 32 << 10
 
-// Reserve is the right of a put to use up ballast, counted in pieces.
+// Reserve is how many pieces of ballast a put may delete if the peer is full.
 type Reserve int
 
 // The last piece is kept for a record after which fragments are deleted, since any number of
@@ -35,7 +36,7 @@ func ballastName(piece Reserve) string { return fmt.Sprint("ballast-", int(piece
 // KeepBallast gives the peer the ballast that it lacks, if there is room.
 func (p *Peer) KeepBallast(ctx context.Context) error {
 	var objects []peers.Object
-	err := p.do(ctx, func(store peers.Store) (err error) {
+	err := p.withRetries(ctx, func(store peers.Store) (err error) {
 		objects, err = store.List(ctx, p.ID.String())
 		return err
 	})
@@ -45,7 +46,7 @@ func (p *Peer) KeepBallast(ctx context.Context) error {
 			continue
 		}
 		for _, o := range objects {
-			if stem, ending := format.SplitTemporary(o.Name); stem == ballastName(piece) && ending != "" {
+			if stem, suffix := format.SplitTemporary(o.Name); stem == ballastName(piece) && suffix != "" {
 				_ = p.Delete(ctx, o.Name) // the put reports any trouble
 			}
 		}

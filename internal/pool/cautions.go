@@ -13,7 +13,7 @@ import (
 func (p *Pool) Cautions(ctx context.Context, joined []*Peer) []advice.Finding {
 	found := p.sharedDomains(joined, systemDisk(ctx))
 	for _, peer := range joined {
-		if other, _ := peer.otherFile(ctx, peer.currentSite().store); other != "" {
+		if other, _ := peer.otherFile(ctx, peer.currentEndpoint().store); other != "" {
 			found = append(found, advice.Finding{Kind: advice.OtherFiles, Peers: []string{peer.String()}, Name: other})
 		}
 	}
@@ -30,7 +30,8 @@ type failureDomain struct {
 	name string
 }
 
-// systemDisk is where a peer ends up whose path is mistyped, or whose disk is not mounted.
+// systemDisk returns the disk of this machine's root directory. A peer ends up there if its path is
+// mistyped, or if its own disk is not mounted.
 func systemDisk(ctx context.Context) failureDomain {
 	root, _ := peers.Parse("/")
 	store, err := peers.Open(root, peers.Options{})

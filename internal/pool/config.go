@@ -7,7 +7,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// The pool keeps its entries in the configuration of the state directory up to date.
+// An entry is what the configuration holds of one peer. The pool changes its own copy under p.mu, hands
+// that to the configuration, and has the file written after it has unlocked.
 
 // entryFor returns the entry of a peer, and adds one with the given location if there is none. It is
 // called with p.mu held.
@@ -36,8 +37,8 @@ func (p *Pool) copyEntries() {
 	p.config.SetPeers(entries)
 }
 
-// unlockAndSave lets go of p.mu, and then saves any change of the entries. So only the caller that
-// has changed something waits for the disk.
+// unlockAndSave unlocks p.mu, and then writes the configuration if it has changed. So nobody waits for
+// the disk merely because they need p.mu.
 func (p *Pool) unlockAndSave() {
 	p.copyEntries()
 	p.mu.Unlock()

@@ -16,12 +16,14 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// Discover returns the pool of the volume whose peers are at some addresses, and why any of those
-// is no use. It writes nothing to them. The configuration is a draft. If it names a volume, the peers
-// must be of that one, and what it says of the others is kept; otherwise it gets the volume's id.
+// Discover starts a recovery. It returns the pool of the volume whose peers are at the given
+// addresses, and an error for each address that holds no usable peer. It writes nothing to the peers.
 //
-// Addresses that only commit records give are not used before [Pool.TrustRecorded].
-func Discover(ctx context.Context, config *statedir.Config, locations []peers.Location, options Options) (_ *Pool, useless []error, err error) {
+// config is a draft. If it names a volume, the peers must belong to that one, and its entries for
+// other peers are kept. Otherwise Discover sets its volume.
+//
+// Commit records may name further peers. Their addresses are not used before [Pool.TrustRecorded].
+func Discover(ctx context.Context, config *statedir.Config, locations []peers.Location, options Options) (_ *Pool, unusable []error, err error) {
 	if err := checkDistinct(locations); err != nil {
 		return nil, nil, err
 	}
@@ -34,19 +36,19 @@ func Discover(ctx context.Context, config *statedir.Config, locations []peers.Lo
 		p.volume = cmp.Or(p.volume, found.Volume)
 		_, newer := errors.AsType[format.NewerError](found.err)
 		otherVolume := found.Volume != 0 && found.Volume != p.volume
-		twin := slices.IndexFunc(roster, func(m meta.Member) bool { return m.ID == found.Peer })
+		duplicate := slices.IndexFunc(roster, func(m meta.Member) bool { return m.ID == found.Peer })
 		switch {
 		case newer:
 			return nil, nil, fmt.Errorf("peer %s: %w", locations[i], found.err)
 		case found.err != nil:
-			useless = append(useless, fmt.Errorf("%s: %w", locations[i], found.err))
+			unusable = append(unusable, fmt.Errorf("%s: %w", locations[i], found.err))
 		case otherVolume && known:
 			err := fmt.Errorf("%s holds the state of another volume than %s does", config.Dir(), locations[i])
 			return nil, nil, advice.Add(err, advice.ChooseStateDir)
 		case otherVolume:
 			return nil, nil, fmt.Errorf("%s and %s belong to different volumes; give the peers of one", roster[0].Location, locations[i])
-		case twin >= 0:
-			return nil, nil, fmt.Errorf("%s and %s are the same peer, or copies of it; give each peer once", roster[twin].Location, locations[i])
+		case duplicate >= 0:
+			return nil, nil, fmt.Errorf("%s and %s are the same peer, or copies of it; give each peer once", roster[duplicate].Location, locations[i])
 		default:
 			roster = append(roster, meta.Member{ID: found.Peer, Location: locations[i].String()})
 			e := p.entryFor(found.Peer, "")
@@ -54,25 +56,28 @@ func Discover(ctx context.Context, config *statedir.Config, locations []peers.Lo
 		}
 	}
 	if p.volume == 0 || len(roster) == 0 {
-		return nil, nil, advice.Add(cmp.Or(ctx.Err(), cmp.Or(useless...), errBadMarker), advice.GiveOriginalPeers)
+		return nil, nil, advice.Add(cmp.Or(ctx.Err(), cmp.Or(unusable...), errBadMarker), advice.GiveOriginalPeers)
 	}
 	config.Update(func(s *statedir.Settings) { s.Volume = p.volume })
 	if err := p.SetRoster(roster); err != nil {
 		return nil, nil, errors.Join(err, p.Close())
 	}
-	return p, useless, nil
+	return p, unusable, nil
 }
 
 // ErrUnconfirmed is why a peer counts as offline whose address [Discover] was not given.
 var ErrUnconfirmed = errors.New("its address was not given to the recovery")
 
+// identity says which peer is at an address, or why none is.
 type identity struct {
 	marker // without the volume, if the peer is known by its directory alone
 	err    error
 }
 
+// identify reads the marker at an address. If that is missing or damaged, it goes by the name of the
+// peer's directory, provided that there is exactly one.
 func (p *Pool) identify(ctx context.Context, location peers.Location) (found identity) {
-	at, err := p.openSite(location)
+	at, err := p.openEndpoint(location)
 	if err != nil {
 		return identity{err: err}
 	}
@@ -83,7 +88,8 @@ func (p *Pool) identify(ctx context.Context, location peers.Location) (found ide
 	}
 	objects, _ := at.store.List(ctx, "")
 	objects = slices.DeleteFunc(objects, func(o peers.Object) bool { return !o.Dir || found.Peer.UnmarshalText([]byte(o.Name)) != nil })
-	if found.err = nil; len(objects) != 1 {
+	found.err = nil
+	if len(objects) != 1 {
 		found.err = errors.New("no peer is there")
 	}
 	return found
@@ -95,15 +101,23 @@ func (p *Peer) unconfirmed() bool {
 	return p.entry.Unconfirmed
 }
 
-// TrustRecorded starts to use the recorded addresses of the peers that [Discover] was not given,
-// and reports whether there are any. It does not if one that it was given is also still at its
-// recorded address: then those are copies, and the rest may be serving the original.
+// TrustRecorded starts to use the recorded addresses of the members that [Discover] was not given, and
+// reports whether there are any.
+//
+// It refuses, and reports false, if a peer that was given at a new address is also still at its
+// recorded one. Then the recovery runs on copies, and the other peers may be serving the original
+// volume.
 func (p *Pool) TrustRecorded(ctx context.Context, recorded []meta.Member) bool {
-	if !slices.ContainsFunc(p.Members(), (*Peer).unconfirmed) || slices.Contains(task.Each(recorded, func(m meta.Member) bool {
+	if !slices.ContainsFunc(p.Members(), (*Peer).unconfirmed) {
+		return false
+	}
+	isCopy := task.Each(recorded, func(m meta.Member) bool {
 		location, err := peers.Parse(m.Location)
 		peer := p.Peer(m.ID)
-		return err == nil && !peer.unconfirmed() && !sameAddress(location, peer.currentSite().location) && p.identify(ctx, location).Peer == m.ID
-	}), true) {
+		moved := err == nil && !peer.unconfirmed() && !sameAddress(location, peer.currentEndpoint().location)
+		return moved && p.identify(ctx, location).Peer == m.ID
+	})
+	if slices.Contains(isCopy, true) {
 		return false
 	}
 	p.mu.Lock()

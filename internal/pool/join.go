@@ -1,7 +1,6 @@
 package pool
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -56,12 +55,12 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 			return nil, nil, err
 		}
 		if former == 0 {
-			undos = append(undos, peer.undoer(ctx))
+			undos = append(undos, peer.prepareUndo(ctx))
 		} else {
-			peer.resume(former)
+			peer.reuseID(former)
 			undos = append(undos, peer.Forget)
 		}
-		if err := peer.fill(ctx, peer.currentSite()); err != nil {
+		if err := peer.initialize(ctx, peer.currentEndpoint()); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -78,12 +77,12 @@ func (p *Pool) Join(ctx context.Context, locations ...peers.Location) (joined []
 // checkVacant refuses an address that holds a volume's peer, other than one that has left
 // this volume or never finished joining it. It returns the id of such a one.
 func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) (former meta.ID, err error) {
-	m, err := readMarker(ctx, p.currentSite().store)
+	m, err := readMarker(ctx, p.currentEndpoint().store)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return 0, nil
 	case errors.Is(err, peers.ErrUnreachable) && strings.HasPrefix(p.String(), "s3://"):
-		return 0, fmt.Errorf("peer %s: %w", p, err) // it names the way out
+		return 0, fmt.Errorf("peer %s: %w", p, err) // the error has its own advice
 	case errors.Is(err, peers.ErrUnreachable):
 		return 0, fmt.Errorf("peer %s: %w; check that plain ssh logs in there without a prompt", p, err)
 	case err != nil:
@@ -99,23 +98,24 @@ func (p *Peer) checkVacant(ctx context.Context, joining []*Peer) (former meta.ID
 	return m.Peer, nil
 }
 
-// resume gives a joining peer the id that it had before. What it still holds then serves as old
-// generations, until gc takes them.
-func (p *Peer) resume(id meta.ID) {
+// reuseID gives a joining peer the id that it had when it was last a member. The fragments that it
+// still holds can then help reads, as old generations, until gc deletes them.
+func (p *Peer) reuseID(id meta.ID) {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
 	if old := p.pool.known[id]; old != nil {
-		p.pool.tasks.Go(context.Background(), func(context.Context) { _ = old.currentSite().store.Close() })
+		p.pool.tasks.Go(context.Background(), func(context.Context) { _ = old.currentEndpoint().store.Close() })
 	}
 	p.pool.removeEntry(id)
 	delete(p.pool.known, p.ID)
 	p.ID, p.entry.ID, p.pool.known[id] = id, id, p
 }
 
-// undoer returns a function that takes away all that fill is about to make.
-func (p *Peer) undoer(ctx context.Context) func() {
+// prepareUndo notes which directories exist now. It returns a function that deletes all that
+// initialize is about to make.
+func (p *Peer) prepareUndo(ctx context.Context) func() {
 	ctx = context.WithoutCancel(ctx)
-	at := p.currentSite()
+	at := p.currentEndpoint()
 	info, err := at.store.Stat(ctx)
 	madeRoot := err == nil && !info.Exists
 	var madeDirs []string
@@ -131,42 +131,4 @@ func (p *Peer) undoer(ctx context.Context) func() {
 			_ = os.Remove(dir)
 		}
 	}
-}
-
-// Refill mends a peer that was last seen wiped, remakable or with a bad marker. The disk may have
-// been changed since, so it looks again, and writes nothing unless that still holds.
-func (p *Peer) Refill(ctx context.Context) error {
-	at, last := p.currentSite(), p.Status()
-	s := p.look(ctx, at)
-	if s.state == Wiped || s.state == Online && s.badMarker || s.remakable && last.Remakable {
-		return p.fill(ctx, at)
-	}
-	p.probe(ctx)
-	return ctx.Err()
-}
-
-// fill gives the peer its marker and empty directories, wherever they are missing.
-func (p *Peer) fill(ctx context.Context, at *site) error {
-	err := at.store.MakeDir(ctx, "")
-	if err == nil {
-		err = p.makeDirs(ctx, at.store)
-	}
-	if err == nil {
-		err = at.store.Put(ctx, markerName, bytes.NewReader(p.marker().encode()))
-	}
-	if err != nil {
-		return fmt.Errorf("peer %s cannot be written: %w; make it writable, or choose another", p, err)
-	}
-	s := p.look(ctx, at)
-	if p.see(at, s); s.err != nil {
-		return s.err
-	}
-	return p.KeepBallast(ctx)
-}
-
-func (p *Peer) makeDirs(ctx context.Context, store peers.Store) error {
-	if err := store.MakeDir(ctx, p.ID.String()); err != nil {
-		return err
-	}
-	return cmp.Or(task.Each(allDirs, func(dir string) error { return store.MakeDir(ctx, p.path(dir)) })...)
 }

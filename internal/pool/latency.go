@@ -11,8 +11,8 @@ const (
 // readTimes is how a peer has been answering reads.
 type readTimes struct {
 	latency  time.Duration // moving average
-	reading  int
-	progress time.Time // when a read last ended, or the peer stopped being idle
+	reading  int           // reads under way
+	progress time.Time     // when a read last ended, or the peer stopped being idle
 }
 
 // Latency returns how long the peer has lately taken to answer a short read.
@@ -22,8 +22,8 @@ func (p *Peer) Latency() time.Duration {
 	return p.readTimes.latency
 }
 
-// Stalled reports whether the peer owes answers, and has given none for unusually long. A peer
-// that works through a long queue is not stalled.
+// Stalled reports whether reads are waiting for the peer, and none has ended for unusually long. A
+// peer that works through a long queue is not stalled.
 func (p *Peer) Stalled() bool {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
@@ -43,7 +43,8 @@ func (p *Peer) beginRead(size int) (done func(ok bool)) {
 	start := time.Now()
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	if p.readTimes.reading++; p.readTimes.reading == 1 {
+	p.readTimes.reading++
+	if p.readTimes.reading == 1 {
 		p.readTimes.progress = start
 	}
 	return func(ok bool) {

@@ -31,8 +31,8 @@ const markerName = "rcfs-peer"
 
 var errBadMarker = errors.New("its marker is damaged")
 
-// marker says whose a directory is. It is stored as a line of JSON and a line with the SHA-256
-// of that, so that rot cannot make a peer look like another one.
+// marker says to which volume and peer a directory belongs. It is stored as a line of JSON and a line
+// with the SHA-256 of that, so that a flipped bit cannot make a peer look like another one.
 type marker struct {
 	Format int     `json:"rcfs_format"`
 	Volume meta.ID `json:"volume"`

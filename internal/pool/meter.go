@@ -28,7 +28,7 @@ func NewLimit(bytesPerSecond int64) *Limit {
 	return &Limit{down: rate.NewLimiter(r, burst), up: rate.NewLimiter(r, burst)}
 }
 
-func await(ctx context.Context, limiter *rate.Limiter, n int) error {
+func waitForTokens(ctx context.Context, limiter *rate.Limiter, n int) error {
 	for ; n > 0; n -= burst {
 		if err := limiter.WaitN(ctx, min(n, burst)); err != nil {
 			return err
@@ -69,8 +69,8 @@ func meterOf(ctx context.Context) *Meter {
 	return &unmetered
 }
 
-// ReadSize returns how many bytes a long read should ask for at a time. A read is paid for in
-// advance and then runs at full speed, so under a limit it must be short.
+// ReadSize returns how many bytes a long read should ask for at a time. A read waits for the limit
+// once and then runs at full speed, so under a limit it must be short.
 func ReadSize(ctx context.Context) int {
 	const unlimited = 4 << 20
 	if m := meterOf(ctx); m.throttled() {
@@ -79,8 +79,9 @@ func ReadSize(ctx context.Context) int {
 	return unlimited
 }
 
-// TakeDownloadTurn has downloads that are followed by uploads go one at a time under a limit.
-// Side by side they would all end together, and use only one direction at a time.
+// TakeDownloadTurn makes the downloads of repairs run one at a time if there is a limit. The upload of
+// one repair then overlaps the download of the next. Otherwise all downloads would end together, and
+// only one direction of the link would be in use at a time.
 func TakeDownloadTurn(ctx context.Context) (end func()) {
 	m := meterOf(ctx)
 	if !m.throttled() {
@@ -96,7 +97,7 @@ func (m *Meter) awaitDownload(ctx context.Context, n int) error {
 	if !m.throttled() {
 		return nil
 	}
-	return await(ctx, m.Limit.down, n)
+	return waitForTokens(ctx, m.Limit.down, n)
 }
 
 // meteredReader is the source of a put.
@@ -112,7 +113,7 @@ func (r *meteredReader) Read(p []byte) (int, error) {
 	}
 	n, err := r.data.Read(p)
 	if err == nil && m.throttled() {
-		err = await(r.ctx, m.Limit.up, n)
+		err = waitForTokens(r.ctx, m.Limit.up, n)
 	}
 	m.uploaded.Add(int64(n))
 	return n, err

@@ -10,19 +10,20 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// checkUnnested refuses a new peer that lies inside another or around it: whoever empties the
-// outer directory would take both. A new disk at a member's address changes nothing about that.
+// checkUnnested refuses a new peer that lies inside another, or has another inside it: whoever empties
+// the outer directory would destroy both. A new disk at a member's address is accepted, since it adds
+// no nesting.
 func (p *Pool) checkUnnested(joining []peers.Location) error {
 	var others []peers.Location
 	for _, peer := range p.Staying() {
-		others = append(others, peer.currentSite().location)
+		others = append(others, peer.currentEndpoint().location)
 	}
 	for _, a := range joining {
 		if slices.ContainsFunc(others, func(b peers.Location) bool { return sameAddress(a, b) }) {
 			continue
 		}
 		for _, b := range others {
-			if below(a, b) || below(b, a) {
+			if isInside(a, b) || isInside(b, a) {
 				return fmt.Errorf("peers %s and %s lie inside one another; give each a directory of its own", b, a)
 			}
 		}
@@ -31,8 +32,9 @@ func (p *Pool) checkUnnested(joining []peers.Location) error {
 	return nil
 }
 
-// below goes by the spelling of remote addresses, since SFTP cannot tell where two of them meet.
-func below(inner, outer peers.Location) bool {
+// isInside reports whether inner lies within outer. For remote addresses it goes by the spelling,
+// since SFTP cannot tell whether two paths lead to the same place.
+func isInside(inner, outer peers.Location) bool {
 	if inner.Host() == "" || outer.Host() == "" {
 		return inner.Host() == outer.Host() && localpath.Inside(inner.Path(), outer.Path())
 	}

@@ -24,7 +24,7 @@ func TestWhichAddressesAreNested(t *testing.T) {
 			}
 			locations = append(locations, location)
 		}
-		if got := below(locations[0], locations[1]); got != want {
+		if got := isInside(locations[0], locations[1]); got != want {
 			t.Errorf("below(%s) is %v", pair, got)
 		}
 	}

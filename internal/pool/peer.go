@@ -2,7 +2,6 @@ package pool
 
 import (
 	"errors"
-	"log/slog"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
@@ -23,8 +22,9 @@ const (
 	Offline State = "offline" // anything else; the content may well come back
 )
 
-// site is an address and the connection to it. Peers exchange sites when disks are swapped.
-type site struct {
+// endpoint is an address and the connection to it. Two peers exchange endpoints when their disks are
+// swapped.
+type endpoint struct {
 	location peers.Location
 	store    peers.Store
 }
@@ -33,20 +33,20 @@ type site struct {
 type Peer struct {
 	ID meta.ID
 
-	pool    *Pool
-	probing chan struct{} // held while a probe runs
-	sending chan struct{} // held while a large put sends its data
+	pool       *Pool
+	probing    chan struct{} // held while a probe runs
+	uploadGate chan struct{} // held while a large put sends its data; see gatedReader
 
 	// Guarded by pool.mu.
 	entry        *statedir.Peer
-	site         *site
+	endpoint     *endpoint
 	leaving      bool
-	seen         probeResult
+	lastProbe    probeResult
 	probePause   time.Duration // between probes while it is unreachable
 	probePauses  backoff.ExponentialBackOff
 	readTimes    readTimes
-	refused      time.Time // when it last refused a put for lack of space
-	taken        int64     // bytes that puts have taken of its disk
+	refusedAt    time.Time // when it last refused a put for lack of space
+	bytesPut     int64     // the disk space that all puts so far have used
 	writeProblem error
 }
 
@@ -56,26 +56,26 @@ func (p *Pool) newPeer(e *statedir.Peer) (*Peer, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := p.openSite(location)
+	s, err := p.openEndpoint(location)
 	if err != nil {
 		return nil, err
 	}
 	peer := &Peer{
-		ID: e.ID, pool: p, entry: e, site: s,
-		probing: make(chan struct{}, 1), sending: make(chan struct{}, 1),
+		ID: e.ID, pool: p, entry: e, endpoint: s,
+		probing: make(chan struct{}, 1), uploadGate: make(chan struct{}, 1),
 		probePauses: backoff.ExponentialBackOff{InitialInterval: minBackoff, Multiplier: 2, MaxInterval: maxBackoff},
-		seen:        probeResult{state: Offline, err: errors.New("not probed yet")},
+		lastProbe:   probeResult{state: Offline, err: errors.New("not probed yet")},
 	}
 	p.known[e.ID] = peer
 	return peer, nil
 }
 
-func (p *Pool) openSite(location peers.Location) (*site, error) {
+func (p *Pool) openEndpoint(location peers.Location) (*endpoint, error) {
 	store, err := peers.Open(location, p.options.Options)
 	if err == nil && p.options.Wrap != nil {
 		store = p.options.Wrap(location, store)
 	}
-	return &site{location: location, store: store}, err
+	return &endpoint{location: location, store: store}, err
 }
 
 // Status describes a peer as it was last seen.
@@ -99,8 +99,8 @@ func (p *Peer) Status() Status {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
 	s := Status{
-		Location: p.site.location, State: p.seen.state, Problem: p.seen.err, Info: p.seen.info,
-		WriteProblem: p.writeProblem, Remakable: p.seen.remakable, BadMarker: p.seen.badMarker,
+		Location: p.endpoint.location, State: p.lastProbe.state, Problem: p.lastProbe.err, Info: p.lastProbe.info,
+		WriteProblem: p.writeProblem, Remakable: p.lastProbe.remakable, BadMarker: p.lastProbe.badMarker,
 		AwaySince: p.entry.AwaySince, HostHashes: p.entry.HostHashes, RecordsVerified: p.entry.RecordsVerified,
 	}
 	if s.State == Online && p.full() {
@@ -110,7 +110,7 @@ func (p *Peer) Status() Status {
 }
 
 // String returns the address.
-func (p *Peer) String() string { return p.currentSite().location.String() }
+func (p *Peer) String() string { return p.currentEndpoint().location.String() }
 
 // Online reports whether the peer can be read. A nil peer cannot.
 func (p *Peer) Online() bool {
@@ -119,7 +119,7 @@ func (p *Peer) Online() bool {
 	}
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	return p.seen.state == Online
+	return p.lastProbe.state == Online
 }
 
 // Leaving reports whether the peer is being emptied.
@@ -136,44 +136,8 @@ func (p *Peer) NoteRecordsVerified() {
 	p.entry.RecordsVerified = time.Now()
 }
 
-func (p *Peer) currentSite() *site {
+func (p *Peer) currentEndpoint() *endpoint {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	return p.site
-}
-
-// see records what was found at a site, unless the peer has moved meanwhile.
-func (p *Peer) see(at *site, s probeResult) {
-	p.pool.mu.Lock()
-	defer p.pool.unlockAndSave()
-	if at != p.site {
-		return
-	}
-	if s.state != p.seen.state || p.seen.ended.IsZero() {
-		if s.state == Online {
-			slog.Info("peer is online", "peer", at.location.String())
-		} else {
-			slog.Warn("peer is "+string(s.state), "peer", at.location.String(), "cause", s.err)
-		}
-		p.pool.Alert()
-	}
-	// The free space was asked for before the latest puts ended.
-	s.ended, s.info.Free = time.Now(), max(0, s.info.Free-(p.taken-s.taken))
-	p.seen = s
-	if s.state == Offline {
-		p.probePause = p.probePauses.NextBackOff()
-		if p.entry.AwaySince.IsZero() {
-			p.entry.AwaySince = s.ended
-		}
-	} else {
-		p.probePauses.Reset()
-		p.entry.AwaySince = time.Time{}
-	}
-	if s.state == Online {
-		p.entry.Filesystem = s.info.Identity
-		if s.info.Free > p.entry.FreeWhenFull+minRoom {
-			p.noteRoom()
-		}
-		p.entry.FreeWhenFull = min(p.entry.FreeWhenFull, s.info.Free) // the disk may have filled unseen
-	}
+	return p.endpoint
 }

@@ -1,11 +1,21 @@
-// Package pool turns the dumb stores of package peers into the peers of one volume.
+// Package pool turns the plain object stores of package peers into the peers of one volume.
 //
-// It knows which peer is at which address, by the marker that each carries, and whether that
-// peer is online, wiped or full. Every request to a peer goes through a [Peer], which adds the
-// retries, the counting and the rate limits.
+// A [Pool] knows the roster, which is the list of the volume's members, and the address of each. A
+// [Peer] is one of them. Every request goes through a Peer, which adds retries, the counting of bytes,
+// and rate limits.
 //
-// A peer keeps its objects in a directory named by its id, and a put never makes directories.
-// So no write can land on a disk that was swapped, or on the mount point of one that is gone.
+// The root of each peer has a marker: a small file that names the volume and the peer. A probe reads
+// the marker and the free space, and so gives the peer its [State]. It also notices when two members
+// have changed places. All other objects lie in a directory named by the peer's id, and a store never
+// makes a directory for a put. So no write can land on a disk that was swapped, or on the mount point
+// of one that is gone.
+//
+// A full peer must still take the commits that free space on it. For those, fragments leave part of
+// each disk unused (see [Peer.Room]), and each peer holds ballast that a put may delete (see
+// [Reserve]).
+//
+// The pool keeps the addresses, and what it has last seen at each, in the [statedir.Config]. It holds
+// its one mutex neither over a request to a peer nor while that file is written.
 package pool
 
 import (
@@ -34,12 +44,12 @@ type Pool struct {
 	options Options
 	volume  meta.ID
 	config  *statedir.Config
-	tasks   *task.Group // probes that nobody waits for
+	tasks   *task.Group // probes in the background, for which only Close waits
 	changed chan struct{}
 	alerts  atomic.Uint64
 	sign    func(name string) string // nil on a plain volume; see [Pool.SignNames]
 
-	// mu guards the rest, and the mutable fields of every Peer. Whoever changes an entry lets go of it
+	// mu guards the rest, and the mutable fields of every Peer. Whoever changes an entry unlocks it
 	// with unlockAndSave.
 	mu      sync.Mutex
 	entries []*statedir.Peer
@@ -76,7 +86,7 @@ func Open(config *statedir.Config, options Options) (*Pool, error) {
 	return p, nil
 }
 
-// SSHCommand returns what stands in for ssh, or nothing.
+// SSHCommand returns the command that is run in place of ssh, or "" if there is none.
 func (p *Pool) SSHCommand() string { return p.options.SSHCommand }
 
 // Volume returns the id of the volume.
@@ -92,7 +102,8 @@ func (p *Pool) SetRoster(roster []meta.Member) error {
 		peer := p.known[m.ID]
 		if peer == nil {
 			var err error
-			if peer, err = p.newPeer(p.entryFor(m.ID, m.Location)); err != nil {
+			peer, err = p.newPeer(p.entryFor(m.ID, m.Location))
+			if err != nil {
 				return fmt.Errorf("peer %s: %w", m.ID, err)
 			}
 		}
@@ -124,8 +135,8 @@ func (p *Pool) Members() []*Peer {
 // Staying returns the members that are not leaving, in the order of the roster.
 func (p *Pool) Staying() []*Peer { return slices.DeleteFunc(p.Members(), (*Peer).Leaving) }
 
-// CopyPeer returns the peer for the full copies, in a code that keeps any. That is the first that
-// stays, whose seat passes to its replacement.
+// CopyPeer returns the peer for the full copies, in a code that keeps any. That is the first member
+// that is not leaving. A peer that replaces it takes its place in the roster, and so this role too.
 func (p *Pool) CopyPeer() *Peer {
 	for _, peer := range p.Staying() {
 		return peer
@@ -162,7 +173,8 @@ func (p *Pool) Alert() {
 	}
 }
 
-// Alerts counts the alerts, for those who must not take them from [Pool.Changed].
+// Alerts returns how many alerts there have been. Unlike a receive from [Pool.Changed], it takes
+// nothing away from another watcher.
 func (p *Pool) Alerts() uint64 { return p.alerts.Load() }
 
 // Close ends all probes and connections, and waits for them.
@@ -171,8 +183,22 @@ func (p *Pool) Close() error {
 	p.mu.Lock()
 	var stores []peers.Store
 	for _, peer := range p.known {
-		stores = append(stores, peer.site.store)
+		stores = append(stores, peer.endpoint.store)
 	}
 	p.mu.Unlock()
 	return errors.Join(task.Each(stores, peers.Store.Close)...)
+}
+
+// States returns the state of each member by id, or false if one has not been probed yet.
+func (p *Pool) States() (map[string]State, bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	states := map[string]State{}
+	for _, peer := range p.members {
+		if peer.lastProbe.ended.IsZero() {
+			return nil, false
+		}
+		states[peer.ID.String()] = peer.lastProbe.state
+	}
+	return states, true
 }

@@ -5,94 +5,25 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"time"
 
 	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/format"
-	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
 
-const (
-	probeInterval = 5 * time.Second
-	minBackoff    = time.Second
-	maxBackoff    = 30 * time.Second
-	reviveWait    = 2 * time.Second
-)
-
-// probeResult is the result of a probe.
+// probeResult is what a probe has found at one endpoint.
 type probeResult struct {
 	state        State
 	err          error
 	info         peers.Info
-	remakable    bool
+	remakable    bool // as in Status
 	badMarker    bool
 	other        meta.ID // the peer of this volume that was there instead
-	taken        int64   // the peer's count when it began
+	bytesPut     int64   // Peer.bytesPut when the probe began
 	began, ended time.Time
-}
-
-// Probe looks at every member afresh, and returns when all have answered or timed out.
-func (p *Pool) Probe(ctx context.Context) {
-	task.Each(p.Members(), func(peer *Peer) bool {
-		defer task.Waiting(ctx, "peer "+peer.String()+" to answer")()
-		return peer.probe(ctx)
-	})
-}
-
-// Revive is [Pool.Probe] for callers that are short of peers or space and are being waited
-// for: it returns after a moment even if some hosts are silent.
-func (p *Pool) Revive() {
-	members := p.Members()
-	answered, asked := make(chan bool, len(members)), 0
-	for _, peer := range members {
-		p.mu.Lock()
-		silent := errors.Is(peer.seen.err, peers.ErrTimeout)
-		p.mu.Unlock()
-		if !silent {
-			asked++
-			p.tasks.Go(p.tasks.Context(), func(ctx context.Context) { answered <- peer.probe(ctx) })
-		} else if len(peer.probing) == 0 {
-			p.tasks.Go(p.tasks.Context(), func(ctx context.Context) { peer.probe(ctx) })
-		}
-	}
-	timeout := time.After(reviveWait)
-	for range asked {
-		select {
-		case <-answered:
-		case <-timeout:
-			return
-		}
-	}
-}
-
-// Watch probes the members until ctx ends, offline ones with a growing pause.
-func (p *Pool) Watch(ctx context.Context) {
-	tick := time.NewTicker(minBackoff / 2)
-	defer tick.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick.C:
-		}
-		for _, peer := range p.Members() {
-			if peer.probeDue() {
-				p.tasks.Go(ctx, func(ctx context.Context) { peer.probe(ctx) })
-			}
-		}
-	}
-}
-
-func (p *Peer) probeDue() bool {
-	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
-	pause := probeInterval
-	if p.seen.state == Offline && errors.Is(p.seen.err, peers.ErrUnreachable) {
-		pause = p.probePause
-	}
-	return len(p.probing) == 0 && time.Since(p.seen.ended) >= pause
 }
 
 // probe updates the state and reports whether the peer is online. Callers that arrive together
@@ -106,38 +37,43 @@ func (p *Peer) probe(ctx context.Context) bool {
 		return false
 	}
 	p.pool.mu.Lock()
-	last := p.seen
+	last := p.lastProbe
 	p.pool.mu.Unlock()
 	if last.began.After(asked) || last.ended.After(asked) && errors.Is(last.err, peers.ErrTimeout) {
 		return last.state == Online
 	}
-	// Each exchange of sites settles another peer, so this ends.
+	// Each exchange of endpoints puts one other member in its right place, so this many rounds are enough.
 	for range p.pool.Members() {
-		at := p.currentSite()
+		at := p.currentEndpoint()
 		if p.unconfirmed() {
-			p.see(at, probeResult{state: Offline, err: advice.AddFor(ErrUnconfirmed, advice.ConfirmAddress, at.location.String())})
+			p.recordProbe(at, probeResult{state: Offline, err: advice.AddFor(ErrUnconfirmed, advice.ConfirmAddress, at.location.String())})
 			return false
 		}
-		s := p.look(ctx, at)
+		s := p.probeAt(ctx, at)
 		if ctx.Err() != nil {
 			return false
 		}
-		if s.other != 0 && p.swapSites(ctx, at, s) {
-			continue
+		if s.other != 0 {
+			moved := p.swapEndpoints(ctx, at, s)
+			if moved {
+				continue
+			}
 		}
-		if p.see(at, s); at == p.currentSite() {
+		p.recordProbe(at, s)
+		if at == p.currentEndpoint() {
 			break
 		}
 	}
 	return p.Online()
 }
 
-// look finds out whether the peer is at a site.
-func (p *Peer) look(ctx context.Context, at *site) probeResult {
+// probeAt finds out whether the peer is at an endpoint. It leaves the peer's state as it is.
+func (p *Peer) probeAt(ctx context.Context, at *endpoint) probeResult {
 	p.pool.mu.Lock()
-	s := probeResult{state: Offline, began: time.Now(), taken: p.taken}
+	s := probeResult{state: Offline, began: time.Now(), bytesPut: p.bytesPut}
 	p.pool.mu.Unlock()
-	if s.info, s.err = at.store.Stat(ctx); s.err != nil {
+	s.info, s.err = at.store.Stat(ctx)
+	if s.err != nil {
 		return s
 	}
 	start := time.Now()
@@ -147,7 +83,7 @@ func (p *Peer) look(ctx context.Context, at *site) probeResult {
 	case errors.Is(err, peers.ErrUnreachable), errors.As(err, &newer):
 		s.err = err
 	case err != nil:
-		p.lookWithoutMarker(ctx, at, &s)
+		p.probeWithoutMarker(ctx, at, &s)
 	case m.Volume != p.pool.Volume():
 		s.err = errors.New("it holds another volume")
 	case m.Peer != p.ID:
@@ -168,9 +104,9 @@ func (p *Peer) knownIdentity() string {
 	return p.entry.Filesystem
 }
 
-// confirmDisk makes sure that the identity and the content were those of one disk. One that is
-// unmounted between the two would seem wiped, and one that is mounted then would be recorded with
-// the identity of its mount point.
+// confirmDisk checks that the filesystem's identity is the same after the probe as before it. A disk
+// that is unmounted during a probe would otherwise seem wiped, and one that is mounted during a probe
+// would be recorded with the identity of its mount point.
 func (s *probeResult) confirmDisk(ctx context.Context, store peers.Store) {
 	again, err := store.Stat(ctx)
 	if err == nil && again.Identity != s.info.Identity {
@@ -181,7 +117,9 @@ func (s *probeResult) confirmDisk(ctx context.Context, store peers.Store) {
 	}
 }
 
-func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *probeResult) {
+// probeWithoutMarker completes s for an endpoint whose marker is missing or damaged. The peer counts
+// as wiped only if it is certain that this is the same filesystem, and that it is empty.
+func (p *Peer) probeWithoutMarker(ctx context.Context, at *endpoint, s *probeResult) {
 	_, err := at.store.List(ctx, p.ID.String())
 	switch {
 	case err == nil:
@@ -205,42 +143,67 @@ func (p *Peer) lookWithoutMarker(ctx context.Context, at *site, s *probeResult) 
 	}
 }
 
-// swapSites exchanges sites with the member that was found at this peer's, unless that member
-// is also where it should be: then this is a stray copy of it.
-func (p *Peer) swapSites(ctx context.Context, at *site, found probeResult) bool {
+// swapEndpoints exchanges endpoints with the member that was found at this peer's, unless that member
+// is also at its own: then what was found is a stray copy of it. It reports whether this peer may now
+// have another endpoint, and so must be probed again.
+func (p *Peer) swapEndpoints(ctx context.Context, at *endpoint, found probeResult) bool {
 	other := p.pool.Peer(found.other)
 	if other == nil {
 		return false
 	}
-	theirs := other.currentSite()
-	if !other.unconfirmed() && other.look(ctx, theirs).state == Online {
-		return p.currentSite() != at
+	theirs := other.currentEndpoint()
+	if !other.unconfirmed() && other.probeAt(ctx, theirs).state == Online {
+		return p.currentEndpoint() != at
 	}
 	p.pool.mu.Lock()
-	taken := other.taken
-	unmoved := p.site == at && other.site == theirs
+	taken := other.bytesPut
+	unmoved := p.endpoint == at && other.endpoint == theirs
 	if unmoved {
-		p.site, other.site = theirs, at
+		p.endpoint, other.endpoint = theirs, at
 		p.entry.Location, other.entry.Location = other.entry.Location, p.entry.Location
 		p.entry.Unconfirmed, other.entry.Unconfirmed = other.entry.Unconfirmed, false
 	}
 	p.pool.mu.Unlock()
 	if unmoved {
-		other.see(at, probeResult{state: Online, info: found.info, began: found.began, taken: taken})
+		other.recordProbe(at, probeResult{state: Online, info: found.info, began: found.began, bytesPut: taken})
 	}
 	return true
 }
 
-// States returns the state of each member by id, or false if one has not been probed yet.
-func (p *Pool) States() (map[string]State, bool) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	states := map[string]State{}
-	for _, peer := range p.members {
-		if peer.seen.ended.IsZero() {
-			return nil, false
-		}
-		states[peer.ID.String()] = peer.seen.state
+// recordProbe makes what was found at an endpoint the state of the peer, unless the peer has moved
+// meanwhile.
+func (p *Peer) recordProbe(at *endpoint, s probeResult) {
+	p.pool.mu.Lock()
+	defer p.pool.unlockAndSave()
+	if at != p.endpoint {
+		return
 	}
-	return states, true
+	if s.state != p.lastProbe.state || p.lastProbe.ended.IsZero() {
+		if s.state == Online {
+			slog.Info("peer is online", "peer", at.location.String())
+		} else {
+			slog.Warn("peer is "+string(s.state), "peer", at.location.String(), "cause", s.err)
+		}
+		p.pool.Alert()
+	}
+	s.ended = time.Now()
+	// The free space that the probe found does not count the puts that have ended since it began.
+	s.info.Free = max(0, s.info.Free-(p.bytesPut-s.bytesPut))
+	p.lastProbe = s
+	if s.state == Offline {
+		p.probePause = p.probePauses.NextBackOff()
+		if p.entry.AwaySince.IsZero() {
+			p.entry.AwaySince = s.ended
+		}
+	} else {
+		p.probePauses.Reset()
+		p.entry.AwaySince = time.Time{}
+	}
+	if s.state == Online {
+		p.entry.Filesystem = s.info.Identity
+		if s.info.Free > p.entry.FreeWhenFull+minRoom {
+			p.clearFull()
+		}
+		p.entry.FreeWhenFull = min(p.entry.FreeWhenFull, s.info.Free) // the disk may have filled unseen
+	}
 }

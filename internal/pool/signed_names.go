@@ -8,8 +8,9 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// The journal goes by the mere names of records and claims. So on an encrypted volume those are
-// signed on their way to a peer, and a name whose signature is wrong is a foreign file.
+// The journal acts on the names of records and claims without reading their content. On an encrypted
+// volume a peer must not be able to make such names up, so each gets a signature at its end. Listings
+// leave out a name whose signature is wrong.
 
 // KeyPrefix starts the name of a wrapped key in the log directory. Those must be found before any
 // signature can be made, and so have none.
@@ -26,20 +27,21 @@ func (p *Pool) signs(dir, name string) bool {
 // path returns where a peer keeps an object or a directory.
 func (p *Peer) path(name string) string {
 	if dir, base, _ := strings.Cut(name, "/"); p.pool.signs(dir, base) {
-		stem, ending := format.SplitTemporary(name)
-		name = stem + p.pool.sign(stem) + ending
+		stem, suffix := format.SplitTemporary(name)
+		name = stem + p.pool.sign(stem) + suffix
 	}
 	return p.ID.String() + "/" + name
 }
 
-// authentic returns the objects of a listing whose names are right, without their signatures.
-func (p *Pool) authentic(dir string, objects []peers.Object) []peers.Object {
+// checkSignatures returns the objects of a listing whose names are right, without their signatures.
+func (p *Pool) checkSignatures(dir string, objects []peers.Object) []peers.Object {
 	for i, o := range objects {
 		if p.signs(dir, o.Name) {
-			signed, ending := format.SplitTemporary(o.Name)
+			signed, suffix := format.SplitTemporary(o.Name)
 			stem := signed[:max(0, strings.LastIndexByte(signed, '-'))]
-			if objects[i].Name = ""; signed == stem+p.sign(dir+"/"+stem) {
-				objects[i].Name = stem + ending
+			objects[i].Name = ""
+			if signed == stem+p.sign(dir+"/"+stem) {
+				objects[i].Name = stem + suffix
 			}
 		}
 	}

@@ -3,15 +3,16 @@ package pool
 import "time"
 
 const (
-	// Fragments leave a reserve free, so that a full peer still takes the commit records that
-	// delete files, and the repack that frees their space: a 32nd of its disk, within these.
+	// Fragments leave part of each disk free, so that a full peer still takes the commit records that
+	// delete files, and the repack that frees their space. That reserve is a 32nd of the disk, but at
+	// least minReserve and at most maxReserve.
 	minReserve = 1 << 20
 	maxReserve = 256 << 20
 	// A peer with less room than this counts as full.
 	minRoom = 1 << 20
-	// Any fragment fits in this. With less, taking a small one does not end being full.
+	// Any fragment fits in this. A full peer with less room still counts as full after it has taken a put.
 	ampleRoom = 32 << 20
-	// The room assumed of a peer that does not tell.
+	// The room assumed of a peer that does not tell its free space.
 	unknownRoom = 1 << 40
 	// How long a peer that refused a put is left alone, unless it reports more free space.
 	fullPause = time.Minute
@@ -20,34 +21,37 @@ const (
 // Room returns how many bytes of fragments the peer can take.
 func (p *Peer) Room() int64 { return p.roomWith(0) }
 
-// RoomForPending is Room for data that was taken when it seemed to fit. That may use an eighth of
-// the reserve, since records and padding have taken some of its room meanwhile.
+// RoomForPending is Room for data that was accepted when it seemed to fit. Such data may use an eighth
+// of the reserve, since commit records and padding have taken some of its room meanwhile.
 func (p *Peer) RoomForPending() int64 { return p.roomWith(1) }
 
+// roomWith returns the room of the peer if some eighths of its reserve may be used.
 func (p *Peer) roomWith(eighths int64) int64 {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	if time.Since(p.refused) < fullPause {
+	if time.Since(p.refusedAt) < fullPause {
 		return 0
 	}
-	return p.share(p.seen.info.Free - p.reserve()/8*(8-eighths))
+	return p.shareOfSpace(p.lastProbe.info.Free - p.reservedBytes()/8*(8-eighths))
 }
 
-// RepackRoom returns what a repack may use now, and what it may when the peer is full. It leaves a
-// quarter of the reserve.
+// RepackRoom returns how many bytes a repack may store now, and how many it can count on once the peer
+// is full. A repack may use all but a quarter of the reserve.
 func (p *Peer) RepackRoom() (now, whenFull int64) {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	return p.share(p.seen.info.Free - p.reserve()/4), p.share(p.reserve() / 8 * 5)
+	return p.shareOfSpace(p.lastProbe.info.Free - p.reservedBytes()/4), p.shareOfSpace(p.reservedBytes() / 8 * 5)
 }
 
-func (p *Peer) reserve() int64 { return min(max(p.seen.info.Total/32, minReserve), maxReserve) }
+func (p *Peer) reservedBytes() int64 {
+	return min(max(p.lastProbe.info.Total/32, minReserve), maxReserve)
+}
 
-func (p *Peer) room() int64 { return p.share(p.seen.info.Free - p.reserve()) }
+func (p *Peer) room() int64 { return p.shareOfSpace(p.lastProbe.info.Free - p.reservedBytes()) }
 
-// share divides bytes of free space among the members that draw on it.
-func (p *Peer) share(bytes int64) int64 {
-	if p.seen.info.Total == 0 {
+// shareOfSpace divides bytes of free space among the members that draw on it.
+func (p *Peer) shareOfSpace(bytes int64) int64 {
+	if p.lastProbe.info.Total == 0 {
 		return unknownRoom
 	}
 	sharers := int64(1)
@@ -59,11 +63,12 @@ func (p *Peer) share(bytes int64) int64 {
 	return max(0, bytes) / sharers
 }
 
-// sharesSpace is false for a peer that is offline: what was seen of it may be a bare mount point.
+// sharesSpace reports whether another peer draws on the same free space. An offline one does not
+// count, since its last probe may have found the bare mount point of its disk.
 func (p *Peer) sharesSpace(other *Peer) bool {
-	space := p.seen.info.Backing.Space
-	return space != "" && space == other.seen.info.Backing.Space && other.seen.state != Offline &&
-		p.site.location.Host() == other.site.location.Host()
+	space := p.lastProbe.info.Backing.Space
+	return space != "" && space == other.lastProbe.info.Backing.Space && other.lastProbe.state != Offline &&
+		p.endpoint.location.Host() == other.endpoint.location.Host()
 }
 
 func (p *Peer) full() bool { return p.entry.Full || p.room() < minRoom }
@@ -73,7 +78,7 @@ func (p *Peer) NoteFull() {
 	p.pool.mu.Lock()
 	defer p.pool.unlockAndSave()
 	if !p.entry.Full {
-		p.entry.Full, p.entry.FreeWhenFull = true, p.seen.info.Free
+		p.entry.Full, p.entry.FreeWhenFull = true, p.lastProbe.info.Free
 	}
 }
 
@@ -81,19 +86,19 @@ func (p *Peer) noteRefusal() {
 	p.NoteFull()
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
-	p.refused = time.Now()
+	p.refusedAt = time.Now()
 }
 
 // NoteFreed records that fragments were deleted, so that the peer is worth another try.
 func (p *Peer) NoteFreed() {
 	p.pool.mu.Lock()
 	defer p.pool.unlockAndSave()
-	p.noteRoom()
+	p.clearFull()
 }
 
-func (p *Peer) noteRoom() {
+func (p *Peer) clearFull() {
 	if p.entry.Full {
-		p.entry.Full, p.entry.FreeWhenFull, p.refused = false, 0, time.Time{}
+		p.entry.Full, p.entry.FreeWhenFull, p.refusedAt = false, 0, time.Time{}
 		p.pool.Alert()
 	}
 }
@@ -107,11 +112,11 @@ func (p *Peer) noteStored(size int64, began time.Time) {
 	taken := (size + block - 1) / block * block
 	for _, other := range p.pool.members {
 		if other == p || p.sharesSpace(other) {
-			other.seen.info.Free = max(0, other.seen.info.Free-taken)
-			other.taken += taken
+			other.lastProbe.info.Free = max(0, other.lastProbe.info.Free-taken)
+			other.bytesPut += taken
 		}
 	}
-	if size > largePut && began.After(p.refused) && p.room() >= ampleRoom {
-		p.noteRoom()
+	if size > largePut && began.After(p.refusedAt) && p.room() >= ampleRoom {
+		p.clearFull()
 	}
 }

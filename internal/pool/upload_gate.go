@@ -7,11 +7,13 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// Puts above this size take turns to send. One then syncs and renames, and another opens its
-// file, while a third fills the link; side by side they would leave it idle together.
+// Puts above this size send their data to a peer one at a time. While one fills the link, the one
+// before it syncs and renames its file, and the next opens its own. Sent side by side, they would all
+// reach those steps together and leave the link idle.
 const largePut = 256 << 10
 
-// gatedReader is the source of a large put. It holds the peer's turn from its first byte to its last.
+// gatedReader is the source of a large put. It holds the peer's upload gate from its first byte to its
+// last.
 type gatedReader struct {
 	ctx  context.Context
 	peer *Peer
@@ -19,28 +21,28 @@ type gatedReader struct {
 	held bool
 }
 
-func (t *gatedReader) Read(p []byte) (int, error) {
-	if !t.held {
+func (r *gatedReader) Read(p []byte) (int, error) {
+	if !r.held {
 		select {
-		case t.peer.sending <- struct{}{}:
-			t.held = true
-		case <-t.ctx.Done():
-			return 0, t.ctx.Err()
+		case r.peer.uploadGate <- struct{}{}:
+			r.held = true
+		case <-r.ctx.Done():
+			return 0, r.ctx.Err()
 		}
-		if !t.peer.Online() { // the put before has timed out
+		if !r.peer.Online() { // the put before has timed out
 			return 0, peers.ErrUnreachable
 		}
 	}
-	n, err := t.data.Read(p)
+	n, err := r.data.Read(p)
 	if err != nil {
-		t.end()
+		r.release()
 	}
 	return n, err
 }
 
-func (t *gatedReader) end() {
-	if t.held {
-		t.held = false
-		<-t.peer.sending
+func (r *gatedReader) release() {
+	if r.held {
+		r.held = false
+		<-r.peer.uploadGate
 	}
 }

@@ -49,7 +49,7 @@ type Peer struct {
 // file. A Config is safe for concurrent use.
 //
 // Changing the settings never waits for the disk, so a caller may hold a lock meanwhile. It then
-// saves them once it has let go.
+// saves them once it has unlocked.
 type Config struct {
 	dir string
 

@@ -16,7 +16,7 @@ import (
 var ErrLocked = errors.New("another rcfs process is using the volume")
 
 // Lock is the lock on a state directory. It is taken on the directory itself, since a restore may
-// replace any file in it, and also on the file by which earlier versions go.
+// replace any file in it. It is also taken on the lock file, which is all that earlier versions check.
 type Lock struct{ dir, file *os.File }
 
 // Acquire makes this process the owner of the volume in dir, until it closes the result or ends.
@@ -29,12 +29,17 @@ func Acquire(dir string) (*Lock, error) {
 
 func acquire(dir string) (_ *Lock, err error) {
 	l := new(Lock)
-	if l.file, err = lockFileAt(lockFile.In(dir)); err != nil {
+	l.file, err = lockFileAt(lockFile.In(dir))
+	if err != nil {
 		return nil, err
 	}
-	// NFS locks nothing that is open only for reading. There the file must do.
-	if l.dir, err = os.Open(dir); err == nil && errors.Is(unix.Flock(int(l.dir.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
-		err = ErrLocked
+	l.dir, err = os.Open(dir)
+	if err == nil {
+		// Other errors are ignored: NFS cannot lock a directory, and there the lock file must do.
+		lockErr := unix.Flock(int(l.dir.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+		if errors.Is(lockErr, unix.EWOULDBLOCK) {
+			err = ErrLocked
+		}
 	}
 	if err != nil {
 		_ = l.Close()
@@ -65,7 +70,7 @@ func (l *Lock) Holds() bool {
 	return lockedErr == nil && namedErr == nil && os.SameFile(locked, named)
 }
 
-// Close lets go.
+// Close releases the lock.
 func (l *Lock) Close() error { return errors.Join(l.dir.Close(), l.file.Close()) }
 
 // Create makes a state directory if needed, and has fill write it under the lock. If that

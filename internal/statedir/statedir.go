@@ -55,7 +55,8 @@ func syncDir(dir string) error {
 	if err != nil {
 		return err
 	}
-	if err = handle.Sync(); errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+	err = handle.Sync()
+	if errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
 		err = nil // this filesystem cannot sync a directory
 	}
 	return errors.Join(err, handle.Close())

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// Linger returns a context that ends some time after ctx does, for the requests that tidy up
-// after an interruption.
+// Linger returns a context that ends some time after ctx does, for the requests that clean up after an
+// interruption.
 func Linger(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
 	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })

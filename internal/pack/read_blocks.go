@@ -15,7 +15,7 @@ import (
 
 // readBlocks passes each of some blocks of a fragment to found: its content, or nil if it is
 // bad. An error means that the peer is offline or the fragment is gone.
-func (s *Store) readBlocks(ctx context.Context, c *coded, f meta.Fragment, blocks []int, found func(block int, data []byte)) error {
+func (s *Store) readBlocks(ctx context.Context, c *codedPack, f meta.Fragment, blocks []int, found func(block int, data []byte)) error {
 	peer := s.pool.Peer(f.Peer)
 	if peer == nil {
 		return fmt.Errorf("the peer of fragment %s is %w", baseName(f), pool.ErrOffline)
@@ -28,7 +28,7 @@ func (s *Store) readBlocks(ctx context.Context, c *coded, f meta.Fragment, block
 	return nil
 }
 
-func (c *coded) readPiece(ctx context.Context, peer *pool.Peer, f meta.Fragment, blocks []int, found func(int, []byte)) error {
+func (c *codedPack) readPiece(ctx context.Context, peer *pool.Peer, f meta.Fragment, blocks []int, found func(int, []byte)) error {
 	// Neighbours make one span.
 	var spans []peers.Span
 	var lengths []int64
@@ -67,7 +67,7 @@ func (c *coded) readPiece(ctx context.Context, peer *pool.Peer, f meta.Fragment,
 }
 
 // fetch returns the good ones of some blocks of a fragment, and reports any damage.
-func (s *Store) fetch(ctx context.Context, c *coded, f meta.Fragment, blocks []int) (map[int][]byte, error) {
+func (s *Store) fetch(ctx context.Context, c *codedPack, f meta.Fragment, blocks []int) (map[int][]byte, error) {
 	good := map[int][]byte{}
 	var bad []int
 	err := s.readBlocks(ctx, c, f, blocks, func(block int, data []byte) {
@@ -79,7 +79,7 @@ func (s *Store) fetch(ctx context.Context, c *coded, f meta.Fragment, blocks []i
 	})
 	s.noteDamage(f, bad)
 	if errors.Is(err, fs.ErrNotExist) {
-		s.noteUnopened(f)
+		s.noteNotFound(f)
 	}
 	return good, err
 }

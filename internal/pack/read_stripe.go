@@ -29,19 +29,21 @@ const (
 )
 
 // readStripe decodes a stripe from whichever good blocks it can get.
-func (s *Store) readStripe(ctx context.Context, c *coded, stripe int, policy badBlockPolicy) (symbols, error) {
-	data, err := s.gather(ctx, c, stripe, policy)
+func (s *Store) readStripe(ctx context.Context, c *codedPack, stripe int, policy badBlockPolicy) (symbols, error) {
+	data, err := s.fetchAndDecode(ctx, c, stripe, policy)
 	if !errors.Is(err, codec.ErrUndecodable) {
 		return data, err
 	}
 	// Peers may be back, and a repair may have replaced fragments.
 	s.pool.Revive()
-	if c, err = s.find(c.ID); err != nil {
+	c, err = s.find(c.ID)
+	if err != nil {
 		return nil, err
 	}
-	if data, err = s.gather(ctx, c, stripe, policy); errors.Is(err, codec.ErrUndecodable) {
-		if spared := s.withSpares(ctx, c); spared != nil {
-			data, err = s.gather(ctx, spared, stripe, policy)
+	data, err = s.fetchAndDecode(ctx, c, stripe, policy)
+	if errors.Is(err, codec.ErrUndecodable) {
+		if extended := s.withOldGenerations(ctx, c); extended != nil {
+			data, err = s.fetchAndDecode(ctx, extended, stripe, policy)
 		}
 	}
 	if errors.Is(err, codec.ErrUndecodable) {
@@ -52,7 +54,7 @@ func (s *Store) readStripe(ctx context.Context, c *coded, stripe int, policy bad
 
 // stripeRead is the read of one stripe.
 type stripeRead struct {
-	*coded
+	*codedPack
 	store   *Store
 	stripe  int
 	policy  badBlockPolicy
@@ -66,29 +68,30 @@ type reply struct {
 	good map[int][]byte
 }
 
-// gather asks for just enough rows. When one fails or its peer stalls, it plans again with
+// fetchAndDecode asks for just enough rows. When one fails or its peer stalls, it plans again with
 // what it has; a stalled request is left to finish or time out by itself.
-func (s *Store) gather(ctx context.Context, c *coded, stripe int, policy badBlockPolicy) (symbols, error) {
-	g := &stripeRead{coded: c, store: s, stripe: stripe, policy: policy, blocks: map[codec.Row][]byte{}, asked: map[codec.Row]bool{}}
-	g.replies = make(chan reply, len(c.Fragments)*c.code.Symbols())
+func (s *Store) fetchAndDecode(ctx context.Context, c *codedPack, stripe int, policy badBlockPolicy) (symbols, error) {
+	sr := &stripeRead{codedPack: c, store: s, stripe: stripe, policy: policy, blocks: map[codec.Row][]byte{}, asked: map[codec.Row]bool{}}
+	sr.replies = make(chan reply, len(c.Fragments)*c.code.Symbols())
 	tick := time.NewTicker(stallCheck)
 	defer tick.Stop()
 	var plan *codec.Plan
 	for replan := true; ; {
 		if replan {
 			var err error
-			if plan, err = s.planRead(c, g.tiers()...); err != nil {
+			plan, err = s.planRead(c, sr.tiers()...)
+			if err != nil {
 				return nil, err
 			}
-			g.ask(ctx, plan.Reads())
+			sr.ask(ctx, plan.Reads())
 		}
-		if in := g.inputs(plan); in != nil {
+		if in := sr.inputs(plan); in != nil {
 			return plan.Outputs(in)
 		}
 		select {
-		case r := <-g.replies:
+		case r := <-sr.replies:
 			for _, row := range r.rows {
-				g.blocks[row] = r.good[c.geometry.Block(row.Index, stripe)]
+				sr.blocks[row] = r.good[c.geometry.Block(row.Index, stripe)]
 			}
 			replan = len(r.good) < len(r.rows)
 		case <-tick.C:
@@ -100,27 +103,27 @@ func (s *Store) gather(ctx context.Context, c *coded, stripe int, policy badBloc
 }
 
 // inputs returns nil until all blocks of a plan are there.
-func (g *stripeRead) inputs(plan *codec.Plan) (in [][]byte) {
+func (sr *stripeRead) inputs(plan *codec.Plan) (in [][]byte) {
 	for _, row := range plan.Reads() {
-		if g.blocks[row] == nil {
+		if sr.blocks[row] == nil {
 			return nil
 		}
-		in = append(in, g.blocks[row])
+		in = append(in, sr.blocks[row])
 	}
 	return in
 }
 
-func (g *stripeRead) ask(ctx context.Context, rows []codec.Row) {
-	rows = slices.DeleteFunc(slices.Clone(rows), func(row codec.Row) bool { return g.asked[row] })
+func (sr *stripeRead) ask(ctx context.Context, rows []codec.Row) {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(row codec.Row) bool { return sr.asked[row] })
 	for index, rows := range byFragment(rows) {
 		var blocks []int
 		for _, row := range rows {
-			g.asked[row] = true
-			blocks = append(blocks, g.geometry.Block(row.Index, g.stripe))
+			sr.asked[row] = true
+			blocks = append(blocks, sr.geometry.Block(row.Index, sr.stripe))
 		}
-		g.store.tasks.Go(ctx, func(ctx context.Context) {
-			good, _ := g.store.fetch(ctx, g.coded, g.Fragments[index], blocks) // what is not good has failed
-			g.replies <- reply{rows: rows, good: good}
+		sr.store.tasks.Go(ctx, func(ctx context.Context) {
+			good, _ := sr.store.fetch(ctx, sr.codedPack, sr.Fragments[index], blocks) // what is not good has failed
+			sr.replies <- reply{rows: rows, good: good}
 		})
 	}
 }

@@ -10,26 +10,27 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// withSpares returns the pack with every other generation of its fragments that the peers
-// still hold, or nil if there is none. No guard has considered those, so they never count
-// toward health, but their rows are as true as any.
-func (s *Store) withSpares(ctx context.Context, c *coded) *coded {
-	spares := slices.Concat(task.Each(s.pool.Online(), func(peer *pool.Peer) []meta.Fragment {
-		return c.sparesOn(ctx, peer)
+// withOldGenerations returns the pack with every other generation of its fragments that the peers
+// still hold, or nil if there is none. They are a read's last resort. Their rows are valid, but
+// nothing guarantees that they make a set of k with the current ones, so they never count toward
+// health.
+func (s *Store) withOldGenerations(ctx context.Context, c *codedPack) *codedPack {
+	old := slices.Concat(task.Each(s.pool.Online(), func(peer *pool.Peer) []meta.Fragment {
+		return c.oldGenerationsOn(ctx, peer)
 	})...)
-	if len(spares) == 0 {
+	if len(old) == 0 {
 		return nil
 	}
 	p := c.Pack
-	p.Fragments = slices.Concat(p.Fragments, spares)
-	spared, err := s.open(p)
+	p.Fragments = slices.Concat(p.Fragments, old)
+	extended, err := s.open(p)
 	if err != nil {
 		return nil
 	}
-	return spared
+	return extended
 }
 
-func (c *coded) sparesOn(ctx context.Context, peer *pool.Peer) (spares []meta.Fragment) {
+func (c *codedPack) oldGenerationsOn(ctx context.Context, peer *pool.Peer) (old []meta.Fragment) {
 	objects, _ := peer.List(ctx, dirOf(c.ID)) // a peer that fails has none to offer
 	for _, o := range objects {
 		f, temporary, ok := parseName(o.Name)
@@ -46,8 +47,8 @@ func (c *coded) sparesOn(ctx context.Context, peer *pool.Peer) (spares []meta.Fr
 		}
 		f.Coefficients, ok = c.geometry.ParseHeader(formatOf(f), start[0].Data)
 		if ok {
-			spares = append(spares, f)
+			old = append(old, f)
 		}
 	}
-	return spares
+	return old
 }

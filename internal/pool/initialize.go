@@ -1,0 +1,51 @@
+package pool
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/rcfs/rcfs/internal/task"
+	"github.com/rcfs/rcfs/peers"
+)
+
+// Refill makes the marker and the directories of a peer anew, if it was last found wiped, without its
+// root directory, or with a bad marker. The disk may have been changed since, so Refill probes again,
+// and writes nothing unless that still holds.
+func (p *Peer) Refill(ctx context.Context) error {
+	at, last := p.currentEndpoint(), p.Status()
+	s := p.probeAt(ctx, at)
+	if s.state == Wiped || s.state == Online && s.badMarker || s.remakable && last.Remakable {
+		return p.initialize(ctx, at)
+	}
+	p.probe(ctx)
+	return ctx.Err()
+}
+
+// initialize gives the peer its marker and empty directories, wherever they are missing.
+func (p *Peer) initialize(ctx context.Context, at *endpoint) error {
+	err := at.store.MakeDir(ctx, "")
+	if err == nil {
+		err = p.makeDirs(ctx, at.store)
+	}
+	if err == nil {
+		err = at.store.Put(ctx, markerName, bytes.NewReader(p.marker().encode()))
+	}
+	if err != nil {
+		return fmt.Errorf("peer %s cannot be written: %w; make it writable, or choose another", p, err)
+	}
+	s := p.probeAt(ctx, at)
+	p.recordProbe(at, s)
+	if s.err != nil {
+		return s.err
+	}
+	return p.KeepBallast(ctx)
+}
+
+func (p *Peer) makeDirs(ctx context.Context, store peers.Store) error {
+	if err := store.MakeDir(ctx, p.ID.String()); err != nil {
+		return err
+	}
+	return cmp.Or(task.Each(allDirs, func(dir string) error { return store.MakeDir(ctx, p.path(dir)) })...)
+}

@@ -1,11 +1,14 @@
 package journal
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"os"
+	"strings"
+	"syscall"
 	"testing"
 
+	"github.com/rcfs/rcfs/internal/testbed/mempeer"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -21,9 +24,13 @@ func TestRecordThatCannotBeReadJustNowIsNotPassedOver(t *testing.T) {
 	j := c.client()
 	check(t, c.add(j, "precious"))
 	c.rollBack(j.head)
-	for _, peer := range []int{3, 4} { // a link that leads to itself is listed, and cannot be read
-		path := c.path(j.head, peer)
-		check(t, errors.Join(os.Remove(path), os.Symlink(path, path)))
+	for _, disk := range c.disks[3:] {
+		disk.SetHook(func(_ context.Context, op mempeer.Op, name string) error {
+			if op == mempeer.Read && strings.HasSuffix(name, recordOf(j.head).name) {
+				return syscall.EIO
+			}
+			return nil
+		})
 	}
 	if _, err := c.tryClient(); !errors.Is(err, gap(j.head.Seq)) {
 		t.Fatalf("got %v, want a gap", err)

@@ -69,7 +69,8 @@ func FuzzChanges(f *testing.F) {
 		defer func() { check(t, db.Close()) }()
 		applyErr := db.Apply(meta.Commit{Epoch: 1, Seq: 1}, body, changes, false)
 		head, err := db.Head()
-		if check(t, err); (head.Seq == 1) != (applyErr == nil) {
+		check(t, err)
+		if (head.Seq == 1) != (applyErr == nil) {
 			t.Fatalf("the head is %d after %v", head.Seq, applyErr)
 		}
 		check(t, db.Check(t.Context()))

@@ -3,6 +3,7 @@ package journal
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -66,6 +67,9 @@ func (j *Journal) append(ctx context.Context, changes *meta.Changes, voters quor
 	// a peer that was away. A new claim tells both from a real rival.
 	hadClaim := j.heldClaim.Load() != nil
 	err := j.appendOnce(ctx, changes, voters, reserve)
+	if errors.Is(err, ErrNotIndexed) {
+		return err // it is stored, and a second try would fail without saying so
+	}
 	if err != nil && hadClaim && j.heldClaim.Load() == nil && ctx.Err() == nil {
 		err = j.appendOnce(ctx, changes, voters, reserve)
 	}

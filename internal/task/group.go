@@ -14,14 +14,18 @@ type Group struct {
 	ctx  context.Context
 	stop context.CancelFunc
 
-	mu      sync.Mutex // keeps Go from adding to running while Close waits
-	running sync.WaitGroup
+	// A WaitGroup would not do: Go may be called from outside just when Close begins to wait.
+	mu      sync.Mutex
+	running int
+	idle    sync.Cond // signalled when running becomes 0
 }
 
 // NewGroup returns an empty group.
 func NewGroup() *Group {
 	ctx, stop := context.WithCancel(context.Background())
-	return &Group{ctx: ctx, stop: stop}
+	g := &Group{ctx: ctx, stop: stop}
+	g.idle.L = &g.mu
+	return g
 }
 
 // Context returns a context that ends at [Group.Close].
@@ -30,13 +34,12 @@ func (g *Group) Context() context.Context { return g.ctx }
 // Go runs work in a new goroutine, with a context that ends when ctx does or the group is closed.
 // After Close, work still runs, since a caller may wait for its result, but its context has ended.
 func (g *Group) Go(ctx context.Context, work func(context.Context)) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
+	g.addRunning(1)
 	if g.ctx.Err() != nil {
-		go work(g.ctx)
-		return
+		ctx = g.ctx
 	}
-	g.running.Go(func() {
+	go func() {
+		defer g.addRunning(-1)
 		if ctx != g.ctx {
 			var cancel context.CancelFunc
 			ctx, cancel = context.WithCancel(ctx)
@@ -44,13 +47,25 @@ func (g *Group) Go(ctx context.Context, work func(context.Context)) {
 			defer context.AfterFunc(g.ctx, cancel)()
 		}
 		work(ctx)
-	})
+	}()
 }
 
-// Close ends the contexts of all goroutines, and waits for them to return.
-func (g *Group) Close() {
+func (g *Group) addRunning(n int) {
 	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.running += n
+	if g.running == 0 {
+		g.idle.Broadcast()
+	}
+}
+
+// Close ends the contexts of all goroutines, and waits for them to return. That includes those which
+// start while it waits.
+func (g *Group) Close() {
 	g.stop()
-	g.mu.Unlock()
-	g.running.Wait()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for g.running > 0 {
+		g.idle.Wait()
+	}
 }

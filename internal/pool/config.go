@@ -29,18 +29,20 @@ func (p *Pool) removeEntry(id meta.ID) {
 }
 
 // copyEntries gives the configuration the entries, in memory. It is called with p.mu held.
-func (p *Pool) copyEntries() {
+func (p *Pool) copyEntries() (changed bool) {
 	entries := make([]statedir.Peer, len(p.entries))
 	for i, e := range p.entries {
 		entries[i] = *e
 	}
-	p.config.SetPeers(entries)
+	return p.config.SetPeers(entries)
 }
 
-// unlockAndSave unlocks p.mu, and then writes the configuration if it has changed. So nobody waits for
-// the disk merely because they need p.mu.
+// unlockAndSave unlocks p.mu, and then writes the configuration if the caller has changed an entry.
+// Nobody else waits for the disk: every put comes through here.
 func (p *Pool) unlockAndSave() {
-	p.copyEntries()
+	changed := p.copyEntries()
 	p.mu.Unlock()
-	p.config.SaveIfChanged()
+	if changed {
+		p.config.SaveIfChanged()
+	}
 }

@@ -173,8 +173,10 @@ func (p *Peer) swapEndpoints(ctx context.Context, at *endpoint, found probeResul
 // recordProbe makes what was found at an endpoint the state of the peer, unless the peer has moved
 // meanwhile.
 func (p *Peer) recordProbe(at *endpoint, s probeResult) {
+	defer p.pool.config.SaveIfChanged() // also saves a new roster, and repeats a save that has failed
 	p.pool.mu.Lock()
-	defer p.pool.unlockAndSave()
+	defer p.pool.mu.Unlock()
+	defer p.pool.copyEntries()
 	if at != p.endpoint {
 		return
 	}

@@ -120,12 +120,14 @@ func (c *Config) Update(change func(*Settings)) {
 }
 
 // SetPeers is [Config.Update] for the peers. Setting them as they are is no change.
-func (c *Config) SetPeers(peers []Peer) {
+func (c *Config) SetPeers(peers []Peer) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !slices.Equal(peers, c.settings.Peers) {
+	changed = !slices.Equal(peers, c.settings.Peers)
+	if changed {
 		c.settings.Peers, c.unsaved = peers, true
 	}
+	return changed
 }
 
 // Save returns once the file holds the settings durably, unless they are a draft.

@@ -1,0 +1,146 @@
+package pack
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"testing/synctest"
+
+	"github.com/rcfs/rcfs/internal/testbed/expect"
+	"github.com/rcfs/rcfs/internal/testbed/mempeer"
+	"github.com/rcfs/rcfs/meta"
+)
+
+func TestAnyKFragmentsGiveBackEveryChunk(t *testing.T) {
+	for i, settings := range everyCode {
+		t.Run(settings.Code, func(t *testing.T) {
+			var options []func(*Options)
+			if i%2 == 0 {
+				options = append(options, encrypted)
+			}
+			f := newFixture(t, settings, 5, options...)
+			chunks := f.commit(f.add(f.noise(1)), f.add(bytes.Repeat([]byte("text"), 9000)), f.add(f.noise(20_001)))
+			expect.Between(t, "stored length of the text", chunks[1].Length, 1, 200)
+			f.wantAnyK(f.pack(chunks[0].Pack), chunks)
+		})
+	}
+}
+
+func TestReadFetchesEachStripeOnceAndNoOther(t *testing.T) {
+	f := newFixture(t, rc, 4)
+	p, chunks := f.write(twoStripes...)
+	expect.Between(t, "bytes for the first chunk", f.bytesRead(func() { f.wantContent(chunks[0]) }), p.Size/2, p.Size*51/100)
+	expect.Between(t, "bytes for all", f.bytesRead(func() { f.wantContent(chunks...) }), p.Size, p.Size*101/100)
+}
+
+func TestTooFewFragmentsAreAnErrorThatIsNotCached(t *testing.T) {
+	f := newFixture(t, rs, 4)
+	_, chunks := f.write(5000)
+	f.setAway(0, 1, 2)
+	_, err := f.ReadChunk(t.Context(), chunks[0])
+	wantError(t, err, ErrUnreadable)
+	f.disk[0].SetAway(false) // the read must find that out by itself
+	got, err := f.ReadChunk(t.Context(), chunks[0])
+	expect.NoError(t, err)
+	expect.Equal(t, "content", got, f.content[1])
+}
+
+func TestReadGetsAroundDamageAndNotesIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		damage func(*fixture, meta.Pack)
+		want   map[int][]int
+	}{
+		"bad tag":                   {func(f *fixture, p meta.Pack) { f.rot(p, 0, 0) }, map[int][]int{0: {0}}},
+		"wrong block with good tag": {func(f *fixture, p meta.Pack) { f.miscompute(p, 0) }, map[int][]int{0: {0}}},
+		"bad sector":                {func(f *fixture, _ meta.Pack) { f.failPacks(0, mempeer.Read, syscall.EIO) }, map[int][]int{0: {0}}},
+		"missing":                   {func(f *fixture, p meta.Pack) { f.remove(p.Fragments[0]) }, map[int][]int{}},
+		"short": {func(f *fixture, p meta.Pack) {
+			f.edit(p.Fragments[0], func(data []byte) []byte { return data[:len(data)-1] })
+		}, map[int][]int{0: {0}}},
+		"another slot's content": {func(f *fixture, p meta.Pack) {
+			var other []byte
+			f.edit(p.Fragments[1], func(data []byte) []byte { other = data; return data })
+			f.edit(p.Fragments[0], func([]byte) []byte { return other })
+		}, map[int][]int{0: {0}}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) { // where all peers are equally fast, so that slot 0 is read
+				f := newFixture(t, rs, 4)
+				p, chunks := f.write(5000, 3000)
+				alerts := f.pool.Alerts()
+				c.damage(f, p)
+				f.wantContent(chunks...)
+				f.wantBadBlocks(p.ID, c.want)
+				expect.Equal(t, "new alerts", f.pool.Alerts()-alerts, 1)
+			})
+		})
+	}
+}
+
+func TestWrongBlocksNeverBecomeContent(t *testing.T) {
+	f := newFixture(t, rs, 4)
+	p, chunks := f.write(5000)
+	for slot := range 3 {
+		f.miscompute(p, slot)
+	}
+	if got, err := f.ReadChunk(t.Context(), chunks[0]); err == nil || got != nil {
+		t.Fatalf("got %d bytes and %v", len(got), err)
+	}
+	f.wantBadBlocks(p.ID, map[int][]int{}) // nothing shows which are wrong
+}
+
+func TestBlockThatWasNotedAsBadIsTheLastResort(t *testing.T) {
+	f := newFixture(t, rs, 4)
+	p, chunks := f.write(5000)
+	expect.NoError(t, f.db.NoteBadBlocks(p.Fragments[0], []int{0}))
+	before := f.disk[0].Counts().BytesRead
+	f.wantContent(chunks...)
+	expect.Equal(t, "bytes from its peer", f.disk[0].Counts().BytesRead, before)
+	f.setAway(1, 2)
+	f.wantContent(chunks...)
+}
+
+func TestReadDoesNotWaitForAStalledPeer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t, rs, 4)
+		_, chunks := f.write(5000)
+		var waiting atomic.Int64
+		f.disk[0].SetHook(func(ctx context.Context, _ mempeer.Op, _ string) error {
+			waiting.Add(1)
+			defer waiting.Add(-1)
+			<-ctx.Done()
+			return ctx.Err()
+		})
+		f.wantContent(chunks...)
+		f.wantContent(chunks...)
+		expect.Equal(t, "requests to the stalled peer", waiting.Load(), 1)
+		f.options.Tasks.Close()
+		expect.Equal(t, "requests after Close", waiting.Load(), 0)
+	})
+}
+
+func TestPrefetchFillsTheCache(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t, rs, 4)
+		_, chunks := f.write(5000)
+		f.Prefetch(t.Context(), chunks[0])
+		synctest.Wait()
+		f.setAway(0, 1, 2, 3)
+		got, err := f.ReadChunk(t.Context(), chunks[0])
+		expect.NoError(t, err)
+		expect.Equal(t, "content", got, f.content[1])
+	})
+}
+
+func TestChunkOutsideItsPackIsAnError(t *testing.T) {
+	f := newFixture(t, rs, 4)
+	p, _ := f.write(5000)
+	for _, c := range []meta.Chunk{{Offset: -1, Length: 2}, {Offset: 1, Length: p.Size}, {Offset: 2}, {Offset: 3, Length: 1<<63 - 1}} {
+		c.Pack = p.ID
+		_, err := f.ReadChunk(t.Context(), c)
+		expect.Contains(t, fmt.Sprint(err), "outside pack")
+	}
+}

@@ -30,10 +30,12 @@ func TestAnyKFragmentsGiveBackEveryChunk(t *testing.T) {
 }
 
 func TestReadFetchesEachStripeOnceAndNoOther(t *testing.T) {
-	f := newFixture(t, rc, 4)
-	p, chunks := f.write(twoStripes...)
-	expect.Between(t, "bytes for the first chunk", f.bytesRead(func() { f.wantContent(chunks[0]) }), p.Size/2, p.Size*51/100)
-	expect.Between(t, "bytes for all", f.bytesRead(func() { f.wantContent(chunks...) }), p.Size, p.Size*101/100)
+	synctest.Test(t, func(t *testing.T) { // where no peer seems stalled on a busy machine
+		f := newFixture(t, rc, 4)
+		p, chunks := f.write(twoStripes...)
+		expect.Between(t, "bytes for the first chunk", f.bytesRead(func() { f.wantContent(chunks[0]) }), p.Size/2, p.Size*51/100)
+		expect.Between(t, "bytes for all", f.bytesRead(func() { f.wantContent(chunks...) }), p.Size, p.Size*101/100)
+	})
 }
 
 func TestTooFewFragmentsAreAnErrorThatIsNotCached(t *testing.T) {
@@ -93,14 +95,16 @@ func TestWrongBlocksNeverBecomeContent(t *testing.T) {
 }
 
 func TestBlockThatWasNotedAsBadIsTheLastResort(t *testing.T) {
-	f := newFixture(t, rs, 4)
-	p, chunks := f.write(5000)
-	expect.NoError(t, f.db.NoteBadBlocks(p.Fragments[0], []int{0}))
-	before := f.disk[0].Counts().BytesRead
-	f.wantContent(chunks...)
-	expect.Equal(t, "bytes from its peer", f.disk[0].Counts().BytesRead, before)
-	f.setAway(1, 2)
-	f.wantContent(chunks...)
+	synctest.Test(t, func(t *testing.T) { // where no peer seems stalled on a busy machine
+		f := newFixture(t, rs, 4)
+		p, chunks := f.write(5000)
+		expect.NoError(t, f.db.NoteBadBlocks(p.Fragments[0], []int{0}))
+		before := f.disk[0].Counts().BytesRead
+		f.wantContent(chunks...)
+		expect.Equal(t, "bytes from its peer", f.disk[0].Counts().BytesRead, before)
+		f.setAway(1, 2)
+		f.wantContent(chunks...)
+	})
 }
 
 func TestReadDoesNotWaitForAStalledPeer(t *testing.T) {

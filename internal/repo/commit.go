@@ -20,13 +20,16 @@ func (r *Repo) commit(ctx context.Context, record *meta.Changes) error {
 // Claim makes this process the volume's one writer, if it is not yet. A commit does that by itself;
 // claiming first finds out whether it can before any upload is spent.
 func (r *Repo) Claim(ctx context.Context, reserve pool.Reserve) error {
+	if err := r.CheckWritable(); err != nil {
+		return err
+	}
 	return r.journal.Claim(ctx, reserve)
 }
 
 // Settle makes sure that the last commit can be recovered from the peers, also if another client made
-// it and did not get that far. It does nothing without a majority in reach.
+// it and did not get that far. It does nothing on a read-only repo, or without a majority in reach.
 func (r *Repo) Settle(ctx context.Context) error {
-	if r.journal.Quorum() != nil {
+	if r.readOnly || r.journal.Quorum() != nil {
 		return nil //nolint:nilerr // this process has nothing uncommitted, and status tells of the peers
 	}
 	return r.journal.Settle(ctx)
@@ -70,6 +73,9 @@ func (r *Repo) Retire(ctx context.Context, record *meta.Changes) error {
 // Checkpoint stores the whole index on the peers, if that is worth while and they have room. It
 // returns the bytes that a new checkpoint takes on each peer, or 0 if it has made none.
 func (r *Repo) Checkpoint(ctx context.Context) (size int64, err error) {
+	if err := r.CheckWritable(); err != nil {
+		return 0, err
+	}
 	before, err := r.index.Checkpoint()
 	if err != nil {
 		return 0, err
@@ -85,6 +91,9 @@ func (r *Repo) Checkpoint(ctx context.Context) (size int64, err error) {
 
 // DropForeign gives up the other sides of a [Conflict], by a commit that overrules them.
 func (r *Repo) DropForeign(ctx context.Context) error {
+	if err := r.CheckWritable(); err != nil {
+		return err
+	}
 	if err := r.journal.DropForeign(ctx); err != nil {
 		return err
 	}
@@ -92,5 +101,9 @@ func (r *Repo) DropForeign(ctx context.Context) error {
 }
 
 // ForgetRollbacks lets deletion go on after some peers were rolled back. The caller has made sure
-// that no file has suffered. It does nothing if acknowledged commits were lost.
-func (r *Repo) ForgetRollbacks(ctx context.Context) { r.journal.ForgetRollbacks(ctx) }
+// that no file has suffered. It does nothing on a read-only repo, or if acknowledged commits were lost.
+func (r *Repo) ForgetRollbacks(ctx context.Context) {
+	if !r.readOnly {
+		r.journal.ForgetRollbacks(ctx)
+	}
+}

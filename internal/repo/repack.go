@@ -54,6 +54,9 @@ func (r *Repo) Repack(ctx context.Context, sources []meta.Pack) (Repacked, error
 // Rescue stores anew what can still be read of a pack that has lost a stripe. The pack stays. Only
 // the damaged files then need it, so deleting or overwriting them makes the volume healthy again.
 func (r *Repo) Rescue(ctx context.Context, id meta.ID) (Repacked, error) {
+	if err := r.CheckWritable(); err != nil {
+		return Repacked{}, err
+	}
 	return r.moveChunks(ctx, []meta.ID{id}, false)
 }
 

@@ -46,6 +46,9 @@ func (r *Repo) ReplacePeer(ctx context.Context, old *pool.Peer, address string, 
 
 // join makes a peer, and has commit put it into the roster.
 func (r *Repo) join(ctx context.Context, address string, commit func(meta.Member) error) error {
+	if err := r.CheckWritable(); err != nil {
+		return err
+	}
 	location, err := peers.Parse(address)
 	if err != nil {
 		return err
@@ -68,6 +71,9 @@ func (r *Repo) join(ctx context.Context, address string, commit func(meta.Member
 
 // SetLeaving commits that a peer is to be emptied, or that it is to stay after all.
 func (r *Repo) SetLeaving(ctx context.Context, peer *pool.Peer, leaving bool) error {
+	if err := r.CheckWritable(); err != nil {
+		return err
+	}
 	roster := r.pool.Roster()
 	for i := range roster {
 		if roster[i].ID == peer.ID {
@@ -81,6 +87,9 @@ func (r *Repo) SetLeaving(ctx context.Context, peer *pool.Peer, leaving bool) er
 // those that are in reach. It returns why any of those was not erased. No upload to them may be
 // under way.
 func (r *Repo) RemoveDrained(ctx context.Context) (problems []error, err error) {
+	if err := r.CheckWritable(); err != nil {
+		return nil, err
+	}
 	holdings, err := r.index.Holdings()
 	if err != nil {
 		return nil, err

@@ -43,6 +43,9 @@ func (w *Writer) NewStream() *Stream {
 // have become, in order, and returns what that does. use makes the rows that refer to the pieces.
 // No [Writer.Cut] comes between the two steps, so use must not wait for a commit.
 func (s *Stream) Write(use func([]Piece) error, buffers ...[]byte) error {
+	if err := s.writer.repo.CheckWritable(); err != nil {
+		return err
+	}
 	s.writer.cutting.RLock()
 	defer s.writer.cutting.RUnlock()
 	var pieces []Piece

@@ -1,8 +1,6 @@
 package tree
 
 import (
-	"flag"
-	"os"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -10,12 +8,7 @@ import (
 	"github.com/rcfs/rcfs/internal/pack"
 )
 
-func TestMain(m *testing.M) {
-	_ = flag.Set("rapid.seed", "1") // the command line is parsed later, and wins
-	os.Exit(m.Run())
-}
-
-func TestPaintedSpansMatchAnArrayOfBytes(t *testing.T) {
+func TestOverwrittenSpansMatchAnArrayOfBytes(t *testing.T) {
 	type source struct {
 		written bool
 		chunk   *pack.Pending

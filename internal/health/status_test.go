@@ -55,10 +55,10 @@ func packOf(v *volume, name string) meta.Pack {
 	return p
 }
 
-// lose deletes the fragments of a file from some peers.
-func lose(v *volume, name string, peers ...int) {
+// lose deletes the fragments of "file" from some peers.
+func lose(v *volume, peers ...int) {
 	for _, i := range peers {
-		v.Disk(i).Edit(v.Disk(i).Names(packOf(v, name).ID.String())[0], func([]byte) []byte { return nil })
+		v.Disk(i).Edit(v.Disk(i).Names(packOf(v, "file").ID.String())[0], func([]byte) []byte { return nil })
 	}
 }
 
@@ -110,9 +110,9 @@ func TestLostFragmentsMatterOnlyWhileAFileNeedsThem(t *testing.T) {
 		store(v, "sound")
 		snapshot, err := v.Tree.CreateSnapshot(t.Context(), "s", time.Now())
 		expect.NoError(t, err)
-		lose(v, "file", 0)
+		lose(v, 0)
 		expect.Equal(t, "bad fragments", check(v, health.Degraded, 1, health.Scrub).Peers[0].BadFragments, 1)
-		lose(v, "file", 1, 2)
+		lose(v, 1, 2)
 		expect.Equal(t, "damaged files", check(v, health.Unavailable, 0, health.Salvage).DamagedFiles, []format.Path{"file", ".snapshots/s/file"})
 		v.Delete("file")
 		check(v, health.Unavailable, 0, health.Salvage)
@@ -172,7 +172,7 @@ func TestShortfallTellsOfDataWrittenWhileAPeerWasAway(t *testing.T) {
 
 func TestAReaderIsToldWhereAndWhenToAct(t *testing.T) {
 	run(t, func(t *testing.T, v *volume) {
-		lose(v, "file", 0)
+		lose(v, 0)
 		before := v.Traffic().Puts
 		expect.Equal(t, "advice", check(v, health.Degraded, 1, health.Scrub).Advice, health.Advice{Step: health.Scrub})
 		expect.Equal(t, "advice", check(v.Recovered(), health.Degraded, 1, health.Scrub).Advice, health.Advice{Step: health.Scrub, OnWriter: true})
@@ -203,13 +203,13 @@ func TestAFileHasAStatusOfItsOwn(t *testing.T) {
 		}
 		store(v, "sound")
 		v.Make(tree.RootIno, "empty", syscall.S_IFREG)
-		lose(v, "file", 0)
+		lose(v, 0)
 		conditions := map[string]pack.Condition{}
 		for _, f := range checkFile("file", health.Degraded, 1).Packs[0].Fragments {
 			conditions[f.Peer] = f.State
 		}
 		expect.Equal(t, "fragments", []pack.Condition{conditions[v.Addresses[0]], conditions[v.Addresses[1]]}, []pack.Condition{pack.Missing, pack.Good})
-		lose(v, "file", 1, 2)
+		lose(v, 1, 2)
 		checkFile("file", health.Unavailable, 0)
 		checkFile("sound", health.Healthy, 2)
 		checkFile("empty", health.Healthy, 2)

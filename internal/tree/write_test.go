@@ -104,7 +104,7 @@ func whileCommitting(v *volume, writers int, write func(writer int, commit func(
 }
 
 func TestWritersToDifferentFilesWhileCommitsRun(t *testing.T) {
-	run(t, func(t *testing.T, v *volume) {
+	run(t, func(_ *testing.T, v *volume) {
 		want, files := make([][]byte, 4), make([]uint64, 4)
 		for i := range files {
 			files[i] = v.Create(fmt.Sprint(i), nil)

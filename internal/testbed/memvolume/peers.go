@@ -28,7 +28,7 @@ func (v *Volume) SetAway(away bool, peers ...int) {
 
 // IsFragment reports whether a path on a peer is that of a fragment.
 func IsFragment(name string) bool {
-	return slices.Contains(pool.PackDirs[:], path.Base(path.Dir(name)))
+	return slices.Contains(pool.PackDirs, path.Base(path.Dir(name)))
 }
 
 // IsLog reports whether a path on a peer is that of a commit record, a checkpoint part or a key.

@@ -26,8 +26,8 @@ const (
 	tagOther = 0x20
 )
 
-// classes returns the permissions that stand for the others, the group and the owner in a mode.
-// The mask, which comes later in a list, stands for the group if there is one.
+// classes returns pointers to the three permissions of the list that correspond to those of a mode: others, group
+// and owner. If the list has a mask entry, which comes after the group's, the mode's group bits are the mask.
 func (a acl) classes() [3]*byte {
 	classes := [3]*byte{new(byte), new(byte), new(byte)}
 	for at := aclHeader; at+aclEntry <= len(a); at += aclEntry {
@@ -50,14 +50,15 @@ func (a acl) permissions() (mode uint32) {
 	return mode
 }
 
-func (a acl) with(mode uint32) acl {
+// setPermissions changes the list in place to agree with a mode, and returns it.
+func (a acl) setPermissions(mode uint32) acl {
 	for i, class := range a.classes() {
 		*class = byte(mode >> (3 * i) & 7)
 	}
 	return a
 }
 
-// setAccessACL keeps no list that says only what the permissions do.
+// setAccessACL sets the permissions of n from a list. It stores the list only if that says more than they do.
 func setAccessACL(n *Inode, a acl) {
 	n.Mode = n.Mode&^0o777 | a.permissions()
 	if len(a) <= aclHeader+3*aclEntry {
@@ -67,15 +68,15 @@ func setAccessACL(n *Inode, a acl) {
 	}
 }
 
-// followMode brings the access ACL, if there is one, in line with new permissions.
-func followMode(n *Inode) {
+// updateAccessACL brings the access ACL, if there is one, in line with new permissions.
+func updateAccessACL(n *Inode) {
 	if value, ok := xattr(*n, accessACL); ok {
-		setAccessACL(n, acl(value).with(n.Mode))
+		setAccessACL(n, acl(value).setPermissions(n.Mode))
 	}
 }
 
 // inherit limits a new file's permissions by its directory's default ACL, or else by the umask.
-func inherit(n *Inode, parent Inode, umask uint32) {
+func inheritPermissions(n *Inode, parent Inode, umask uint32) {
 	value, ok := xattr(parent, defaultACL)
 	if !ok || n.Mode&syscall.S_IFMT == syscall.S_IFLNK {
 		n.Mode &^= umask & 0o777
@@ -85,5 +86,5 @@ func inherit(n *Inode, parent Inode, umask uint32) {
 		putXattr(n, defaultACL, &value)
 	}
 	a := acl(value)
-	setAccessACL(n, a.with(a.permissions()&n.Mode))
+	setAccessACL(n, a.setPermissions(a.permissions()&n.Mode))
 }

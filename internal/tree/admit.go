@@ -11,8 +11,9 @@ import (
 
 const (
 	retryPause = 500 * time.Millisecond
-	// A record that fails stays on the peers that took it, so writers have it tried no more often.
-	recordPause = 2 * time.Second
+	// The record of a failed commit stays on the peers that took it. So that those do not pile up, writers
+	// try the commit again at most this often.
+	recordRetryPause = 2 * time.Second
 )
 
 // A change is admitted only if it can be expected to commit, so that writers learn of trouble
@@ -22,9 +23,9 @@ const (
 type effect int
 
 const (
-	alters effect = iota
-	grows         // refused while the peers are full, so that it leaves their reserve alone
-	frees         // taken even while a commit is stuck for lack of space
+	alters effect = iota // takes no room beyond its record
+	grows                // refused while the peers are full, since their reserve is for freeing space
+	frees                // taken even while a commit is stuck for lack of space
 )
 
 // admit waits until the tree can take a change.
@@ -38,19 +39,20 @@ func (c *Committer) admit(e effect) error {
 		reserve = pool.ReserveForRemoval
 	}
 	return c.retry(&c.treeOutage, func() error {
-		// The commit that frees a pack has ballast of its own for the claim.
+		// A removal is taken even if the claim does not fit. The commit that frees its pack may delete more of
+		// the ballast, which is files that hold space on each peer for this case, and claims again.
 		if err := c.repo.Claim(c.repo.Context(), reserve); err != nil && (e != frees || !repo.IsFull(err)) {
 			return err
 		}
 		c.state.mu.RLock()
-		failure, failedAt, crowded := c.failure, c.failedAt, c.state.open.changes >= 2*groupChanges
+		failure, failedAt, groupFull := c.failure, c.failedAt, c.state.open.changes >= 2*groupChanges
 		c.state.mu.RUnlock()
 		switch {
 		case e == grows && c.full():
 			return c.makeRoom(1)
-		case failure == nil && !crowded, e == frees && repo.IsFull(failure) && !crowded:
+		case failure == nil && !groupFull, e == frees && repo.IsFull(failure) && !groupFull:
 			return nil
-		case errors.Is(failure, repo.ErrNoQuorum) && time.Since(failedAt) < recordPause:
+		case errors.Is(failure, repo.ErrNoQuorum) && time.Since(failedAt) < recordRetryPause:
 			return failure
 		}
 		return c.Flush()
@@ -75,8 +77,8 @@ func (c *Committer) admitData(bytes int64) error {
 	})
 }
 
-// makeRoom commits the bytes that are on their way, since until then they count twice: as pending
-// and as used.
+// makeRoom commits the pending content, and then returns an error unless so many more bytes fit. Content that
+// is being uploaded counts both as pending and as used on the peers, so they may only seem to be full.
 func (c *Committer) makeRoom(bytes int64) error {
 	if c.PendingBytes() > 0 || c.writer.Unstored() > 0 {
 		if err := c.Flush(); err != nil {

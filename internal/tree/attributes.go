@@ -29,14 +29,14 @@ func (t *Tree) SetAttributes(ino uint64, a Attributes) (n Inode, err error) {
 		}
 		n.Ctime = Now()
 		if a.Size != nil {
-			if err := t.state.punch(&n, *a.Size, n.Size); err != nil {
+			if err := t.state.punchHole(&n, *a.Size, n.Size); err != nil {
 				return err
 			}
 			n.Size, n.Mtime = *a.Size, n.Ctime
 		}
 		if a.Permissions != nil {
 			n.Mode = n.Mode&syscall.S_IFMT | *a.Permissions&^syscall.S_IFMT
-			followMode(&n)
+			updateAccessACL(&n)
 		}
 		if a.DropSetGID {
 			n.Mode &^= syscall.S_ISGID

@@ -14,7 +14,7 @@ const (
 	cachedInodes = 1 << 16
 	// Inodes with more bytes of extended attributes are not cached.
 	cachedXattrs = 1 << 10
-	// The kernel keeps a name once it has asked, so these are only the ones that it is about to.
+	// The kernel caches the names that it has looked up, so this cache needs room only for those read ahead.
 	cachedNames = 1 << 12
 	namesAhead  = 64
 )
@@ -24,7 +24,7 @@ type nameKey struct {
 	name string
 }
 
-// cache answers as the index does. It is read with the tree's lock held, shared or not.
+// cache keeps committed inodes and names, to save queries of the index. It is read with state.mu held, shared or not.
 type cache struct {
 	index  repo.Files
 	inodes *lru.Cache[uint64, Inode]
@@ -46,12 +46,12 @@ func (c *cache) inode(ino uint64) (Inode, error) {
 		return n, syscall.ENOENT
 	}
 	if err == nil {
-		c.keep(n)
+		c.addIfSmall(n)
 	}
 	return n, err
 }
 
-func (c *cache) keep(n Inode) bool {
+func (c *cache) addIfSmall(n Inode) bool {
 	small := len(n.Xattrs) <= cachedXattrs
 	if small {
 		c.inodes.Add(n.Ino, n)
@@ -59,7 +59,7 @@ func (c *cache) keep(n Inode) bool {
 	return small
 }
 
-// lookup also reads the names that follow, since rsync and readdir ask for them in order.
+// lookup returns the inode of a name. It also caches the names that follow, since rsync and readdir ask for them in order.
 func (c *cache) lookup(dir uint64, name string) (uint64, error) {
 	if ino, ok := c.names.Get(nameKey{dir, name}); ok {
 		return ino, nil
@@ -74,7 +74,8 @@ func (c *cache) lookup(dir uint64, name string) (uint64, error) {
 		}
 		found = append(found, child.Inode.Ino)
 		known, _ := c.names.ContainsOrAdd(nameKey{dir, child.Name}, child.Inode.Ino)
-		if !c.keep(child.Inode) || known || len(found) == namesAhead {
+		cached := c.addIfSmall(child.Inode)
+		if !cached || known || len(found) == namesAhead {
 			break
 		}
 	}
@@ -84,7 +85,7 @@ func (c *cache) lookup(dir uint64, name string) (uint64, error) {
 	return found[0], nil
 }
 
-// forget drops what a group has changed, once the index has it. It needs the tree's lock to itself.
+// forget drops what a group has changed, once the index has it. It is called with state.mu held exclusively.
 func (c *cache) forget(g *group) {
 	for ino := range g.inodes {
 		c.inodes.Remove(ino)

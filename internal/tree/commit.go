@@ -17,7 +17,7 @@ import (
 const (
 	// A group is closed at this age, which leaves time to commit it within 5 seconds.
 	groupAge = 3 * time.Second
-	// A group is closed early at this many changes, and at twice as many writers wait.
+	// A group is closed early at this many changes. At twice as many, writers wait for the commit.
 	groupChanges = 50_000
 	// The pause before a failed commit is tried again by itself grows up to this.
 	maxRetryPause = 30 * time.Second
@@ -32,10 +32,10 @@ type Committer struct {
 	timeout time.Duration // how long a writer waits for enough peers
 
 	committing sync.Mutex // orders the commits of groups
-	failure    error      // of the last one; guarded by state.mu
-	failedAt   time.Time  // likewise
+	failure    error      // the error of the last commit; guarded by state.mu
+	failedAt   time.Time  // when that ended; guarded by state.mu
 
-	treeOutage, dataOutage outage
+	treeOutage, dataOutage outage       // of commits, and of the uploads of content
 	lastUse, lastChange    atomic.Int64 // Unix nanoseconds
 }
 
@@ -74,7 +74,7 @@ func (c *Committer) Flush() error {
 	case errors.Is(err, repo.ErrNotIndexed):
 		slog.Error("cannot write any more", "err", err)
 		g.stored = true
-		return nil // the group stays, for lookups
+		return nil // the changes are durable; the group stays, since the index lacks them
 	case repo.IsFull(err):
 		err = advice.Add(err, advice.FreeSpaceForCommit)
 	}
@@ -99,15 +99,16 @@ func (c *Committer) closeGroup() (g *group) {
 
 // finish records how the commit of a group has ended.
 func (c *Committer) finish(g *group, err error) {
-	c.state.mu.Lock()
-	defer c.state.mu.Unlock()
+	// Logging may block, so it comes before the tree is locked. Only a holder of c.committing sets c.failure.
 	if err != nil && c.failure == nil {
 		slog.Error("cannot commit; the changes stay in memory", "err", err)
 	}
+	c.state.mu.Lock()
+	defer c.state.mu.Unlock()
 	c.failure, c.failedAt = err, time.Now()
 	if err == nil {
 		c.state.cache.forget(g)
-		c.state.closed, c.state.indexed = nil, g.lastIno
+		c.state.closed, c.state.lastIndexedIno = nil, g.lastIno
 		c.writer.Unpin(g.pinned)
 	}
 }

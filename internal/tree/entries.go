@@ -56,7 +56,7 @@ func (st *state) setEntry(parent *Inode, e Entry, old uint64, n *Inode) {
 	st.open.setInode(*n)
 }
 
-// unlink takes a name from n for good. A file that loses its last one lives on until Release.
+// unlink removes a name of n. A file that loses its last name becomes an orphan, which [Tree.Release] deletes.
 func (st *state) unlink(parent *Inode, name string, n *Inode) {
 	n.Nlink--
 	if isDir(*n) || n.Nlink == 0 {

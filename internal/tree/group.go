@@ -15,16 +15,16 @@ type group struct {
 	inodes  map[uint64]*meta.Inode           // nil for a deleted inode
 	entries map[uint64]map[string]meta.Entry // Ino 0 for a removed name
 	spans   map[uint64]spans
-	// before is the inode that each of those names had before the group, or 0.
+	// before has the inode that each changed name had before the group, or 0 if the name is new.
 	before map[nameKey]uint64
-	// pinned are the packs whose chunks it has taken from other files.
+	// pinned are the packs whose chunks [Tree.Share] has given to files of this group.
 	pinned []pack.Ref
-	// removals are those with which it begins, in order, and mixed says that something else has
-	// followed. Deleting an inode that has no name counts as neither.
-	removals []removal
-	mixed    bool
+	// removals lists, in order, the names that were removed before the group had any other change, for
+	// [Committer.CommitRemovals]. Deleting an inode that has no name is neither a removal nor another change.
+	removals        []removal
+	hasOtherChanges bool
 
-	changes int       // a measure of its size
+	changes int       // roughly its number of rows, which bounds its memory
 	began   time.Time // of the first change
 	stored  bool      // it is on the peers, although the index could not take it
 	lastIno uint64    // the highest inode made before it was closed
@@ -41,13 +41,14 @@ func newGroup() *group {
 }
 
 func (g *group) count() {
-	if g.changes++; g.changes == 1 {
+	g.changes++
+	if g.changes == 1 {
 		g.began = time.Now()
 	}
 }
 
 func (g *group) setInode(n meta.Inode) {
-	g.mixed = true
+	g.hasOtherChanges = true
 	if old := g.inodes[n.Ino]; old != nil {
 		g.changes += max(0, len(n.Xattrs)-len(old.Xattrs)) / bytesPerChange
 		*old = n
@@ -64,10 +65,10 @@ func (g *group) deleteInode(ino uint64) {
 	delete(g.spans, ino)
 }
 
-// setEntry changes a name that points to the inode old, or with 0 to none.
+// setEntry adds, changes or removes a name. old is the inode that the name has had so far, or 0.
 func (g *group) setEntry(e meta.Entry, old uint64) {
 	g.count()
-	g.mixed = true
+	g.hasOtherChanges = true
 	if _, changed := g.entries[e.Dir][e.Name]; !changed && old != 0 {
 		g.before[nameKey{e.Dir, e.Name}] = old
 	}
@@ -79,17 +80,17 @@ func (g *group) setEntry(e meta.Entry, old uint64) {
 
 func (g *group) overwrite(ino uint64, s span) {
 	g.count()
-	g.mixed = true
+	g.hasOtherChanges = true
 	g.spans[ino] = g.spans[ino].overwrite(s)
 }
 
 // merge adds the changes of the group that follows.
 func (g *group) merge(next *group) {
 	g.stored = false
-	if !g.mixed {
+	if !g.hasOtherChanges {
 		g.removals = append(g.removals, next.removals...)
 	}
-	mixed := g.mixed || next.mixed
+	hasOtherChanges := g.hasOtherChanges || next.hasOtherChanges
 	g.pinned = append(g.pinned, next.pinned...)
 	for _, entries := range next.entries {
 		for _, e := range entries {
@@ -108,7 +109,7 @@ func (g *group) merge(next *group) {
 			g.setInode(*n)
 		}
 	}
-	g.mixed = mixed
+	g.hasOtherChanges = hasOtherChanges
 }
 
 func (g *group) deletes(ino uint64) bool {
@@ -116,10 +117,10 @@ func (g *group) deletes(ino uint64) bool {
 	return changed && n == nil
 }
 
-// implies reports whether a record can do without an entry: it removes a name that was never
-// committed, or one that goes with its inode. That keeps the record of rm -r short enough for
-// full peers.
-func (g *group) implies(e meta.Entry) bool {
+// isRedundant reports whether a record can do without an entry. That is so if the entry removes a name that
+// was never committed, or one whose inode the record deletes, which removes its names too. Leaving those out
+// keeps the record of rm -r short enough for full peers.
+func (g *group) isRedundant(e meta.Entry) bool {
 	old := g.before[nameKey{e.Dir, e.Name}]
 	return e.Ino == 0 && (old == 0 || g.deletes(old))
 }
@@ -137,8 +138,8 @@ func (g *group) Chunks() map[*pack.Pending]bool {
 	return needed
 }
 
-// AddTo adds the group to the commit that has its chunks. It goes in the order of
-// the inodes, which both compresses and indexes best.
+// AddTo adds the group's rows to the record that has its chunks. They are sorted by inode, since that
+// compresses best and is the quickest to put into the index.
 func (g *group) AddTo(c *meta.Changes) {
 	for _, ino := range slices.Sorted(maps.Keys(g.inodes)) {
 		if n := g.inodes[ino]; n != nil {
@@ -149,7 +150,7 @@ func (g *group) AddTo(c *meta.Changes) {
 	}
 	for _, dir := range slices.Sorted(maps.Keys(g.entries)) {
 		for _, name := range slices.Sorted(maps.Keys(g.entries[dir])) {
-			if e := g.entries[dir][name]; !g.implies(e) {
+			if e := g.entries[dir][name]; !g.isRedundant(e) {
 				c.Entries = append(c.Entries, e)
 			}
 		}

@@ -6,12 +6,13 @@ import (
 	"github.com/rcfs/rcfs/internal/repo"
 )
 
-// eachSpan visits a range of a file in order, until visit returns false. It looks up a growing
-// stretch at a time, so that neither a long hole nor an early end costs much.
+// eachSpan visits a range of a file in order, until visit returns false. It asks the index about one window
+// of the range at a time, and doubles the window while it finds few spans. So a long hole takes few queries,
+// and a visit that ends early loads few rows.
 func (st *state) eachSpan(ino uint64, start, end int64, visit func(span) bool) error {
-	const fewSpans = 1024
-	for stretch := int64(4 << 20); start < end; {
-		stop := start + min(stretch, end-start)
+	const maxSpansToGrow = 1024
+	for window := int64(4 << 20); start < end; {
+		stop := start + min(window, end-start)
 		found, err := st.spansOf(ino, start, stop)
 		if err != nil {
 			return err
@@ -21,8 +22,9 @@ func (st *state) eachSpan(ino uint64, start, end int64, visit func(span) bool) e
 				return nil
 			}
 		}
-		if start = stop; len(found) < fewSpans {
-			stretch = min(2*stretch, maxFileSize)
+		start = stop
+		if len(found) < maxSpansToGrow {
+			window = min(2*window, maxFileSize)
 		}
 	}
 	return nil
@@ -30,7 +32,8 @@ func (st *state) eachSpan(ino uint64, start, end int64, visit func(span) bool) e
 
 // allocated returns how many bytes in a range of a file are not in holes.
 func (st *state) allocated(n Inode, start, end int64) (bytes int64, err error) {
-	switch end = min(end, n.Size); {
+	end = min(end, n.Size)
+	switch {
 	case start >= end || n.Allocated == 0:
 		return 0, nil
 	case n.Allocated == n.Size:
@@ -47,8 +50,8 @@ func (st *state) allocated(n Inode, start, end int64) (bytes int64, err error) {
 	return bytes, err
 }
 
-// punch makes a hole of a range, and leaves it to the caller to set the inode.
-func (st *state) punch(n *Inode, start, end int64) error {
+// punchHole makes a hole of a range, and updates n.Allocated. The caller must put n into the open group.
+func (st *state) punchHole(n *Inode, start, end int64) error {
 	freed, err := st.allocated(*n, start, end)
 	if err == nil && freed > 0 {
 		st.open.overwrite(n.Ino, span{start: start, end: min(end, n.Size)})
@@ -84,10 +87,11 @@ func (t *Tree) Seek(ino uint64, offset int64, hole bool) (int64, error) {
 	return found, err
 }
 
-// Allocation is a range of a file that is to be there.
+// Allocation is the arguments of fallocate(2).
 type Allocation struct {
 	Offset, Length int64
-	// Zero makes it a hole. Otherwise its holes must fit on the peers now, but no room is set aside.
+	// Zero makes the range a hole. Without it the call only checks that the peers have room to fill the
+	// range's holes; no room is set aside.
 	Zero     bool
 	KeepSize bool
 }
@@ -107,7 +111,7 @@ func (t *Tree) Allocate(ino uint64, a Allocation) error {
 			return err
 		}
 		if a.Zero {
-			err = t.state.punch(&n, a.Offset, end)
+			err = t.state.punchHole(&n, a.Offset, end)
 		} else {
 			err = t.checkFits(n, a.Offset, end)
 		}
@@ -117,7 +121,7 @@ func (t *Tree) Allocate(ino uint64, a Allocation) error {
 		if !a.KeepSize {
 			n.Size = max(n.Size, end)
 		}
-		t.state.modified(n)
+		t.state.setModified(n)
 		return nil
 	})
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// What a directory gives as its size.
+// The size that every directory reports.
 const directorySize = 4096
 
 // Now returns the current time.
@@ -15,8 +15,8 @@ func Now() Time {
 	return Time{Sec: t.Unix(), Nsec: uint32(t.Nanosecond())}
 }
 
-// AccessTime returns the current time in whole seconds. Nanoseconds that nobody asked for would be
-// a tenth of a file's record.
+// AccessTime returns the current time in whole seconds. Nanoseconds, which do not compress, would
+// take a tenth of what a file adds to a commit record.
 func AccessTime() Time { return Time{Sec: time.Now().Unix()} }
 
 func newInode(ino uint64, mode, uid, gid uint32) Inode {

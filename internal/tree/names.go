@@ -13,7 +13,8 @@ type Template struct {
 	Umask uint32
 }
 
-// Make creates a file of any type. Without a name it lives until it is released or linked.
+// Make creates a file of any type. With the name "" it makes an orphan, as O_TMPFILE does: [Tree.Link] or
+// [Tree.Install] can give that a name, and otherwise [Tree.Release] deletes it.
 func (t *Tree) Make(dir uint64, name string, template Template) (n Inode, err error) {
 	err = t.change(grows, dir, func() error {
 		parent, err := t.state.directoryWithout(dir, name)
@@ -33,7 +34,7 @@ func (t *Tree) Make(dir uint64, name string, template Template) (n Inode, err er
 		if isDir(n) {
 			n.Nlink, n.Size, n.Mode = 2, directorySize, n.Mode|parent.Mode&syscall.S_ISGID
 		}
-		inherit(&n, parent, template.Umask)
+		inheritPermissions(&n, parent, template.Umask)
 		if name != "" {
 			t.state.attach(&parent, name, &n)
 			return nil
@@ -45,14 +46,15 @@ func (t *Tree) Make(dir uint64, name string, template Template) (n Inode, err er
 	return n, err
 }
 
-// Link gives a file another name. Of those that have none, it may be given only one made so.
+// Link gives a file another name. A file that has no name may be linked only if it was made without one.
 func (t *Tree) Link(ino, dir uint64, name string) (n Inode, err error) {
 	err = t.change(grows, dir, func() error {
 		parent, err := t.state.directoryWithout(dir, name)
 		if err != nil {
 			return err
 		}
-		switch n, err = t.state.inode(ino); {
+		n, err = t.state.inode(ino)
+		switch {
 		case err != nil:
 			return err
 		case isDir(n):
@@ -71,6 +73,7 @@ func (t *Tree) Link(ino, dir uint64, name string) (n Inode, err error) {
 }
 
 // Remove removes a name: that of an empty directory if wantDir is set, else that of any other file.
+// A file that loses its last name is deleted only by [Tree.Release], even if nothing holds it.
 func (t *Tree) Remove(dir uint64, name string, wantDir bool) error {
 	return t.change(frees, dir, func() error {
 		parent, err := t.state.directory(dir)
@@ -84,10 +87,11 @@ func (t *Tree) Remove(dir uint64, name string, wantDir bool) error {
 		if err := t.state.checkRemovable(n, wantDir); err != nil {
 			return err
 		}
-		leads := !t.state.open.mixed
+		onlyRemovals := !t.state.open.hasOtherChanges
 		t.state.unlink(&parent, name, &n)
-		if leads {
-			t.state.open.removals, t.state.open.mixed = append(t.state.open.removals, removal{name: name, parent: parent, file: n}), false
+		if onlyRemovals {
+			t.state.open.removals = append(t.state.open.removals, removal{name: name, parent: parent, file: n})
+			t.state.open.hasOtherChanges = false // the edits of unlink have set it
 		}
 		return nil
 	})

@@ -65,7 +65,7 @@ func (t *Tree) Walk(p format.Path) (Inode, error) {
 	return n, err
 }
 
-// Named reports whether an inode still has a name. In doubt it has.
+// Named reports whether an inode still has a name. If the index cannot be read, it reports true.
 func (t *Tree) Named(ino uint64) bool {
 	n, err := t.Stat(ino)
 	return n.Nlink > 0 || err != nil && !errors.Is(err, syscall.ENOENT) && !errors.Is(err, syscall.ESTALE)

@@ -13,8 +13,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// Read returns a range of a file in pieces, which the caller must not change. They are fewer bytes
-// only at its end.
+// Read returns a range of a file in pieces, which the caller must not change. They add up to less than
+// length only at the end of the file.
 func (t *Tree) Read(ino uint64, offset, length int64) ([][]byte, error) {
 	t.committer.noteUse()
 	t.readAhead(ino, offset, offset+length)
@@ -23,7 +23,7 @@ func (t *Tree) Read(ino uint64, offset, length int64) ([][]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		pieces, err := t.gather(found)
+		pieces, err := t.readSpans(found)
 		if err == nil {
 			return pieces, nil
 		}
@@ -35,6 +35,7 @@ func (t *Tree) Read(ino uint64, offset, length int64) ([][]byte, error) {
 	}
 }
 
+// sameSource reports whether two spans refer to the same chunk in the same pack.
 func sameSource(a, b span) bool {
 	return a.pending == b.pending && (a.stored == nil) == (b.stored == nil) && (a.stored == nil || a.stored.ID == b.stored.ID && a.stored.Pack == b.stored.Pack)
 }
@@ -64,17 +65,17 @@ func (t *Tree) resolve(ino uint64, start, end int64) (spans, error) {
 			holes += s.end - s.start
 		}
 	}
-	// An extent that is gone must not pass for zeros.
+	// More holes than the inode admits mean that the index has lost an extent, which must not read as zeros.
 	if holes > n.Size-n.Allocated {
 		return nil, fmt.Errorf("the extents of inode %d do not add up to its size", ino)
 	}
 	return found, err
 }
 
-// spansOf covers a range that is not empty. It is called with st.mu held.
+// spansOf returns spans, holes included, that cover a range which is not empty. It is called with st.mu held.
 func (st *state) spansOf(ino uint64, start, end int64) (spans, error) {
 	found := spans{{start: start, end: end}}
-	if ino <= st.indexed || InSnapshot(ino) {
+	if ino <= st.lastIndexedIno || InSnapshot(ino) {
 		mappings, err := st.files.Mappings(ino, start, end)
 		if err != nil {
 			return nil, err
@@ -99,7 +100,8 @@ const maxPieces = 64
 
 var zeros [chunk.MaxSize]byte
 
-func (t *Tree) gather(found spans) ([][]byte, error) {
+// readSpans reads spans side by side. The last is read in the calling goroutine, so a single one starts no other.
+func (t *Tree) readSpans(found spans) ([][]byte, error) {
 	pieces := make([][]byte, len(found))
 	var group errgroup.Group
 	group.SetLimit(8)
@@ -123,7 +125,8 @@ func (t *Tree) bytesOf(s span) (_ []byte, err error) {
 	switch {
 	case s.pending != nil:
 		var stored meta.Chunk
-		if data, stored = s.pending.Content(); data == nil {
+		data, stored = s.pending.Content()
+		if data == nil { // it has been uploaded
 			data, err = t.repo.Packs().ReadChunk(t.repo.Context(), stored)
 		}
 	case s.stored != nil:

@@ -8,13 +8,13 @@ import (
 )
 
 const (
-	// How far one reader is read ahead of: enough to fill fast links with a long round trip.
+	// The most that is prefetched for one reader: enough to fill fast links with a long round trip.
 	maxAhead = 24 << 20
-	// And all together: well within the cache of chunks.
+	// The most for all readers together, which is well within the cache of chunks.
 	maxAheadTotal = 48 << 20
-	// The kernel's own read-ahead arrives a little out of order.
+	// A read this near to the last one still counts as sequential, since the kernel's own read-ahead arrives out of order.
 	readSlack = 2 << 20
-	// A reader is taken for sequential after this much.
+	// A reader counts as sequential after this many bytes.
 	minRun     = 256 << 10
 	readerIdle = 5 * time.Second
 	maxReaders = 16
@@ -39,6 +39,7 @@ func (all *readers) advance(ino uint64, start, end int64) (from, to int64) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	now := time.Now()
+	// s becomes the file's reader, or else the one used longest ago. others counts the other busy readers.
 	s, others := &all.list[0], int64(0)
 	for i := range all.list {
 		other := &all.list[i]

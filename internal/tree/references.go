@@ -2,8 +2,8 @@ package tree
 
 import "sync"
 
-// references counts those who refer to an inode by its number: the kernel, and open files. An inode
-// that has lost its last name lives on until the last of them lets go.
+// references counts the holders of each inode, which are the kernel and open files. An inode
+// that has lost its last name is deleted when its last holder releases it.
 type references struct {
 	mu     sync.Mutex // taken before state.mu
 	counts map[uint64]int
@@ -43,4 +43,19 @@ func (t *Tree) deleteIfUnused(ino uint64) {
 		t.state.inodeCount--
 		t.committer.noteChange()
 	}
+}
+
+// DropOldOrphans deletes the files that were open and had no name when an earlier process died.
+func (c *Committer) DropOldOrphans() {
+	c.state.mu.Lock()
+	defer c.state.mu.Unlock()
+	c.state.dropOldOrphans()
+}
+
+func (st *state) dropOldOrphans() {
+	for _, ino := range st.oldOrphans {
+		st.open.deleteInode(ino)
+		st.inodeCount--
+	}
+	st.oldOrphans = nil
 }

@@ -11,22 +11,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// DropOldOrphans deletes the files that were open and had no name when an earlier mount died.
-func (c *Committer) DropOldOrphans() {
-	c.state.mu.Lock()
-	defer c.state.mu.Unlock()
-	c.state.dropOldOrphans()
-}
-
-func (st *state) dropOldOrphans() {
-	for _, ino := range st.oldOrphans {
-		st.open.deleteInode(ino)
-		st.inodeCount--
-	}
-	st.oldOrphans = nil
-}
-
-// removal is a name that was removed, with its directory and its file as that left them.
+// removal is a name that was removed, with the state of its directory and its file just afterwards.
 type removal struct {
 	name         string
 	parent, file Inode
@@ -41,7 +26,7 @@ type removal struct {
 func (c *Committer) CommitRemovals(ctx context.Context) (int, error) {
 	c.committing.Lock()
 	defer c.committing.Unlock()
-	g := c.state.closed // only a holder of that lock changes it
+	g := c.state.closed // only a holder of c.committing changes it
 	if g == nil {
 		return 0, nil
 	}
@@ -81,7 +66,8 @@ func (c *Committer) deleted(ino uint64) bool {
 	return slices.ContainsFunc(c.state.groups(), func(g *group) bool { return g.deletes(ino) })
 }
 
-// About how many bytes things take in a record, and how many fit where a piece of ballast was.
+// About how many bytes each kind of row takes in a record. A full peer makes room for the record by deleting
+// a ballast file, which it keeps for that purpose, so the record should not be much larger than one.
 const (
 	deadInodeBytes = 4
 	deadPackBytes  = 16
@@ -97,15 +83,16 @@ type removalRecord struct {
 	users   map[meta.ID]int // how many files still need each pack that a deleted one did
 }
 
-// enough reports whether the record frees a pack, and should grow no more. One that frees none
-// would use up ballast for nothing, so it takes all that it can get, for a repack to follow up.
+// enough reports whether the record frees a pack and has reached the size of a ballast file. A record that
+// frees no pack would use up the ballast for nothing. So that one keeps growing, which at least lets a repack
+// free the space afterwards.
 func (r *removalRecord) enough() bool {
 	c := &r.changes
 	size := deadInodeBytes*len(c.DeadInodes) + deadPackBytes*len(c.DeadPacks) + inodeBytes*(len(r.inodes)+len(c.Entries))
 	return len(c.DeadPacks) > 0 && size >= ballastBytes
 }
 
-// add takes the next removal. Its file stays while it has another name, or is still open.
+// add puts a removal into the record. The file's inode is deleted only if it has no other name and has been released.
 func (r *removalRecord) add(next removal, released bool) error {
 	r.inodes[next.parent.Ino] = next.parent
 	if next.file.Nlink == 0 && released {

@@ -12,11 +12,12 @@ type OnCollision int
 const (
 	Replace OnCollision = iota
 	Refuse
-	Exchange // there must be one
+	Exchange // swaps the two, and fails if the new name is free
 )
 
 // Rename moves a name.
 func (t *Tree) Rename(oldDir uint64, oldName string, newDir uint64, newName string, choice OnCollision) error {
+	// Inodes in snapshots have the highest numbers, so this refuses the rename if either directory is in one.
 	return t.change(alters, max(oldDir, newDir), func() error {
 		from, err := t.state.directory(oldDir)
 		if err != nil {
@@ -39,25 +40,25 @@ func (t *Tree) Rename(oldDir uint64, oldName string, newDir uint64, newName stri
 		if err := t.state.checkNotWithin(*to, n); err != nil {
 			return err
 		}
-		switch victim, err := t.state.lookup(newDir, newName); {
+		switch existing, err := t.state.lookup(newDir, newName); {
 		case errors.Is(err, syscall.ENOENT) && choice != Exchange:
 		case err != nil:
 			return err
 		case choice == Refuse:
 			return syscall.EEXIST
-		case victim.Ino == n.Ino:
+		case existing.Ino == n.Ino:
 			return nil
 		case choice == Exchange:
-			if err := t.state.checkNotWithin(from, victim); err != nil {
+			if err := t.state.checkNotWithin(from, existing); err != nil {
 				return err
 			}
-			t.state.detach(to, newName, &victim)
-			defer t.state.attach(&from, oldName, &victim)
+			t.state.detach(to, newName, &existing)
+			defer t.state.attach(&from, oldName, &existing)
 		default:
-			if err := t.state.checkRemovable(victim, isDir(n)); err != nil {
+			if err := t.state.checkRemovable(existing, isDir(n)); err != nil {
 				return err
 			}
-			t.state.unlink(to, newName, &victim)
+			t.state.unlink(to, newName, &existing)
 		}
 		t.state.detach(&from, oldName, &n)
 		t.state.attach(to, newName, &n)
@@ -76,8 +77,9 @@ func (st *state) checkNotWithin(dir, moved Inode) (err error) {
 	return err
 }
 
-// Install gives a file that was made without a name its first one, in place of any file but a directory
-// that has it. So a reader, and a recovery after a crash, finds the old file or the whole new one.
+// Install gives a name to a file that was made without one. In the same step it replaces the file that has the
+// name, unless that is a directory. So a reader, and a recovery after a crash, finds the old file or the
+// whole new one.
 func (t *Tree) Install(ino, dir uint64, name string) error {
 	var replaced uint64
 	defer func() { t.deleteIfUnused(replaced) }()
@@ -93,16 +95,16 @@ func (t *Tree) Install(ino, dir uint64, name string) error {
 		if n.Nlink > 0 {
 			return syscall.EINVAL
 		}
-		switch victim, err := t.state.lookup(dir, name); {
+		switch existing, err := t.state.lookup(dir, name); {
 		case errors.Is(err, syscall.ENOENT):
 		case err != nil:
 			return err
 		default:
-			if err := t.state.checkRemovable(victim, false); err != nil {
+			if err := t.state.checkRemovable(existing, false); err != nil {
 				return err
 			}
-			t.state.unlink(&parent, name, &victim)
-			replaced = victim.Ino
+			t.state.unlink(&parent, name, &existing)
+			replaced = existing.Ino
 		}
 		n.Nlink = 1
 		delete(t.state.orphans, ino)

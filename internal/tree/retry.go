@@ -10,7 +10,8 @@ import (
 	"github.com/rcfs/rcfs/internal/repo"
 )
 
-// outage times a run of failures, so that it costs its writers one wait and not one each.
+// outage measures how long a run of failures has lasted. Writers share it, so once one has waited out the write
+// timeout, the next ones fail at once.
 type outage struct {
 	mu          sync.Mutex
 	began, last time.Time
@@ -34,7 +35,7 @@ func (o *outage) end() {
 }
 
 // retry repeats a step while it lacks peers, up to the write timeout. A lack of space is not
-// waited for. Either way it fails only on a fresh look at the peers.
+// waited for. In both cases it probes the peers and tries once more before it fails.
 func (c *Committer) retry(o *outage, step func() error) error {
 	err := step()
 	if err == nil {
@@ -44,11 +45,13 @@ func (c *Committer) retry(o *outage, step func() error) error {
 	o.note(c.timeout)
 	_, _ = backoff.Retry(c.repo.Context(), func() (none struct{}, _ error) { // err has the result
 		c.repo.Peers().Revive()
-		if err = step(); err == nil {
+		err = step()
+		if err == nil {
 			o.end()
 			return none, nil
 		}
-		if lasted := o.note(c.timeout); lasted >= c.timeout || repo.IsFull(err) || errors.Is(err, repo.ErrStopped) {
+		lasted := o.note(c.timeout)
+		if lasted >= c.timeout || repo.IsFull(err) || errors.Is(err, repo.ErrStopped) {
 			return none, backoff.Permanent(err)
 		}
 		return none, err

@@ -11,7 +11,7 @@ import (
 // One call shares at most this many extents.
 const maxShared = 4096
 
-// packsOf returns the packs that hold some spans, or will.
+// packsOf returns the packs that hold some spans. A chunk that is pending stands for its future pack.
 func packsOf(found spans) (refs []pack.Ref) {
 	for _, s := range found {
 		switch {
@@ -44,7 +44,7 @@ func (t *Tree) Share(from uint64, start int64, to uint64, offset, length int64) 
 			return err
 		}
 		end := offset + found[len(found)-1].end - start
-		if err := t.state.punch(&n, offset, end); err != nil {
+		if err := t.state.punchHole(&n, offset, end); err != nil {
 			t.repo.Writer().Unpin(packsOf(found))
 			return err
 		}
@@ -57,7 +57,7 @@ func (t *Tree) Share(from uint64, start int64, to uint64, offset, length int64) 
 			}
 		}
 		n.Size, shared = max(n.Size, end), end-offset
-		t.state.modified(n)
+		t.state.setModified(n)
 		return nil
 	})
 	return shared, err
@@ -65,7 +65,7 @@ func (t *Tree) Share(from uint64, start int64, to uint64, offset, length int64) 
 
 // pinSpans returns the first spans of a range, and pins their packs. The index does not know that
 // another file is about to need those, so gc could otherwise delete or repack them. It fails with EXDEV
-// if gc is already at it. It is called with the tree's lock held.
+// if gc is deleting or repacking one already. It is called with state.mu held.
 func (t *Tree) pinSpans(ino uint64, start, end int64) (spans, error) {
 	lookUp := func() (found spans, err error) {
 		err = t.state.eachSpan(ino, start, end, func(s span) bool {
@@ -79,7 +79,8 @@ func (t *Tree) pinSpans(ino uint64, start, end int64) (spans, error) {
 		return nil, err
 	}
 	refs := packsOf(found)
-	if !t.repo.Writer().Pin(refs) {
+	pinned := t.repo.Writer().Pin(refs)
+	if !pinned {
 		return nil, syscall.EXDEV
 	}
 	again, err := lookUp() // a repack may have ended just before the pin

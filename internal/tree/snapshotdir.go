@@ -12,17 +12,19 @@ import (
 const (
 	// SnapshotDirName is its name.
 	SnapshotDirName = ".snapshots"
-	// SnapshotDirIno is its inode. It changes without the kernel being asked.
+	// SnapshotDirIno is its inode. Its entries change by no request of the kernel's, so the kernel must not cache them.
 	SnapshotDirIno = meta.MaxIno + 1
 )
 
-// InSnapshot reports whether an inode is in a snapshot, or is the directory of them all. Those never change.
+// InSnapshot reports whether an inode is in a snapshot, or is the directory of them all. Those are read-only.
 func InSnapshot(ino uint64) bool { return ino > meta.MaxIno }
 
+// snapshotNamed returns a place in st.snapshots, or -1.
 func (st *state) snapshotNamed(name string) int {
 	return slices.IndexFunc(st.snapshots, func(s meta.Snapshot) bool { return s.Name == name })
 }
 
+// snapshotWith returns the snapshot that an inode is in, or ESTALE if that has been deleted.
 func (st *state) snapshotWith(ino uint64) (meta.Snapshot, error) {
 	i, ok := slices.BinarySearchFunc(st.snapshots, meta.SnapshotOf(ino), func(s meta.Snapshot, number uint64) int { return cmp.Compare(s.Number, number) })
 	if !ok {

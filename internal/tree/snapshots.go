@@ -57,9 +57,9 @@ func (t *Tree) CreateSnapshot(ctx context.Context, name string, when time.Time) 
 	if err != nil {
 		return Snapshot{}, err
 	}
-	s := meta.Snapshot{Number: counts.LastSnapshot + 1, Name: cmp.Or(name, when.Format(timeName)), Time: when.Unix()}
+	s := meta.Snapshot{Number: counts.LastSnapshot + 1, Name: cmp.Or(name, when.Format(snapshotTimeFormat)), Time: when.Unix()}
 	for i := 2; name == "" && t.state.snapshotNamed(s.Name) >= 0; i++ {
-		s.Name = fmt.Sprint(when.Format(timeName), "-", i)
+		s.Name = fmt.Sprint(when.Format(snapshotTimeFormat), "-", i)
 	}
 	if t.state.snapshotNamed(s.Name) >= 0 {
 		return Snapshot{}, fmt.Errorf("there is a snapshot %q already; choose another name, or delete it first", s.Name)
@@ -74,10 +74,10 @@ func (t *Tree) CreateSnapshot(ctx context.Context, name string, when time.Time) 
 	return snapshotOf(s), nil
 }
 
-const timeName = "2006-01-02_150405"
+const snapshotTimeFormat = "2006-01-02_150405"
 
-// DeleteSnapshots deletes all of some snapshots or none. They are known by their numbers, or if
-// those are 0 by their names.
+// DeleteSnapshots deletes all of some snapshots or none. Each is found by its name. If its number is not
+// 0, that must match too, so that a newer snapshot of the same name is safe.
 func (t *Tree) DeleteSnapshots(some []Snapshot) (deleted []Snapshot, err error) {
 	if err := t.repo.CheckWritable(); err != nil || len(some) == 0 {
 		return nil, err
@@ -94,7 +94,7 @@ func (t *Tree) DeleteSnapshots(some []Snapshot) (deleted []Snapshot, err error) 
 			numbers, deleted = append(numbers, number), append(deleted, snapshotOf(t.state.snapshots[i]))
 		}
 	}
-	// They go from view first, or a reader would take an extent that is gone for a hole.
+	// The snapshots are hidden before the commit. Otherwise a reader could find an extent gone, and take it for a hole.
 	before := t.state.snapshots
 	t.setSnapshots(slices.DeleteFunc(slices.Clone(before), func(s meta.Snapshot) bool { return slices.Contains(numbers, s.Number) }))
 	if err := t.repo.DeleteSnapshots(numbers); err != nil {

@@ -20,13 +20,13 @@ type state struct {
 	open   *group // takes new changes
 	closed *group // being committed, or to be tried again; else nil
 
-	orphans    map[uint64]bool // inodes that have no name, but are still in use
-	oldOrphans []uint64        // those that an earlier process has left
-	snapshots  []meta.Snapshot // by number
-	inodeCount int64
-	lastIno    uint64
-	indexed    uint64 // no higher inode is known to the index alone
-	stopped    bool   // no more changes are taken
+	orphans        map[uint64]bool // inodes that have no name, but are still in use
+	oldOrphans     []uint64        // orphans that an earlier process has left in the index
+	snapshots      []meta.Snapshot // by number
+	inodeCount     int64
+	lastIno        uint64
+	lastIndexedIno uint64 // an inode with a higher number is new, so the index need not be asked about it
+	stopped        bool   // no more changes are taken
 }
 
 func loadState(files repo.Files) (*state, error) {
@@ -36,7 +36,7 @@ func loadState(files repo.Files) (*state, error) {
 	cache, cacheErr := newCache(files)
 	return &state{
 		files: files, cache: cache, open: newGroup(), orphans: map[uint64]bool{}, oldOrphans: oldOrphans, snapshots: snapshots,
-		inodeCount: counts.Inodes, lastIno: counts.LastIno, indexed: counts.LastIno,
+		inodeCount: counts.Inodes, lastIno: counts.LastIno, lastIndexedIno: counts.LastIno,
 	}, cmp.Or(countsErr, snapshotsErr, orphansErr, cacheErr)
 }
 
@@ -80,7 +80,7 @@ func (st *state) lookup(dir uint64, name string) (Inode, error) {
 			return st.inode(e.Ino)
 		}
 	}
-	if dir > st.indexed {
+	if dir > st.lastIndexedIno {
 		return Inode{}, syscall.ENOENT
 	}
 	return st.indexedLookup(dir, name)
@@ -94,6 +94,7 @@ func (st *state) indexedLookup(dir uint64, name string) (Inode, error) {
 	return st.inode(ino)
 }
 
+// entries yields the entries of a directory, in no particular order.
 func (st *state) entries(dir uint64) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		groups := st.groups()
@@ -120,7 +121,7 @@ func (st *state) entries(dir uint64) iter.Seq2[Entry, error] {
 	}
 }
 
-// closeOpenGroup sets the changes so far aside for a commit, with those of any that has failed.
+// closeOpenGroup sets the changes so far aside for a commit. If the last commit failed, they join its group.
 func (st *state) closeOpenGroup() {
 	st.dropOldOrphans()
 	if st.closed == nil {

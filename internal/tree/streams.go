@@ -7,7 +7,8 @@ import (
 	"github.com/rcfs/rcfs/internal/repo"
 )
 
-// How many files may each have a chunk growing. One more ends that of the file written longest ago.
+// At most this many streams are kept, since each holds an unfinished chunk in memory. A further one closes the
+// stream that was used longest ago.
 const maxStreams = 32
 
 // writeStreams keeps a [repo.Stream] for each file that is being written from start to end, so that its
@@ -58,7 +59,7 @@ func (all *writeStreams) putBack(s fileStream) {
 	}
 }
 
-// remove is called with all.mu held. It returns the zero value for a negative index.
+// remove takes a stream out of the list, or returns the zero value for a negative index. It is called with all.mu held.
 func (all *writeStreams) remove(i int) (s fileStream) {
 	if i >= 0 {
 		s = all.idle[i]

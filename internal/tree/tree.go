@@ -1,9 +1,9 @@
 // Package tree is the files of a volume: names, inodes and extents, with their uncommitted changes.
 //
-// Changes gather in memory as a group, which lookups see on top of the index. A commit closes the
-// group, and has the repo store its content and then one record of it. The next group fills
-// meanwhile. A commit that fails keeps its group, and the next one takes it along, so the peers only
-// ever hold whole past states of the tree.
+// The changes since the last commit are kept in memory as a group, which lookups see on top of the index.
+// A commit closes the group, and has the repo store first its file content and then one record of all its
+// changes. New changes go to a new group meanwhile. If the commit fails, the next commit merges the two
+// groups, so the peers only ever hold whole past states of the tree.
 //
 // [Tree] has the operations of a filesystem, and returns a [syscall.Errno] where a system call would.
 // [Committer] decides when changes are taken and when they are committed.
@@ -103,7 +103,7 @@ func (t *Tree) List(dir uint64) ([]Entry, error) {
 	return list, nil
 }
 
-// change runs an edit of an inode, and of others in its tree, once it is admitted.
+// change admits and applies an edit. ino is an inode that it changes, which must not be in a snapshot.
 func (t *Tree) change(e effect, ino uint64, edit func() error) error {
 	if InSnapshot(ino) {
 		return syscall.EROFS
@@ -126,6 +126,6 @@ func (t *Tree) apply(edit func() error) error {
 	return edit()
 }
 
-// IsNotFound reports whether an error of the tree means that a name or an inode does not exist. One
-// that only wraps ENOENT is about a file of a peer or of the index, and does not.
+// IsNotFound reports whether an error of the tree means that a name or an inode does not exist. That is
+// only a bare ENOENT: an error that wraps it is about a missing file of a peer or of the index.
 func IsNotFound(err error) bool { return err == syscall.ENOENT } //nolint:errorlint // see above

@@ -9,8 +9,8 @@ import (
 const (
 	// maxFileSize is the largest size of a file.
 	maxFileSize = 1 << 60
-	// A write that leaves a shorter gap at the end of a file fills it, as on a disk. So the zeros
-	// that rsync --sparse skips do not cut a file's chunks short.
+	// A write that starts less than this past the end of a file fills the gap with zeros, and makes no
+	// hole. Otherwise each short run of zeros that rsync --sparse skips would end a chunk.
 	minHole = 4096
 )
 
@@ -63,7 +63,8 @@ func (t *Tree) sizeOf(ino uint64) (int64, error) {
 }
 
 // write maps a range of a file, from start on, to some pieces. Their bytes before offset are the zeros
-// that fill a gap. Those are used only past the end of the file, which may have grown since.
+// that fill a gap. Another write may have put data into that gap since the caller saw the size, so the zeros
+// are used only past the end of the file as it is now.
 func (st *state) write(ino uint64, start, offset int64, pieces []repo.Piece) error {
 	n, err := st.regularFile(ino)
 	if err != nil {
@@ -83,14 +84,14 @@ func (st *state) write(ino uint64, start, offset int64, pieces []repo.Piece) err
 		return err
 	}
 	n.Size, n.Allocated = max(n.Size, end), n.Allocated-replaced+end-from
-	st.modified(n)
+	st.setModified(n)
 	for _, s := range written {
 		st.open.overwrite(ino, s)
 	}
 	return nil
 }
 
-func (st *state) modified(n Inode) {
+func (st *state) setModified(n Inode) {
 	n.Mtime = Now()
 	n.Ctime = n.Mtime
 	st.open.setInode(n)

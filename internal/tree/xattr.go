@@ -12,7 +12,7 @@ import (
 const (
 	// Linux takes no longer value, and returns no longer list of names.
 	maxXattr = 64 << 10
-	// All the names and values of one file.
+	// The limit for all the names and values of one file together.
 	maxXattrs = 256 << 10
 )
 
@@ -42,7 +42,8 @@ func xattr(n Inode, name string) (value string, ok bool) {
 // putXattr sets an attribute, or with nil removes it. It returns the size of the list of names.
 func putXattr(n *Inode, name string, value *string) (listSize int) {
 	all := maps.Collect(xattrsOf(*n))
-	if delete(all, name); value != nil {
+	delete(all, name)
+	if value != nil {
 		all[name] = *value
 	}
 	var packed []byte
@@ -92,7 +93,7 @@ func (t *Tree) XattrNames(ino uint64) (names []string, err error) {
 
 // XattrOptions are the conditions of setting an extended attribute.
 type XattrOptions struct {
-	// Create and Replace insist that it does not, or does, exist.
+	// Create fails if the attribute exists, and Replace fails if it does not.
 	Create, Replace bool
 	// DropSetGID takes that bit from a file whose access ACL is set.
 	DropSetGID bool
@@ -109,11 +110,13 @@ func (t *Tree) SetXattr(ino uint64, name, value string, options XattrOptions) er
 		case len(value) > maxXattr:
 			return syscall.E2BIG
 		}
-		if putXattr(n, name, &value) > maxXattr || len(n.Xattrs) > maxXattrs {
+		listSize := putXattr(n, name, &value)
+		if listSize > maxXattr || len(n.Xattrs) > maxXattrs {
 			return syscall.ENOSPC
 		}
 		if name == accessACL {
-			if setAccessACL(n, acl(value)); options.DropSetGID {
+			setAccessACL(n, acl(value))
+			if options.DropSetGID {
 				n.Mode &^= syscall.S_ISGID
 			}
 		}
@@ -121,7 +124,7 @@ func (t *Tree) SetXattr(ino uint64, name, value string, options XattrOptions) er
 	})
 }
 
-// RemoveXattr removes an extended attribute. An ACL need not be there.
+// RemoveXattr removes an extended attribute. Removing an ACL that is not there succeeds.
 func (t *Tree) RemoveXattr(ino uint64, name string) error {
 	return t.changeXattr(alters, ino, name, func(n *Inode, exists bool) error {
 		if !exists && name != accessACL && name != defaultACL {
@@ -138,13 +141,15 @@ func (t *Tree) changeXattr(e effect, ino uint64, name string, edit func(n *Inode
 	}
 	return t.change(e, ino, func() error {
 		n, err := t.state.inode(ino)
-		if _, exists := xattr(n, name); err == nil {
-			err = edit(&n, exists)
+		if err != nil {
+			return err
 		}
-		if err == nil {
-			n.Ctime = Now()
-			t.state.open.setInode(n)
+		_, exists := xattr(n, name)
+		if err := edit(&n, exists); err != nil {
+			return err
 		}
-		return err
+		n.Ctime = Now()
+		t.state.open.setInode(n)
+		return nil
 	})
 }

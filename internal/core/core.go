@@ -71,8 +71,8 @@ func (v *Volume) Repo() *repo.Repo { return v.repo }
 // Tree returns the files.
 func (v *Volume) Tree() *tree.Tree { return v.tree }
 
-// Pending is what upkeep needs of the changes that are not committed. [tree.Committer] documents
-// its methods.
+// Pending is what scrubs, repairs and gc may do with the changes that are not committed. [tree.Committer]
+// documents its methods.
 type Pending interface {
 	Flush() error
 	DropOldOrphans()
@@ -94,13 +94,13 @@ func (v *Volume) Status(ctx context.Context) (health.Status, error) {
 	return health.Check(ctx, v.repo, v.tree)
 }
 
-// NoteMount says that the kernel may have the tree in its caches, until gone is called.
+// NoteMount records that the volume is mounted, until the returned function is called.
 func (v *Volume) NoteMount() (gone func()) {
 	v.mounts.Add(1)
 	return func() { v.mounts.Add(-1) }
 }
 
-// Mounted reports whether the tree may be changed only through a mount.
+// Mounted reports whether the volume is mounted. The kernel then caches the tree, so every change must go through it.
 func (v *Volume) Mounted() bool { return v.mounts.Load() > 0 }
 
 // RestoreState undoes what another program has done to the small files of the state directory. It

@@ -70,13 +70,13 @@ const (
 	ChooseSide Step = "choose-side"
 )
 
-// isJob reports whether a step is done at once by a job that writes to the volume.
+// isJob reports whether a step is nothing but a job that writes to the volume, such as a scrub.
 func (s Step) isJob() bool {
 	return slices.Contains([]Step{Salvage, Scrub, ReplacePeer, RemovePeer, Recode}, s)
 }
 
-// advise returns the most urgent step for a status that has all else filled in. The widest pack
-// takes width peers.
+// advise returns the most urgent step. The rest of the status must be filled in. width is the most peers that
+// a pack has fragments on.
 func (s *Status) advise(width int) Advice {
 	away, isAway := s.findPeer(PeerStatus.away)
 	if s.State == Unavailable {
@@ -100,7 +100,7 @@ func (s *Status) advise(width int) Advice {
 		return Advice{Step: UnblockCommit}
 	case isUnwritable:
 		return Advice{Step: MakeWritable, Peer: unwritable}
-	case s.countPeers(PeerStatus.scrubMends) > 0:
+	case s.countPeers(PeerStatus.scrubWouldHelp) > 0:
 		return Advice{Step: Scrub}
 	case isAway && present >= width:
 		return Advice{Step: BringBackOrRemove, Peer: away}

@@ -20,9 +20,9 @@ const (
 // OtherSide is a state of the volume that some peers hold, and that is not this client's.
 type OtherSide struct {
 	Kind string `json:"kind"`
-	// Commit is its last, as a recovery takes it.
+	// Commit names the side's last commit, in the form of [repo.Recovery.Commit].
 	Commit string `json:"commit"`
-	// Commits counts the foreign ones, and Began is when their writer began.
+	// Commits counts the side's foreign commits, and Began is when their writer began.
 	Commits int                 `json:"commits"`
 	Began   time.Time           `json:"began,omitzero"`
 	Peers   format.List[string] `json:"peers"`
@@ -57,7 +57,7 @@ type ConflictChoices struct {
 	AwayPeer string
 	// RolledBack says that some peers may be old copies of their disks.
 	RolledBack bool
-	// Commit is the last of the last other side, whose files can be copied out. It is empty if they cannot.
+	// Commit names the last commit of one other side, from which its files can be recovered. It is empty if they cannot.
 	Commit string
 	// StateDir, Addresses and SSHCommand are what a recovery of that side needs.
 	StateDir   string
@@ -71,7 +71,7 @@ type ConflictChoices struct {
 	Overruled bool
 }
 
-// addConflict tells of a conflict with the peers, after all else in the status is known.
+// addConflict adds any conflict with the peers to the status. It comes last, since it overrides the advice.
 func (s *Status) addConflict(r *repo.Repo) {
 	c := r.Log().Conflict()
 	if c.Later {
@@ -112,6 +112,7 @@ func (s *Status) addConflict(r *repo.Repo) {
 	}
 }
 
+// kindOf returns the finding for the most serious part of a conflict, or "".
 func kindOf(c repo.Conflict) advice.Kind {
 	switch {
 	case c.Overruled:

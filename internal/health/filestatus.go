@@ -35,7 +35,7 @@ type FragmentStatus struct {
 	Size  int64          `json:"size"`
 }
 
-// CheckFile lists the peers as they were last probed, and returns the state of one file.
+// CheckFile returns the state of one file. It lists the peers that were online at the last probe, and probes none.
 func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path) (FileStatus, error) {
 	n, err := t.Walk(path)
 	if err != nil {
@@ -55,7 +55,7 @@ func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path
 			return s, err
 		}
 	}
-	packs := c.newTally(r.Writer().Width() - r.Writer().Settings().K)
+	packs := c.newPackTally(r.Writer().Width() - r.Writer().Settings().K)
 	for _, id := range ids {
 		p, err := r.Index().Pack(id)
 		if err == nil {

@@ -11,20 +11,20 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// tally sums up the health of packs.
-type tally struct {
+// packTally sums up the health of packs.
+type packTally struct {
 	*checker
-	margin          int // the fewest good fragments above k
+	margin          int // how many more peers may be lost: the fewest good fragments that a pack has beyond its k
 	count, degraded int
 	damaged         map[uint64]bool // inodes
 }
 
-func (c *checker) newTally(margin int) *tally {
-	return &tally{checker: c, margin: margin, damaged: map[uint64]bool{}}
+func (c *checker) newPackTally(margin int) *packTally {
+	return &packTally{checker: c, margin: margin, damaged: map[uint64]bool{}}
 }
 
-// add reports whether the pack matters: one that is lost does not if no file needs it.
-func (t *tally) add(p meta.Pack) (bool, error) {
+// add counts a pack, and reports whether its condition matters. That of a lost pack which no file needs does not.
+func (t *packTally) add(p meta.Pack) (bool, error) {
 	t.count++
 	good := len(t.inventory.Good(p))
 	mismatches, mismatched := t.scrubbed.Mismatches[p.ID]
@@ -55,7 +55,7 @@ func (t *tally) add(p meta.Pack) (bool, error) {
 	return true, err
 }
 
-func (t *tally) damagedFiles() ([]format.Path, error) {
+func (t *packTally) damagedFiles() ([]format.Path, error) {
 	var files []format.Path
 	finder := t.tree.NewPathFinder()
 	for ino := range t.damaged {
@@ -81,12 +81,13 @@ func (t *tally) damagedFiles() ([]format.Path, error) {
 	return files, nil
 }
 
-// verdict takes whether any file is damaged, and whether anything but the packs lacks redundancy.
-func (t *tally) verdict(damaged, short bool) (state State, lossesSurvivable int) {
+// verdict returns the state for the packs so far. damaged says that some file cannot be read, and lacksRedundancy
+// that something other than the packs, such as the log, has too few copies.
+func (t *packTally) verdict(damaged, lacksRedundancy bool) (state State, lossesSurvivable int) {
 	switch {
 	case damaged || t.margin < 0:
 		return Unavailable, 0
-	case short || t.degraded > 0:
+	case lacksRedundancy || t.degraded > 0:
 		return Degraded, t.margin
 	}
 	return Healthy, t.margin

@@ -49,8 +49,8 @@ func (p PeerStatus) readable() bool { return p.State == pool.Online || p.State =
 
 func (p PeerStatus) away() bool { return !p.readable() && !p.Leaving }
 
-// scrubMends reports whether a scrub would do the peer any good.
-func (p PeerStatus) scrubMends() bool {
+// scrubWouldHelp reports whether a scrub would do the peer any good.
+func (p PeerStatus) scrubWouldHelp() bool {
 	return !p.Leaving && (p.refillable || p.State == pool.Online && (p.BadFragments > 0 || p.needsScrub()))
 }
 
@@ -83,7 +83,7 @@ func (c *checker) peerStatuses(ctx context.Context, log repo.LogDamage) ([]PeerS
 		case seen.WriteProblem != nil:
 			s.Problem = errors.New("it cannot be written: " + strings.TrimPrefix(seen.WriteProblem.Error(), "peer "+s.Location+": "))
 		}
-		if s.State == pool.Offline { // any figures are those of some other disk
+		if s.State == pool.Offline { // its disk may be unmounted, and the figures those of the mount point
 			s.FreeBytes, s.TotalBytes = 0, 0
 		}
 		if Credible(held.Verified) > 0 {

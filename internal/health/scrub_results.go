@@ -14,12 +14,12 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// The index notes all damage to fragments. The file has only enough of it that a volume whose index
-// has been rebuilt does not pass for healthy.
+// The index notes all damage to fragments, but forgets it when it is rebuilt. So the file of scrub results
+// repeats up to this much of it, which is enough to keep the volume from passing for healthy.
 const maxKeptFragments, maxKeptBlocks = 256, 256
 
 // ScrubResults are what scrubs have found and not mended, as far as a listing of the peers does not show it.
-// They only ever make rcfs look again, regenerate or complain.
+// They lead only to another verification, a repair or a warning, so wrong results cannot lose data.
 //
 // Their file exists only while there are any. It is a line of JSON, and a line with the hash of that.
 type ScrubResults struct {
@@ -56,7 +56,7 @@ func noResults() ScrubResults {
 	}
 }
 
-// LoadScrubResults returns those that were last saved, and notes in the index any damage that it has
+// LoadScrubResults returns the results that were last saved, and notes in the index any damage that it has
 // forgotten. If their file is damaged, all peers count as unverified.
 func LoadScrubResults(r *repo.Repo) (ScrubResults, error) {
 	found := noResults()
@@ -96,7 +96,7 @@ func currentFragment(r *repo.Repo, pack, generation meta.ID) (_ meta.Fragment, o
 	return meta.Fragment{}, false, err
 }
 
-// SaveScrubResults first drops from found what is about peers, packs and fragments that are gone.
+// SaveScrubResults stores results, after dropping from them the peers, packs and fragments that are gone.
 // One caller at a time may use it.
 func SaveScrubResults(r *repo.Repo, found ScrubResults) error {
 	if err := dropObsolete(r, found); err != nil {
@@ -114,11 +114,18 @@ func SaveScrubResults(r *repo.Repo, found ScrubResults) error {
 	if len(found.Logs)+len(found.Unverified)+len(found.Failures)+len(found.Mismatches)+len(found.Damaged) > 0 {
 		line, _ := json.Marshal(found) // strings, numbers and ids always encode
 		err = statedir.ScrubResultsFile.Replace(r.Dir(), format.WithHash(line))
-	} else if err = os.Remove(path); errors.Is(err, fs.ErrNotExist) {
-		err = nil
+	} else {
+		err = removeIfExists(path)
 	}
 	if err != nil {
 		return fmt.Errorf("status will not know what the scrub has found: %w", err)
+	}
+	return nil
+}
+
+func removeIfExists(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
 	return nil
 }

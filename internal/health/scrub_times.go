@@ -24,12 +24,12 @@ type LastScrub struct {
 	Problems          int    `json:"problems"`
 }
 
-// NoteScrub keeps a scrub for [Check], also that of a later process.
+// NoteScrub saves the summary of a scrub in the state directory, where [Check] finds it.
 func NoteScrub(r *repo.Repo, scrub LastScrub) {
 	statedir.SaveNote(r.Dir(), statedir.LastScrubFile, scrub)
 }
 
-// NoteScrubInterval tells [Check], also that of a later process, when verification is overdue.
+// NoteScrubInterval saves in the state directory after how long [Check] is to call verification overdue.
 func NoteScrubInterval(r *repo.Repo, interval time.Duration) {
 	statedir.SaveNote(r.Dir(), statedir.ScrubIntervalFile, interval)
 }

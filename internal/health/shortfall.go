@@ -20,14 +20,14 @@ type Shortfall struct {
 	Unknown string
 }
 
-// ShortfallOf goes by the index, and by the peers as they were last seen. It asks them nothing.
+// ShortfallOf returns the shortfall according to the index and the last probe. It sends no request to a peer.
 func ShortfallOf(r *repo.Repo) (s Shortfall) {
 	if r.ReadOnly() {
 		return s
 	}
 	unplaced, err := r.Index().Unplaced()
 	if err != nil {
-		s.Unknown = err.Error() // what was committed stays so
+		s.Unknown = err.Error() // no error, since the commit that the caller reports on has succeeded
 	}
 	s.Packs, s.LossesSurvivable = unplaced.Packs, unplaced.Spare
 	peers := r.Peers().Staying()

@@ -38,7 +38,7 @@ type Status struct {
 	DamagedFiles     []format.Path
 	// WriteProblem is why writes fail now.
 	WriteProblem error
-	// Findings are doubts about the files being the newest or safe, and what was done to the index.
+	// Findings are warnings, such as that the peers may hold later commits, or that the index was rebuilt.
 	Findings []advice.Finding
 	// OtherSides are the states that peers hold beside this one. While there is any, nothing is deleted.
 	OtherSides []OtherSide
@@ -70,7 +70,7 @@ type Usage struct {
 	FreeBytes int64
 }
 
-// checker is one look at a volume.
+// checker holds what one check of a volume goes by.
 type checker struct {
 	repo      *repo.Repo
 	tree      *tree.Tree
@@ -78,7 +78,7 @@ type checker struct {
 	inventory *pack.Inventory
 }
 
-// newChecker lists the peers as they were last probed.
+// newChecker lists the fragments on the peers that were online at the last probe.
 func newChecker(ctx context.Context, r *repo.Repo, t *tree.Tree) (*checker, error) {
 	scrubbed, err := LoadScrubResults(r)
 	if err != nil {
@@ -118,7 +118,7 @@ func Check(ctx context.Context, r *repo.Repo, t *tree.Tree) (s Status, err error
 		s.Findings = append(s.Findings, advice.Finding{Kind: advice.NoIntactCopy})
 	}
 
-	packs := c.newTally(c.marginOfPeers(&s, codes, logDamage))
+	packs := c.newPackTally(c.marginOfPeers(&s, codes, logDamage))
 	if err := c.checkPacks(ctx, &s, packs); err != nil {
 		return s, err
 	}
@@ -127,9 +127,9 @@ func Check(ctx context.Context, r *repo.Repo, t *tree.Tree) (s Status, err error
 	}
 	s.Packs, s.DegradedPacks = packs.count, packs.degraded
 
-	unsound := s.countPeers(func(p PeerStatus) bool { return c.usable(p) && p.needsScrub() }) > 0
-	short := unsound || s.countPeers(c.usable) < r.Writer().Width() || t.Committer().Stuck() != nil
-	s.State, s.LossesSurvivable = packs.verdict(len(s.DamagedFiles) > 0, short)
+	peersNeedScrub := s.countPeers(func(p PeerStatus) bool { return c.usable(p) && p.needsScrub() }) > 0
+	lacksRedundancy := peersNeedScrub || s.countPeers(c.usable) < r.Writer().Width() || t.Committer().Stuck() != nil
+	s.State, s.LossesSurvivable = packs.verdict(len(s.DamagedFiles) > 0, lacksRedundancy)
 	s.Advice = s.advise(codes.Width())
 	s.Advice.OnWriter = s.Advice.Step != "" && r.RecoveredReadOnly()
 	s.Advice.AfterUnmount = s.Advice.Step.isJob() && r.ReadOnly() && !r.RecoveredReadOnly()
@@ -163,7 +163,7 @@ func (c *checker) writeProblem() error {
 func (c *checker) marginOfPeers(s *Status, codes repo.Codes, logDamage repo.LogDamage) int {
 	usable := s.countPeers(c.usable)
 	margin := min(usable, c.repo.Writer().Width()) - s.Code.K
-	if home := codes.CopyPeer(c.repo.Peers()); usable >= codes.LeastK() || home.Online() && c.inventory.Listed(home.ID) {
+	if copyPeer := codes.CopyPeer(c.repo.Peers()); usable >= codes.LeastK() || copyPeer.Online() && c.inventory.Listed(copyPeer.ID) {
 		margin = max(margin, 0)
 	}
 	// A recovery needs one intact copy of each record, and one marker.
@@ -172,7 +172,7 @@ func (c *checker) marginOfPeers(s *Status, codes repo.Codes, logDamage repo.LogD
 }
 
 // checkPacks adds every pack to a tally, and its fragments to the figures of their peers.
-func (c *checker) checkPacks(ctx context.Context, s *Status, packs *tally) error {
+func (c *checker) checkPacks(ctx context.Context, s *Status, packs *packTally) error {
 	peers := map[meta.ID]*PeerStatus{}
 	for i, p := range s.Peers {
 		peers[p.ID] = &s.Peers[i]
@@ -204,8 +204,9 @@ func (c *checker) checkPacks(ctx context.Context, s *Status, packs *tally) error
 			}
 		}
 	}
+	// A peer that lacks a fragment may have been rolled back, which the log then records as a conflict.
 	for id, seq := range lastMissing {
-		_ = c.repo.Log().NoteMissing(ctx, c.repo.Peers().Peer(id), seq) // its row tells of a peer that cannot be listed
+		_ = c.repo.Log().NoteMissing(ctx, c.repo.Peers().Peer(id), seq) // a peer that cannot be listed has that in its own status
 	}
 	if s.OverdueFragments > 0 {
 		s.Findings = append(s.Findings, advice.Finding{Kind: advice.Overdue, Count: s.OverdueFragments, Interval: interval})

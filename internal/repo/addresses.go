@@ -7,7 +7,7 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-func checkApart(dir string, locations []peers.Location) error {
+func checkNoPeerIsStateDir(dir string, locations []peers.Location) error {
 	for _, location := range locations {
 		if location.Host() == "" && localpath.Resolve(location.Path()) == localpath.Resolve(dir) {
 			return fmt.Errorf("peer %s is the state directory; give each its own", location)

@@ -15,7 +15,7 @@ type CodeInUse struct {
 	Packs int    `json:"packs"`
 }
 
-// Codes is the code of new packs, and after it those that a recode has yet to do away with.
+// Codes lists first the code of new packs, and then the codes of the packs that a recode has yet to rewrite.
 type Codes []CodeInUse
 
 func codesOf(db *meta.DB) (codes Codes, err error) {
@@ -31,10 +31,10 @@ func (r *Repo) Codes() (Codes, error) { return codesOf(r.index) }
 
 func byK(a, b CodeInUse) int { return a.K - b.K }
 
-// LeastK returns how many peers are enough for some of the data.
+// LeastK returns the smallest k: with fewer fragments, no pack can be read.
 func (codes Codes) LeastK() int { return slices.MinFunc(codes, byK).K }
 
-// GreatestK returns how many of its fragments are enough for any pack.
+// GreatestK returns the largest k: with so many fragments, any pack can be read.
 func (codes Codes) GreatestK() int { return slices.MaxFunc(codes, byK).K }
 
 // Width returns the most peers that a pack has fragments on.

@@ -11,7 +11,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// The codes that are special here.
+// The codes whose defaults differ from those of the rest.
 const (
 	hybrid  = "hybrid" // keeps a full copy on the first peer
 	replica = "replica"
@@ -29,8 +29,8 @@ type CodeSpecError struct{ error }
 func (e CodeSpecError) Unwrap() error { return e.error }
 
 // ResolveCode returns the code that a spec stands for, or a [CodeSpecError]. The empty spec stands for
-// the present code. So does any that agrees with it while a recode is unfinished, so that repeating a
-// request never begins another.
+// the present code. While a recode is unfinished, so does a spec that agrees with the present code, so that
+// repeating a request resumes the recode and does not begin another.
 func (r *Repo) ResolveCode(spec CodeSpec) (*codec.Code, error) {
 	codes, err := r.Codes()
 	if err != nil {
@@ -48,7 +48,7 @@ func (r *Repo) ResolveCode(spec CodeSpec) (*codec.Code, error) {
 	return code, nil
 }
 
-// forRecode keeps the name of the code, uses all the peers, and keeps k's share of n.
+// forRecode fills in the defaults for a recode: the present code's name, all the peers, and the present ratio of k to n.
 func (spec CodeSpec) forRecode(now meta.Settings, peers int) (*codec.Code, error) {
 	spec.Code = cmp.Or(spec.Code, now.Code)
 	code, err := spec.widest(peers-fullCopies(spec.Code), func(n int) int {
@@ -64,7 +64,7 @@ func (spec CodeSpec) forRecode(now meta.Settings, peers int) (*codec.Code, error
 	return code, err
 }
 
-// forNewVolume uses all the peers, with the code's own default for k.
+// forNewVolume fills in the defaults for a new volume: all the peers, and the code's own default for k.
 func (spec CodeSpec) forNewVolume(peers int) (*codec.Code, error) {
 	if spec.Code == hybrid && peers < 3 {
 		return nil, advice.Add(errors.New("code hybrid needs at least 3 peers, the first for the full copy"), advice.AddPeersOrReplicate)
@@ -76,11 +76,11 @@ func (spec CodeSpec) forNewVolume(peers int) (*codec.Code, error) {
 	return code, err
 }
 
-// widest fills in a spec that names its code: with the greatest n up to most, and the k for that.
+// widest returns the code of a spec whose Code is set. If N is not, it takes the largest n up to most that works.
 func (spec CodeSpec) widest(most int, kFor func(n int) int) (*codec.Code, error) {
 	for n := cmp.Or(spec.N, max(2, min(most, codec.MaxN(spec.Code)))); ; n-- {
 		code, err := codec.New(spec.Code, n, cmp.Or(spec.K, kFor(n)))
-		// Some n below its limit are too much for ommds at that k.
+		// ommds refuses some pairs of n and k below its largest n, so a smaller n is tried.
 		if err == nil || spec.N != 0 || spec.K != 0 || n <= 2 {
 			return code, err
 		}

@@ -37,7 +37,7 @@ func (r *Repo) Settle(ctx context.Context) error {
 
 // AddSnapshot commits a snapshot of the tree as the last commit has left it.
 func (r *Repo) AddSnapshot(s meta.Snapshot) error {
-	// A commit that the caller could cut short might still take effect.
+	// It takes no context from the caller: a commit that is cancelled midway may still take effect.
 	return r.commit(r.Context(), &meta.Changes{Snapshots: []meta.Snapshot{s}})
 }
 
@@ -70,7 +70,7 @@ func (r *Repo) Retire(ctx context.Context, record *meta.Changes) error {
 	return r.commit(ctx, record)
 }
 
-// Checkpoint stores the whole index on the peers, if that is worth while and they have room. It
+// Checkpoint stores the whole index on the peers, if that is worthwhile and they have room. It
 // returns the bytes that a new checkpoint takes on each peer, or 0 if it has made none.
 func (r *Repo) Checkpoint(ctx context.Context) (size int64, err error) {
 	if err := r.CheckWritable(); err != nil {
@@ -100,8 +100,10 @@ func (r *Repo) DropForeign(ctx context.Context) error {
 	return r.journal.Settle(ctx)
 }
 
-// ForgetRollbacks lets deletion go on after some peers were rolled back. The caller has made sure
-// that no file has suffered. It does nothing on a read-only repo, or if acknowledged commits were lost.
+// ForgetRollbacks allows deletion again after some peers were rolled back. The caller has made sure that no
+// file is damaged.
+//
+// It does nothing on a read-only repo, or if acknowledged commits were lost.
 func (r *Repo) ForgetRollbacks(ctx context.Context) {
 	if !r.readOnly {
 		r.journal.ForgetRollbacks(ctx)

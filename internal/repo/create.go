@@ -39,14 +39,14 @@ func NewSpec(code CodeSpec, addresses []string) (spec Spec, err error) {
 // dir. It returns what the user should know of the peers. If it fails, it leaves nothing behind,
 // here or on the peers.
 func Create(ctx context.Context, dir string, spec Spec, root meta.Inode, options Options) (found []advice.Finding, err error) {
-	if err := cmp.Or(checkUnused(dir), checkApart(dir, spec.Locations)); err != nil {
+	if err := cmp.Or(checkUnused(dir), checkNoPeerIsStateDir(dir, spec.Locations)); err != nil {
 		return nil, err
 	}
 	err = statedir.Create(dir, func() error {
-		if err := checkUnused(dir); err != nil { // another process may have held the lock
+		if err := checkUnused(dir); err != nil { // another process may have made a volume before this one got the lock
 			return err
 		}
-		found, err = populate(ctx, dir, spec, root, options)
+		found, err = initialize(ctx, dir, spec, root, options)
 		return err
 	})
 	return found, err
@@ -62,7 +62,7 @@ func checkUnused(dir string) error {
 	return nil
 }
 
-func populate(ctx context.Context, dir string, spec Spec, root meta.Inode, options Options) ([]advice.Finding, error) {
+func initialize(ctx context.Context, dir string, spec Spec, root meta.Inode, options Options) ([]advice.Finding, error) {
 	config := statedir.NewConfig(dir, statedir.Settings{Volume: meta.NewID(), SSHCommand: options.Peers.SSHCommand, Encrypted: spec.Encrypt})
 	p, err := pool.Open(config, options.Peers)
 	if err != nil {

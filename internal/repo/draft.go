@@ -11,14 +11,14 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// An index is made under another name, and takes its own only when it is complete. The one that
-// it replaces is kept until the next time.
+// A new index is built as a draft under another name, and renamed when it is complete. The index that it
+// replaces is kept until the next rebuild.
 const (
-	draftSuffix = ".new"
-	asideSuffix = ".aside"
+	draftSuffix    = ".new"
+	replacedSuffix = ".aside"
 )
 
-// An index is these files. The last is left by an earlier version.
+// An index consists of files with these suffixes. Only earlier versions of rcfs make -shm.
 var databaseSuffixes = []string{"", "-wal", "-sums", "-shm"}
 
 // draft is an index that is being made.
@@ -48,9 +48,9 @@ func (d *draft) discard() {
 	}
 }
 
-// checkSupersedes refuses a draft that is empty, or that lacks a commit of this client which the old
-// index may be the last to have.
-func (d *draft) checkSupersedes() error {
+// checkMayReplaceIndex refuses a draft that is empty, or that lacks a commit of this client. The old index
+// may have the only copy of that.
+func (d *draft) checkMayReplaceIndex() error {
 	switch {
 	case d.journal.Head().Seq == 0:
 		return advice.Add(errors.New("no peer that is online holds a commit to build the index from"), advice.RecoverFromPeers)
@@ -74,8 +74,8 @@ func (d *draft) install() error {
 		return fmt.Errorf("the index could not be written whole; make room in %s", d.dir)
 	}
 	for _, suffix := range databaseSuffixes {
-		_ = os.Remove(path + asideSuffix + suffix)
-		if err := os.Rename(path+suffix, path+asideSuffix+suffix); err != nil && !errors.Is(err, os.ErrNotExist) {
+		_ = os.Remove(path + replacedSuffix + suffix)
+		if err := os.Rename(path+suffix, path+replacedSuffix+suffix); err != nil && !errors.Is(err, os.ErrNotExist) {
 			return err
 		}
 	}

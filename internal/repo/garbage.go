@@ -11,8 +11,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// Garbage is objects on the peers that nothing needs, each with the warrant under which it may be
-// deleted. Only this package can make out a warrant.
+// Garbage is objects on the peers that nothing needs, each with its warrant: the reason for which it
+// may be deleted. The objects are private, so that no other package can give a warrant.
 type Garbage struct {
 	objects []journal.Deletion
 	// Spared says that some objects were left out, since they may hold what a damaged pack has lost.
@@ -21,11 +21,12 @@ type Garbage struct {
 	Problems []error
 }
 
-// FindGarbage returns the fragments that nothing needs, now that some packs are dead. In a dry run
-// those have not been retired, and are treated as if they were.
+// FindGarbage returns the fragments that nothing needs. dead are the packs that the caller has just
+// passed to [Repo.Retire]. In a dry run it has not done so, and they are treated as if it had.
 //
-// It looks at the peers, then at the uploads under way, then at the index. A pack passes from one to
-// the next in that order, so a live one is always seen.
+// It looks at the peers, then at the uploads under way, then at the index. A new pack is among
+// the uploads before it is on a peer, and stays among them until the index has it. So in this order a live pack
+// is never taken for garbage.
 func (r *Repo) FindGarbage(ctx context.Context, dead []meta.ID, dryRun bool) (g Garbage, err error) {
 	isDead := map[meta.ID]bool{}
 	for _, id := range dead {
@@ -65,7 +66,7 @@ func (r *Repo) FindGarbage(ctx context.Context, dead []meta.ID, dryRun bool) (g 
 	}
 	for _, o := range slices.Concat(slices.Collect(maps.Values(candidates))...) {
 		warrant := warrantFor(o, noted[o.Generation])
-		// A pack that the index no longer has may be the one from which a lost pack was made.
+		// While a pack has lost data, old packs are kept: one of them may be the source from which it was repacked.
 		if damaged && !isDead[o.Pack] && !o.Temporary && warrant != journal.Abandoned {
 			g.Spared = true
 			continue
@@ -94,7 +95,8 @@ func unneeded(inv *pack.Inventory, p meta.Pack, objects []pack.Object) []pack.Ob
 	})
 }
 
-// warrantFor takes the index's note of the object's generation, or the zero value.
+// warrantFor returns why an object may be deleted. note is what the index has noted of the object's generation,
+// or the zero value.
 func warrantFor(o pack.Object, note meta.Disposable) journal.Warrant {
 	switch {
 	case note.Pack != o.Pack:
@@ -105,7 +107,7 @@ func warrantFor(o pack.Object, note meta.Disposable) journal.Warrant {
 	return journal.Abandoned
 }
 
-// forgetAbsent drops the notes of fragments that are gone. It changes noted.
+// forgetAbsent drops from the index the notes of disposable fragments that are no longer on their peers. It changes noted.
 func (r *Repo) forgetAbsent(inv *pack.Inventory, objects []pack.Object, noted map[meta.ID]meta.Disposable) error {
 	for _, o := range objects {
 		delete(noted, o.Generation)
@@ -142,8 +144,10 @@ type Deleted struct {
 	Problems       []error
 }
 
-// DeleteGarbage first makes sure that no record but those in the index can ever take effect, which may
-// take a commit. It deletes nothing during a [Conflict].
+// DeleteGarbage deletes objects from the peers. The record of a failed commit may still name some of them, so
+// it first makes sure that no such record can ever take effect, which may take a commit.
+//
+// It deletes nothing during a [Conflict].
 func (r *Repo) DeleteGarbage(ctx context.Context, g Garbage, options DeleteOptions) (deleted Deleted, err error) {
 	objects := slices.DeleteFunc(slices.Clone(g.objects), func(d journal.Deletion) bool {
 		return d.Warrant == journal.Unknown && !options.UnknownToo
@@ -156,7 +160,8 @@ func (r *Repo) DeleteGarbage(ctx context.Context, g Garbage, options DeleteOptio
 		if err := r.journal.Confirm(ctx); err != nil {
 			return deleted, err
 		}
-		if results, err = r.journal.Delete(ctx, objects); err != nil {
+		results, err = r.journal.Delete(ctx, objects)
+		if err != nil {
 			return deleted, err
 		}
 	}

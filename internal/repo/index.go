@@ -15,7 +15,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// opener is all of a repo that must be there before its index can be opened or rebuilt.
+// opener holds the parts of a repo that are needed before its index can be opened or rebuilt.
 type opener struct {
 	config     *statedir.Config
 	pool       *pool.Pool
@@ -36,7 +36,7 @@ type index struct {
 
 var errEmpty = errors.New("the index is empty")
 
-// openIndex catches up an index that has some commits.
+// openIndex opens the index and applies the peers' later commits to it. It fails with errEmpty if there is no index.
 func (o *opener) openIndex(ctx context.Context) (*index, error) {
 	path := o.indexPath()
 	if _, err := os.Lstat(path); errors.Is(err, os.ErrNotExist) {
@@ -63,7 +63,7 @@ func (o *opener) openIndex(ctx context.Context) (*index, error) {
 	return x, nil
 }
 
-// openOrRebuild rebuilds an index that is missing, damaged or cannot be caught up.
+// openOrRebuild opens the index, after rebuilding it if it is missing, damaged or cannot be caught up.
 func (o *opener) openOrRebuild(ctx context.Context) (_ *index, wasDamaged bool, _ error) {
 	// One round may find that this client was overruled, one rebuilds, and one opens the result.
 	const rounds = 3
@@ -92,16 +92,20 @@ func (o *opener) rebuildClosed(ctx context.Context) error {
 		return err
 	}
 	defer d.discard()
-	if d.journal.Conflict().Behind && d.journal.StayBehind() {
-		return nil
+	if d.journal.Conflict().Behind {
+		keepOldIndex := d.journal.StayBehind()
+		if keepOldIndex {
+			return nil
+		}
 	}
-	if err := d.checkSupersedes(); err != nil {
+	if err := d.checkMayReplaceIndex(); err != nil {
 		return err
 	}
 	return d.install()
 }
 
-// learnFromOldIndex reads what it can of an index that an earlier version has left without a history.
+// learnFromOldIndex fills in the history file from an index of an earlier version, which kept its bookmarks in
+// the index, before that index is replaced.
 func (o *opener) learnFromOldIndex() {
 	if !statedir.IndexFile.Exists(o.config.Dir()) || !o.history.Fresh() {
 		return

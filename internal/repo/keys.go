@@ -18,7 +18,7 @@ import (
 type Key struct {
 	ID    meta.ID   `json:"id"`
 	Added time.Time `json:"added"`
-	// Current marks the one that was given or has just been added.
+	// Current marks the passphrase that has just been added, or else the one that was given.
 	Current bool `json:"current"`
 }
 
@@ -54,8 +54,8 @@ func wrappedOf(keys []meta.Key) (wrapped [][]byte) {
 	return wrapped
 }
 
-// noteKeys brings the configuration up to date, and returns the keys that have not been removed.
-func noteKeys(config *statedir.Config, j *journal.Journal) ([]meta.Key, error) {
+// saveKeysInConfig copies the keys that have not been removed into the configuration, and returns them.
+func saveKeysInConfig(config *statedir.Config, j *journal.Journal) ([]meta.Key, error) {
 	keys, err := j.Keys()
 	if err == nil {
 		config.Update(func(s *statedir.Settings) { s.WrappedKeys = wrappedOf(keys) })
@@ -64,7 +64,7 @@ func noteKeys(config *statedir.Config, j *journal.Journal) ([]meta.Key, error) {
 	return keys, err
 }
 
-// ChangeKeys returns the keyring that it leaves. A new passphrase is on all peers in reach before
+// ChangeKeys applies a change, and returns the resulting keyring. A new passphrase is on all peers in reach before
 // an old one is removed.
 func (r *Repo) ChangeKeys(ctx context.Context, c KeyChange) (ring Keyring, err error) {
 	r.changingKeys.Lock()
@@ -77,7 +77,7 @@ func (r *Repo) ChangeKeys(ctx context.Context, c KeyChange) (ring Keyring, err e
 		return ring, err
 	}
 	_, current := unwrap(wrappedOf(keys), c.Passphrase, r.pool.Volume())
-	if current == 0 && (!r.strayKey || c.Remove) {
+	if current == 0 && (!r.unknownKey || c.Remove) {
 		return ring, ErrWrongPassphrase
 	}
 	gone := slices.IndexFunc(keys, func(k meta.Key) bool { return c.Remove && (k.ID.String() == c.ID || c.ID == "" && k.ID == current) })
@@ -126,10 +126,11 @@ func (r *Repo) checkKeyChange(c KeyChange, keys []meta.Key, gone int) error {
 	return r.CheckWritable()
 }
 
-// commitKey spreads the keys first too, so that a removal never takes the last key that a peer has.
+// commitKey commits a new or removed key, and brings the keys on the peers up to date. It also does the latter
+// before the commit, so that a removal never takes the last key that a peer has.
 func (r *Repo) commitKey(ctx context.Context, k meta.Key) error {
 	r.pool.Probe(ctx)
-	if err := r.journal.Review(ctx).Err(); err != nil { // an old key could not be deleted
+	if err := r.journal.Review(ctx).Err(); err != nil { // in a conflict, the peers would keep a removed key
 		return err
 	}
 	if err := r.journal.SpreadKeys(ctx); err != nil {
@@ -138,6 +139,6 @@ func (r *Repo) commitKey(ctx context.Context, k meta.Key) error {
 	if err := r.commit(ctx, &meta.Changes{Keys: []meta.Key{k}}); err != nil {
 		return err
 	}
-	_, err := noteKeys(r.config, r.journal)
+	_, err := saveKeysInConfig(r.config, r.journal)
 	return errors.Join(err, r.journal.SpreadKeys(ctx))
 }

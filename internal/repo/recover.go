@@ -34,7 +34,7 @@ type Recovery struct {
 // peers. It writes nothing to them. State of the same volume that is there already is made anew.
 // It returns what the user should know of the peers that it was given.
 func Recover(ctx context.Context, dir string, r Recovery, options Options) (found []advice.Finding, err error) {
-	if err := checkApart(dir, r.Locations); err != nil {
+	if err := checkNoPeerIsStateDir(dir, r.Locations); err != nil {
 		return nil, err
 	}
 	if r.Commit != "" && statedir.ConfigFile.Exists(dir) && !journal.HasPin(dir) {
@@ -45,19 +45,19 @@ func Recover(ctx context.Context, dir string, r Recovery, options Options) (foun
 		if err != nil {
 			return err
 		}
-		p, useless, err := pool.Discover(ctx, config, r.Locations, options.Peers)
+		p, addressErrs, err := pool.Discover(ctx, config, r.Locations, options.Peers)
 		if err != nil {
 			return err
 		}
 		defer func() { _ = p.Close() }()
 		o := &opener{config: config, pool: p, passphrase: options.Passphrase}
-		found, err = o.recover(ctx, r, useless)
+		found, err = o.recover(ctx, r, addressErrs)
 		return err
 	})
 	return found, err
 }
 
-// recoveryConfig returns a draft that starts from the configuration in dir, if that can be read.
+// recoveryConfig returns an unsaved configuration that starts from the configuration in dir, if that can be read.
 func recoveryConfig(dir string, r Recovery, options Options) (*statedir.Config, error) {
 	var settings statedir.Settings
 	old, err := statedir.LoadConfig(dir)
@@ -71,8 +71,8 @@ func recoveryConfig(dir string, r Recovery, options Options) (*statedir.Config, 
 	return statedir.NewConfig(dir, settings), nil
 }
 
-// recover takes why some of the given addresses were no use.
-func (o *opener) recover(ctx context.Context, r Recovery, useless []error) (found []advice.Finding, err error) {
+// recover builds the state directory from the pool's peers. addressErrs says why some addresses gave no peer.
+func (o *opener) recover(ctx context.Context, r Recovery, addressErrs []error) (found []advice.Finding, err error) {
 	if err := o.detectEncryption(ctx, r.Encrypted); err != nil {
 		return nil, err
 	}
@@ -92,19 +92,19 @@ func (o *opener) recover(ctx context.Context, r Recovery, useless []error) (foun
 	if err != nil {
 		return nil, err
 	}
-	if err := checkEnough(d.db, roster, given); err != nil {
-		return nil, errors.Join(append(useless, err)...)
+	if err := checkEnoughPeers(d.db, roster, given); err != nil {
+		return nil, errors.Join(append(addressErrs, err)...)
 	}
 	if err := o.catchUpWithOthers(ctx, d, roster); err != nil {
 		return nil, err
 	}
-	if err := d.checkSupersedes(); err != nil {
+	if err := d.checkMayReplaceIndex(); err != nil {
 		return nil, err
 	}
 	if _, err := o.checkKey(&d.index); err != nil {
 		return nil, err
 	}
-	for _, err := range useless {
+	for _, err := range addressErrs {
 		found = append(found, advice.Finding{Kind: advice.UnusableAddress, Err: err})
 	}
 	found = append(found, o.forgetFormerPeers(ctx, d, given)...)
@@ -115,8 +115,8 @@ func (o *opener) recover(ctx context.Context, r Recovery, useless []error) (foun
 	return found, d.install()
 }
 
-// checkEnough fails unless the given peers can give back some of the data.
-func checkEnough(db *meta.DB, roster []meta.Member, given []*pool.Peer) error {
+// checkEnoughPeers fails unless the given peers can give back some of the data.
+func checkEnoughPeers(db *meta.DB, roster []meta.Member, given []*pool.Peer) error {
 	codes, err := codesOf(db)
 	if err != nil {
 		return err
@@ -141,7 +141,7 @@ func checkEnough(db *meta.DB, roster []meta.Member, given []*pool.Peer) error {
 		len(usable), codes.GreatestK(), strings.Join(others, ", "))
 }
 
-// catchUpWithOthers takes in the peers that were not given, which may hold later commits.
+// catchUpWithOthers also reads the members that were not given, which may hold later commits.
 func (o *opener) catchUpWithOthers(ctx context.Context, d *draft, roster []meta.Member) error {
 	if !o.pool.TrustRecorded(ctx, roster) {
 		return nil

@@ -1,7 +1,7 @@
 // Package repo is a volume as it is stored: its peers, its commit log, its packs and its index. It is
 // the only way to commit, and the only way to delete from a peer. It knows nothing of paths or of FUSE.
 //
-// The four parts are private. Other packages look at them through the interfaces in views.go, none
+// Those four parts are private. Other packages look at them through the interfaces in views.go, none
 // of which can commit or delete.
 //
 //   - writer.go and stream.go take file content, and commit it with the rows that refer to it.
@@ -37,7 +37,8 @@ type Options struct {
 	Peers pool.Options
 	// Passphrase is called only for an encrypted volume, and perhaps more than once.
 	Passphrase func() (string, error)
-	// ReadOnly keeps the repo from writing anything to any peer.
+	// ReadOnly makes every method that would write to a peer fail. A caller that writes through a view, such
+	// as by [Log.Mend], must first ask [Repo.CheckWritable].
 	ReadOnly bool
 	// AllowDegraded lets new data have fewer fragments when a peer is full.
 	AllowDegraded bool
@@ -53,6 +54,8 @@ var (
 	ErrNotIndexed = journal.ErrNotIndexed
 	// ErrConflict marks what is refused because of a [Conflict].
 	ErrConflict = journal.ErrConflict
+	// ErrReadOnly refuses a change to a volume that this process has opened read-only.
+	ErrReadOnly = errors.New("the volume is open read-only")
 )
 
 // IsFull reports whether an error is for lack of space on the peers.
@@ -70,16 +73,16 @@ type Repo struct {
 	writer  *Writer
 	tasks   *task.Group
 
-	readOnly bool
-	strayKey bool        // the passphrase has opened a key that the index does not know
-	rebuilt  atomic.Bool // the index was damaged, at or since opening
+	readOnly   bool
+	unknownKey bool        // the passphrase has opened a key that the index does not know
+	rebuilt    atomic.Bool // the index was damaged, at or since opening
 
 	changingKeys sync.Mutex
 }
 
 // Open opens the volume whose state is in the absolute directory dir, which the caller must have
-// locked. An index that is behind the peers is caught up. One that is missing, damaged or overruled
-// is rebuilt.
+// locked. An index that is behind the peers is caught up. One that is missing or damaged is rebuilt,
+// and so is one whose last commits another client has overruled.
 func Open(ctx context.Context, dir string, options Options) (*Repo, error) {
 	config, err := statedir.LoadConfig(dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -113,7 +116,7 @@ func Open(ctx context.Context, dir string, options Options) (*Repo, error) {
 		}
 		return db, err
 	})
-	r.strayKey, err = o.checkKey(x)
+	r.unknownKey, err = o.checkKey(x)
 	if err == nil {
 		err = r.startWriter(options.AllowDegraded)
 	}
@@ -156,13 +159,13 @@ func (r *Repo) Close() error {
 func (r *Repo) Dir() string { return r.config.Dir() }
 
 // RestoreState writes the small files of the state directory again if another program has changed
-// them, as a restore of the home directory does. The index looks after itself.
+// them, as a restore of the home directory does. The index notices such a change by itself.
 func (r *Repo) RestoreState() {
 	r.config.Restore()
 	r.history.Restore()
 }
 
-// Encrypted reports whether the volume is.
+// Encrypted reports whether the volume is encrypted.
 func (r *Repo) Encrypted() bool { return r.keys != nil }
 
 // ReadOnly reports whether this process must write nothing to the peers.
@@ -182,9 +185,6 @@ func (r *Repo) CheckWritable() error {
 	return nil
 }
 
-// ErrReadOnly refuses a change to a volume that this process has opened read-only.
-var ErrReadOnly = errors.New("the volume is open read-only")
-
 // Pinned returns the start of the hash of the one commit that this state directory shows, or "".
 func (r *Repo) Pinned() string { return r.history.Pinned() }
 
@@ -193,7 +193,7 @@ func (r *Repo) Findings() (found []advice.Finding) {
 	if r.rebuilt.Load() {
 		found = append(found, advice.Finding{Kind: advice.IndexRebuilt, Name: r.Dir()})
 	}
-	if r.strayKey {
+	if r.unknownKey {
 		found = append(found, advice.Finding{Kind: advice.StrayKey})
 	}
 	return append(found, r.journal.Doubt()...)

@@ -15,7 +15,7 @@ import (
 
 // The roster is the list of the volume's peers, which commits record. One caller at a time changes it.
 
-// ErrHoldsGarbage is why a peer may not be empty when all that files need has left it.
+// ErrHoldsGarbage explains why a leaving peer may still hold fragments after all that files need has been moved.
 var ErrHoldsGarbage = errors.New("some may be of deleted files, and wait to be collected")
 
 // AddPeer makes an empty peer at an address, and commits it as a member.
@@ -57,7 +57,7 @@ func (r *Repo) join(ctx context.Context, address string, commit func(meta.Member
 	if err != nil {
 		return err
 	}
-	// The commit would copy the records too, but writers would wait for that.
+	// Copy the log to the new peer now. The commit would do that too, but would keep writers waiting meanwhile.
 	if _, err := r.journal.Mend(ctx, joined[0], nil); err != nil {
 		undo()
 		return err
@@ -120,7 +120,8 @@ func (r *Repo) RemoveDrained(ctx context.Context) (problems []error, err error) 
 	return problems, nil
 }
 
-// erase spares a peer that has served another client while it was given up for lost.
+// erase empties a peer that has left the roster. It refuses if the peer holds commits that this volume lacks,
+// as it does if another client has used it while this one took it for lost.
 func erase(ctx context.Context, j *journal.Journal, peer *pool.Peer) error {
 	standing, err := j.Standing(ctx, peer)
 	if err != nil {

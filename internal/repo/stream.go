@@ -18,9 +18,9 @@ type Stream struct {
 	chunker chunk.Chunker
 	written int64
 
-	chunk  *pack.Pending // the one that is growing, if any
-	size   int64         // of that
-	buffer []byte        // for the next
+	chunk  *pack.Pending // the chunk that is growing, if any
+	size   int64         // of that chunk so far
+	buffer []byte        // spare capacity for the next chunk
 }
 
 // Piece is the part of a write that went into one chunk.
@@ -40,7 +40,7 @@ func (w *Writer) NewStream() *Stream {
 }
 
 // Write copies some buffers to the end of the stream. It then calls use with the pieces that they
-// have become, in order, and returns what that does. use makes the rows that refer to the pieces.
+// have become, in order, and returns its error. use makes the rows that refer to the pieces.
 // No [Writer.Cut] comes between the two steps, so use must not wait for a commit.
 func (s *Stream) Write(use func([]Piece) error, buffers ...[]byte) error {
 	if err := s.writer.repo.CheckWritable(); err != nil {

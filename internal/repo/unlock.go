@@ -21,7 +21,8 @@ import (
 // ErrWrongPassphrase means that no key of the volume is wrapped with the passphrase.
 var ErrWrongPassphrase = advice.Add(errors.New("the passphrase is wrong"), advice.TryOtherPassphrase)
 
-// unlock gets the keys, if the configuration says that the volume is encrypted: no peer has a say in that.
+// unlock gets the keys, if the configuration says that the volume is encrypted. The peers are not asked whether
+// it is, or they could get plain data by hiding their keys.
 func (o *opener) unlock(ctx context.Context) error {
 	settings := o.config.Settings()
 	if !settings.Encrypted {
@@ -32,7 +33,7 @@ func (o *opener) unlock(ctx context.Context) error {
 		return err
 	}
 	keys, id := unwrap(settings.WrappedKeys, passphrase, settings.Volume)
-	if keys == nil { // another client may have added it
+	if keys == nil { // another client may have added the passphrase
 		stored, _ := keysOnPeers(ctx, o.pool)
 		if len(stored)+len(settings.WrappedKeys) == 0 {
 			return cmp.Or(ctx.Err(), errors.New("no peer in reach holds the volume's key; bring the others back"))
@@ -55,7 +56,7 @@ func (o *opener) useKeys(keys *seal.Keys) {
 	o.pool.SignNames(keys.Signature)
 }
 
-// unwrap returns what the first of some wrapped keys holds that a passphrase opens, with its id, or nil.
+// unwrap tries a passphrase on some wrapped keys. It returns the content and the id of the first that opens, or nil.
 func unwrap(wrapped [][]byte, passphrase string, volume meta.ID) (*seal.Keys, meta.ID) {
 	for _, one := range wrapped {
 		if keys, id := seal.Unwrap(one, passphrase, uint64(volume)); keys != nil {
@@ -65,15 +66,15 @@ func unwrap(wrapped [][]byte, passphrase string, volume meta.ID) (*seal.Keys, me
 	return nil, 0
 }
 
-// checkKey refuses a passphrase that has opened a copy of a key that was removed. It lets one pass that
-// the index does not know, and reports it as stray: that may be all that the user has after giving up
-// some commits.
-func (o *opener) checkKey(x *index) (stray bool, err error) {
+// checkKey refuses a passphrase that has opened a leftover copy of a removed key. It accepts a key that the
+// index has never had, and reports it as unknown: after giving up the commit that added it, the user may have
+// no other passphrase.
+func (o *opener) checkKey(x *index) (unknown bool, err error) {
 	if o.keys == nil {
 		return false, nil
 	}
 	isOpened := func(k meta.Key) bool { return k.ID == o.openedKey }
-	current, err := noteKeys(o.config, x.journal)
+	current, err := saveKeysInConfig(o.config, x.journal)
 	all, allErr := x.db.Keys()
 	if err != nil || allErr != nil || slices.ContainsFunc(current, isOpened) {
 		return false, errors.Join(err, allErr)
@@ -89,7 +90,7 @@ func (o *opener) checkKey(x *index) (stray bool, err error) {
 }
 
 // keysOnPeers returns the wrapped keys on the peers, first those that the most of them hold, and the
-// error of a peer that is there and cannot tell.
+// error of any peer that is online but cannot be read.
 func keysOnPeers(ctx context.Context, p *pool.Pool) (keys [][]byte, err error) {
 	p.Probe(ctx)
 	holders := map[string]int{}

@@ -50,7 +50,7 @@ type Index interface {
 	Usages() ([]meta.Usage, error)
 	DeadPacks() ([]meta.ID, error)
 
-	// These notes stay in the state directory.
+	// Notes of damage are kept only in the index, and are in no commit.
 	DamagedFragments(limit int) ([]meta.Fragment, error)
 	NoteBadBlocks(f meta.Fragment, blocks []int) error
 	ForgetUnaudited() error
@@ -59,7 +59,7 @@ type Index interface {
 // Peers returns the peers.
 func (r *Repo) Peers() Peers { return r.pool }
 
-// Peers is the part of [pool.Pool] that tells of the members and probes them.
+// Peers is the part of [pool.Pool] that lists the volume's peers and probes them.
 type Peers interface {
 	Members() []*pool.Peer
 	Staying() []*pool.Peer
@@ -87,7 +87,7 @@ type (
 	LogObject = journal.Object
 	// LogStanding is how the log of a peer compares with the index.
 	LogStanding = journal.Standing
-	// LogDamage is how much some damaged objects still matter.
+	// LogDamage says which damaged objects of the log are still needed, and how many intact copies are left.
 	LogDamage = journal.Damage
 )
 

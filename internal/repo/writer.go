@@ -27,13 +27,13 @@ type Writer struct {
 	lastChunk atomic.Uint64
 	growing   atomic.Int64 // bytes in chunks that have not ended yet
 
-	// cutting is shared by the writes under way, and held alone by Cut. So the chunks of a write and the
+	// Each write holds cutting for reading, and Cut holds it for writing. So the chunks of a write and the
 	// rows that refer to them go into the same commit. A chunk that was committed ahead of its rows
 	// would look like garbage.
 	cutting sync.RWMutex
 
 	mu      sync.Mutex
-	streams map[*Stream]bool // those that are open
+	streams map[*Stream]bool // the streams that are open
 }
 
 // Writer returns the writer of the repo.
@@ -52,7 +52,8 @@ type Changes interface {
 func (w *Writer) Cut(take func() bool) {
 	w.cutting.Lock()
 	defer w.cutting.Unlock()
-	if !take() {
+	taken := take()
+	if !taken {
 		return
 	}
 	w.mu.Lock()
@@ -69,7 +70,7 @@ func (w *Writer) Cut(take func() bool) {
 func (w *Writer) Commit(changes Changes) error {
 	var record meta.Changes
 	err := w.packs.Flush(changes.Chunks(), &record)
-	if err = cmp.Or(w.repo.journal.Stopped(), err); err != nil {
+	if err := cmp.Or(w.repo.journal.Stopped(), err); err != nil {
 		return err
 	}
 	changes.AddTo(&record)
@@ -88,11 +89,11 @@ func (w *Writer) Hurry() { w.packs.Hurry() }
 func (w *Writer) Wait() bool { return w.packs.Wait() }
 
 // Pin keeps some packs from being deleted or repacked until [Writer.Unpin], for rows that are to
-// refer to their chunks. It reports false, and pins none, if that is under way for one of them.
+// refer to their chunks. It reports false, and pins none, if one is being deleted or repacked.
 // A chunk may have moved since the caller looked it up, so the caller must look again afterwards.
 func (w *Writer) Pin(refs []pack.Ref) bool { return w.repo.packs.Pin(refs) }
 
-// Unpin is called when those rows have been committed or given up.
+// Unpin undoes a [Writer.Pin], once the rows have been committed or given up.
 func (w *Writer) Unpin(refs []pack.Ref) { w.repo.packs.Unpin(refs) }
 
 // Growing returns the bytes in chunks that have not ended yet.
@@ -118,7 +119,7 @@ func (w *Writer) Code() *codec.Code { return w.packs.Code() }
 func (w *Writer) Width() int { return w.Code().Fragments() }
 
 // CopyPeer returns the peer that takes a full copy of each new pack, or nil if the code has none.
-// It is as good as k others.
+// Its copy is enough to read a pack, as k other fragments are.
 func (w *Writer) CopyPeer() *pool.Peer { return w.packs.CopyPeer() }
 
 // PackSize returns the size at which a new pack is cut.

@@ -13,7 +13,7 @@ const (
 	dateTolerance = time.Hour
 	// A clock that has lost its time starts again before this year, mostly in 1970 or 2000.
 	firstYear = 2010
-	// So long a pause between two snapshots may be a clock that has jumped ahead.
+	// A longer pause between two snapshots may mean that the clock has jumped ahead.
 	clockJump = 3 * 366 * 24 * time.Hour
 )
 
@@ -32,7 +32,7 @@ type Dates struct {
 func byNumber(a, b tree.Snapshot) int { return cmp.Compare(a.Number, b.Number) }
 func byDate(a, b tree.Snapshot) int   { return cmp.Or(a.Time.Compare(b.Time), byNumber(a, b)) }
 
-// CheckDates takes snapshots in any order.
+// CheckDates sorts snapshots, which may be in any order, into [Dates].
 func CheckDates(snapshots []tree.Snapshot, now time.Time) (d Dates) {
 	var newest time.Time
 	for _, s := range slices.SortedFunc(slices.Values(snapshots), byNumber) {

@@ -19,7 +19,7 @@ type Rules struct {
 // Verdict is what becomes of a snapshot.
 type Verdict struct {
 	tree.Snapshot
-	// KeptAs names the rules that keep it, or else the doubt that does.
+	// KeptAs names the rules that keep it, or is "date in doubt". It is empty if the snapshot is to be deleted.
 	KeptAs format.List[string] `json:"kept_as"`
 }
 
@@ -46,7 +46,7 @@ func (r Rules) calendarRules() []rule {
 	}
 }
 
-// pick returns what the rule keeps of snapshots that are in order, newest first.
+// pick takes snapshots that are oldest first, and returns those that the rule keeps, newest first.
 func (r rule) pick(snapshots []tree.Snapshot) (kept []tree.Snapshot) {
 	for _, s := range slices.Backward(snapshots) {
 		if len(kept) == r.count {
@@ -73,18 +73,18 @@ func (r rule) acrossJump(snapshots []tree.Snapshot) rule {
 }
 
 // Apply returns a verdict for each snapshot, in their order. It goes by the local time zone.
-// A date that may be wrong never takes a place from one that is trusted.
+// The rules run once on the trusted snapshots alone, so one whose date may be wrong never displaces any of those.
 func (r Rules) Apply(snapshots []tree.Snapshot, now time.Time) []Verdict {
 	dates := CheckDates(snapshots, now)
 	keptAs := map[uint64]format.List[string]{}
-	for _, rivals := range [][]tree.Snapshot{dates.Trusted, slices.Concat(dates.Trusted, dates.Backdated)} {
-		rivals = slices.SortedFunc(slices.Values(rivals), byDate)
+	for _, candidates := range [][]tree.Snapshot{dates.Trusted, slices.Concat(dates.Trusted, dates.Backdated)} {
+		candidates = slices.SortedFunc(slices.Values(candidates), byDate)
 		rules := []rule{r.lastRule()}
 		for _, rule := range r.calendarRules() {
-			rules = append(rules, rule.acrossJump(rivals))
+			rules = append(rules, rule.acrossJump(candidates))
 		}
 		for _, rule := range rules {
-			for _, s := range rule.pick(rivals) {
+			for _, s := range rule.pick(candidates) {
 				if !slices.Contains(keptAs[s.Number], rule.name) {
 					keptAs[s.Number] = append(keptAs[s.Number], rule.name)
 				}
@@ -126,8 +126,8 @@ func (r Rules) maybeRecent(dates Dates) (recent []tree.Snapshot) {
 	for i, s := range dates.Backdated {
 		before, after := dates.around(s)
 		hasPlace := func(r rule) bool { return len(r.pick(after)) < r.count }
-		// Between two of the same day it is not the last of any period, unless the first of those
-		// was dated ahead. For that case it still counts as a day of its own.
+		// A snapshot that was made between two trusted ones of the same day is not the last of any period,
+		// unless the first of those was dated ahead. In case it was, the daily rule counts it as a day of its own.
 		sameDay := len(before) > 0 && len(after) > 0 && dayOf(before[len(before)-1]) == dayOf(after[0])
 		ownDay := len(after)+len(dates.Backdated[i+1:]) < r.Daily
 		if hasPlace(r.lastRule()) || ownDay || !sameDay && slices.ContainsFunc(r.calendarRules(), hasPlace) {

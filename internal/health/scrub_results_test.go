@@ -24,7 +24,7 @@ func editResults(v *volume, edit func(health.ScrubResults)) {
 
 func TestWhatAScrubFoundCountsUntilItIsCleared(t *testing.T) {
 	run(t, func(t *testing.T, v *volume) {
-		p, peer := packOf(v, "file"), v.Peer(0).ID
+		p, peer := packOfFile(v), v.Peer(0).ID
 		editResults(v, func(r health.ScrubResults) { r.Unverified[peer] = "why" })
 		v.Reopen()
 		expect.Equal(t, "reason", check(v, health.Degraded, 2, health.Scrub).Peers[0].Unverified, "why")
@@ -58,7 +58,7 @@ func TestResultsAboutWhatIsGoneAreDropped(t *testing.T) {
 		const gone = meta.ID(1)
 		editResults(v, func(r health.ScrubResults) {
 			r.Logs[gone], r.Unverified[gone], r.Mismatches[gone] = []string{"record"}, "why", nil
-			r.Failures[gone] = health.Failure{Pack: packOf(v, "file").ID}
+			r.Failures[gone] = health.Failure{Pack: packOfFile(v).ID}
 		})
 		expect.Equal(t, "their file exists", statedir.ScrubResultsFile.Exists(v.Dir), false)
 	})
@@ -66,7 +66,7 @@ func TestResultsAboutWhatIsGoneAreDropped(t *testing.T) {
 
 func TestDamageOutlivesTheIndex(t *testing.T) {
 	run(t, func(t *testing.T, v *volume) {
-		expect.NoError(t, v.Repo.Index().NoteBadBlocks(packOf(v, "file").Fragments[0], []int{0}))
+		expect.NoError(t, v.Repo.Index().NoteBadBlocks(packOfFile(v).Fragments[0], []int{0}))
 		editResults(v, func(health.ScrubResults) {})
 		v.Close()
 		expect.NoError(t, os.Remove(statedir.IndexFile.In(v.Dir)))

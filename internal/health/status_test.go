@@ -46,9 +46,9 @@ func store(v *volume, name string) {
 	v.Sync()
 }
 
-func packOf(v *volume, name string) meta.Pack {
+func packOfFile(v *volume) meta.Pack {
 	v.T.Helper()
-	ids, err := v.Repo.Index().PacksOf(v.Stat(name).Ino)
+	ids, err := v.Repo.Index().PacksOf(v.Stat("file").Ino)
 	expect.NoError(v.T, err)
 	p, err := v.Repo.Index().Pack(ids[0])
 	expect.NoError(v.T, err)
@@ -58,7 +58,7 @@ func packOf(v *volume, name string) meta.Pack {
 // lose deletes the fragments of "file" from some peers.
 func lose(v *volume, peers ...int) {
 	for _, i := range peers {
-		v.Disk(i).Edit(v.Disk(i).Names(packOf(v, "file").ID.String())[0], func([]byte) []byte { return nil })
+		v.Disk(i).Edit(v.Disk(i).Names(packOfFile(v).ID.String())[0], func([]byte) []byte { return nil })
 	}
 }
 
@@ -84,7 +84,7 @@ func TestAHealthyVolumeAndItsFigures(t *testing.T) {
 		s := check(v, health.Healthy, 2, "")
 		expect.NoError(t, s.WriteProblem)
 		expect.Equal(t, "logical, deduplicated and pending bytes", []int64{s.LogicalBytes, s.DeduplicatedBytes, s.PendingBytes}, []int64{10_000, 5000, 3})
-		expect.Equal(t, "stored bytes", s.StoredBytes, 4*packOf(v, "file").Fragments[0].Size)
+		expect.Equal(t, "stored bytes", s.StoredBytes, 4*packOfFile(v).Fragments[0].Size)
 		expect.Equal(t, "packs, degraded packs and peers", []int{s.Packs, s.DegradedPacks, len(s.Peers)}, []int{1, 0, 4})
 		expect.Between(t, "bytes read, which are only those of the markers", v.Traffic().BytesRead-before.BytesRead, 0, 1000)
 	})

@@ -11,7 +11,7 @@ import (
 
 // deleteGarbage deletes what the pass has a warrant for, and counts it.
 func (p *pass) deleteGarbage(ctx context.Context, garbage repo.Garbage) error {
-	if garbage.Spared {
+	if garbage.KeptForDamage {
 		p.freed.DeferredBy = MayHoldLostData
 	}
 	deleted, err := p.repo.DeleteGarbage(ctx, garbage, repo.DeleteOptions{UnknownToo: p.unknownToo, DryRun: p.options.DryRun})

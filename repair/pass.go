@@ -136,7 +136,7 @@ func (p *pass) run(ctx context.Context, stage string, tasks []packTask) error {
 	_ = workers.Wait() // a failure is the cause of ctx
 
 	// What is finished is worth keeping, also after an interruption.
-	lingering, cancel := task.Linger(ctx, 2*time.Second)
+	lingering, cancel := task.WithGrace(ctx, 2*time.Second)
 	defer cancel()
 	err := p.commit(lingering)
 	if ctx.Err() != nil {

@@ -98,7 +98,7 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 	p.problem(ctx, k.pending.Flush())
 	p.problem(ctx, p.scrub(ctx, false))
 	report, err := p.finish(ctx)
-	report.Findings = k.repo.Peers().Cautions(ctx, slices.DeleteFunc(k.repo.Peers().Members(), func(peer *pool.Peer) bool { return slices.Contains(before, peer) }))
+	report.Findings = k.repo.Peers().JoinFindings(ctx, slices.DeleteFunc(k.repo.Peers().Members(), func(peer *pool.Peer) bool { return slices.Contains(before, peer) }))
 	if err == nil && slices.Contains(k.repo.Peers().Members(), leaver) {
 		cause := errors.New("no other peer can take them")
 		if dead, _ := k.repo.Index().DeadPacks(); len(dead) > 0 {

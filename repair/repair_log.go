@@ -21,7 +21,7 @@ func (p *pass) repairLogs(ctx context.Context, asked bool) {
 }
 
 func (p *pass) recordsDue(peer *pool.Peer) bool {
-	return p.due(health.Credible(peer.Status().RecordsVerified.Unix()))
+	return p.due(health.TimeOrZero(peer.Status().RecordsVerified.Unix()))
 }
 
 func (p *pass) repairLog(ctx context.Context, peer *pool.Peer, asked bool) error {
@@ -30,7 +30,7 @@ func (p *pass) repairLog(ctx context.Context, peer *pool.Peer, asked bool) error
 	if whole && peer.Online() {
 		peer.VerifyMarker(ctx)
 	}
-	if s := peer.Status(); !p.options.DryRun && (s.State == pool.Wiped || s.BadMarker || s.Remakable && asked) {
+	if s := peer.Status(); !p.options.DryRun && (s.State == pool.Wiped || s.BadMarker || s.RootMissing && asked) {
 		p.problem(ctx, peer.Refill(ctx))
 	}
 	if !peer.Online() {
@@ -44,7 +44,7 @@ func (p *pass) repairLog(ctx context.Context, peer *pool.Peer, asked bool) error
 	if p.options.DryRun {
 		return nil
 	}
-	copied, err := p.repo.Log().Mend(p.repairing.Attach(ctx), peer, damaged)
+	copied, err := p.repo.Log().Repair(p.repairing.Attach(ctx), peer, damaged)
 	p.update(func(r *Report) { r.RecordsRepaired += copied })
 	// Only what reads back intact has been mended.
 	_, readErr := p.verifyLog(ctx, peer, false)

@@ -24,7 +24,7 @@ func (p *pass) needsPlace(inv *pack.Inventory, f meta.Fragment) bool {
 	}
 	status := peer.Status()
 	return !status.AwaySince.IsZero() && time.Since(status.AwaySince) >= p.options.DeadAfter ||
-		status.Remakable && p.options.DryRun
+		status.RootMissing && p.options.DryRun
 }
 
 func (p *pass) needsMove(inv *pack.Inventory, f meta.Fragment) bool {

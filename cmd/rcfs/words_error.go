@@ -82,6 +82,7 @@ var stepWords = map[advice.Step]string{
 	advice.DoWithoutUnusableCommit: "do without it and all after it: give rcfs recover the peers and --accept-older",
 
 	advice.Mount:                "run rcfs mount",
+	advice.MountAnew:            "mount the volume anew",
 	advice.Remount:              "or unmount and mount again",
 	advice.ForceUnmount:         "run rcfs unmount --force, mount again, and repeat your last copy",
 	advice.UseExistingMount:     "use it there, or run rcfs unmount first",

@@ -32,6 +32,7 @@ const (
 
 	// Mounts.
 	Mount
+	MountAnew
 	Remount
 	ForceUnmount
 	UseExistingMount

@@ -77,7 +77,7 @@ func (s *Status) addConflict(r *repo.Repo) {
 	if c.Later {
 		s.Findings = append(s.Findings, advice.Finding{Kind: advice.LaterCommits})
 	}
-	if pinned := r.Pinned(); pinned != "" {
+	if pinned := r.PinnedCommit(); pinned != "" {
 		s.Findings = append(s.Findings, advice.Finding{Kind: advice.Pinned, Name: pinned})
 	}
 	// A reader is expected to fall behind the writer.

@@ -62,18 +62,18 @@ func (p PeerStatus) needsScrub() bool {
 func (c *checker) peerStatuses(ctx context.Context, log repo.LogDamage) ([]PeerStatus, error) {
 	holdings, err := c.repo.Index().Holdings()
 	return task.Each(c.repo.Peers().Members(), func(peer *pool.Peer) PeerStatus {
-		var standing repo.LogStanding
+		var logStatus repo.LogStatus
 		problem := c.inventory.Problems[peer.ID]
 		if problem == nil && peer.Online() && !peer.Leaving() {
-			standing, problem = c.repo.Log().Standing(ctx, peer)
+			logStatus, problem = c.repo.Log().LogStatus(ctx, peer)
 		}
 		seen, held := peer.Status(), holdings[peer.ID]
 		s := PeerStatus{
 			Location: seen.Location.String(), State: seen.State, ID: peer.ID, Leaving: peer.Leaving(),
-			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: standing.Behind,
+			AwaySince: seen.AwaySince, StoredBytes: held.Bytes, Fragments: held.Fragments, RecordsBehind: logStatus.Behind,
 			FreeBytes: seen.Info.Free, TotalBytes: seen.Info.Total, HostHashes: seen.HostHashes, Caveats: seen.Info.Caveats,
 			RecordsDamaged: log.Needed[peer.ID], MarkerDamaged: seen.BadMarker, Unverified: c.scrubbed.Unverified[peer.ID],
-			refillable: seen.Remakable || seen.State == pool.Wiped,
+			refillable: seen.RootMissing || seen.State == pool.Wiped,
 		}
 		switch {
 		case seen.Problem != nil:
@@ -86,7 +86,7 @@ func (c *checker) peerStatuses(ctx context.Context, log repo.LogDamage) ([]PeerS
 		if s.State == pool.Offline { // its disk may be unmounted, and the figures those of the mount point
 			s.FreeBytes, s.TotalBytes = 0, 0
 		}
-		if Credible(held.Verified) > 0 {
+		if TimeOrZero(held.Verified) > 0 {
 			s.LastVerified = time.Unix(held.Verified, 0)
 		}
 		return s

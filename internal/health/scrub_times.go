@@ -41,9 +41,9 @@ func scrubInterval(r *repo.Repo) time.Duration {
 	return defaultInterval
 }
 
-// Credible returns a stored Unix time, or 0 if it lies in the future: a wrong clock has made it,
+// TimeOrZero returns a stored Unix time, or 0 if it lies in the future: a wrong clock has made it,
 // and it says nothing.
-func Credible(when int64) int64 {
+func TimeOrZero(when int64) int64 {
 	if when > time.Now().Add(clockSlack).Unix() {
 		return 0
 	}
@@ -53,7 +53,7 @@ func Credible(when int64) int64 {
 // LastKnownGood returns the Unix time at which a fragment was verified or else written, or 0.
 func LastKnownGood(f meta.Fragment) int64 {
 	if f.Verified != 0 {
-		return Credible(f.Verified)
+		return TimeOrZero(f.Verified)
 	}
-	return Credible(f.Written)
+	return TimeOrZero(f.Written)
 }

@@ -96,7 +96,7 @@ func (j *Journal) appendOnce(ctx context.Context, changes *meta.Changes, voters 
 	commit.Size = int64(len(record))
 	// A peer that is back may bring foreign commits.
 	j.inspectAll(ctx, slices.DeleteFunc(j.pool.Writable(), func(peer *pool.Peer) bool { return slices.Contains(j.holders, peer.ID) }))
-	upload := j.newRecordUpload(c, commit, record, reserve)
+	upload := newRecordUpload(j, c, commit, record, reserve)
 	err = j.db.Publish(commit, record, changes, func() error { return upload.run(ctx, voters) })
 	noteErr := upload.noteLogs()
 	if !upload.acknowledged {

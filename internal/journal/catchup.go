@@ -12,22 +12,32 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
+// replay brings the index of a journal that is being opened up to date, from one listing of the peers' logs.
+type replay struct {
+	journal *Journal
+	log     *logReader
+}
+
+func newReplay(ctx context.Context, j *Journal) replay {
+	return replay{journal: j, log: newLogReader(ctx, j.pool, j.keys)}
+}
+
 // catchUp brings the index up to the newest record on the peers. It repeats until the roster stops
 // changing, since a record may name new peers that hold later ones.
-func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) (*logReader, error) {
+func (j *Journal) catchUp(ctx context.Context, acceptOlder bool) (replay, error) {
 	const retries = 5
 	var failedAt meta.Commit
 	for failures := 0; ; {
 		j.pool.Probe(ctx)
-		l := j.newLogReader(ctx)
-		tip, before := l.tip(j.head), j.pool.Roster()
-		err := j.advance(ctx, l, acceptOlder)
+		r := newReplay(ctx, j)
+		tip, before := r.log.tip(j.head), j.pool.Roster()
+		err := r.advance(ctx, acceptOlder)
 		_, isGap := errors.AsType[gap](err)
 		switch {
 		case isGap && tip != failedAt && failures < retries: // a writer may have trimmed meanwhile
 			failedAt, failures = tip, failures+1
 		case err != nil || sameMembers(before, j.pool.Roster()):
-			return l, err
+			return r, err
 		}
 	}
 }
@@ -37,18 +47,19 @@ func sameMembers(a, b []meta.Member) bool {
 }
 
 // advance applies all that the peers have beyond the head.
-func (j *Journal) advance(ctx context.Context, l *logReader, acceptOlder bool) error {
-	j.dropTornTips(ctx, l)
-	known, newest := j.history.read(), nameOf(l.tip(j.head))
+func (r replay) advance(ctx context.Context, acceptOlder bool) error {
+	j := r.journal
+	r.dropTornTips(ctx)
+	known, newest := j.history.read(), nameOf(r.log.tip(j.head))
 	switch {
 	case known.Pinned != "":
-		return j.advanceToPinned(ctx, l, known.Pinned)
+		return r.advanceToPinned(ctx, known.Pinned)
 	case known.OverruledBy.Seq > 0 && (newest == known.OverruledBy || !newest.after(known.Acknowledged)):
 		j.overruled.Store(true)
-		return j.advanceToAcknowledged(ctx, l, known.Acknowledged)
+		return r.advanceToAcknowledged(ctx, known.Acknowledged)
 	}
-	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
-		err := j.advanceTo(ctx, l, tip)
+	for tip := r.log.tip(j.head); tip != j.head; tip = r.log.tip(j.head) {
+		err := r.advanceTo(ctx, tip)
 		missing, isGap := errors.AsType[gap](err)
 		// The base of a checkpoint has no record in the index, and so cannot be the head.
 		if !isGap || ctx.Err() != nil || j.head.Seq > 0 && j.head.Size == 0 {
@@ -61,69 +72,73 @@ func (j *Journal) advance(ctx context.Context, l *logReader, acceptOlder bool) e
 		}
 		j.skipped.Store(true)
 		j.doubt = []advice.Finding{{Kind: advice.CommitSkipped, Count: int(missing)}}
-		for seq, commits := range l.bySeq {
+		for seq, commits := range r.log.bySeq {
 			if seq >= min(uint64(missing), tip.Seq) {
 				for hash := range commits {
 					j.abandoned.Store(hash, true)
 				}
-				delete(l.bySeq, seq)
+				delete(r.log.bySeq, seq)
 			}
 		}
 	}
 	return nil
 }
 
-func (j *Journal) advanceToPinned(ctx context.Context, l *logReader, pinned string) error {
+func (r replay) advanceToPinned(ctx context.Context, pinned string) error {
+	j := r.journal
 	is := func(c meta.Commit) bool { return strings.HasPrefix(hex.EncodeToString(c.Hash[:]), pinned) }
 	if is(j.head) {
 		return nil
 	}
-	commit, ok := l.find(is)
+	commit, ok := r.log.find(is)
 	if !ok {
 		return advice.Add(fmt.Errorf("no peer in reach holds commit %s", pinned), advice.GivePeersOfCommit)
 	}
-	return j.advanceTo(ctx, l, commit)
+	return r.advanceTo(ctx, commit)
 }
 
-func (j *Journal) advanceToAcknowledged(ctx context.Context, l *logReader, acknowledged commitName) error {
+func (r replay) advanceToAcknowledged(ctx context.Context, acknowledged commitName) error {
+	j := r.journal
 	chain, err := j.chain()
 	if err != nil || chain.has(acknowledged) {
 		return err
 	}
-	commit, ok := l.find(func(c meta.Commit) bool { return c.Mark() == acknowledged.mark() })
+	commit, ok := r.log.find(func(c meta.Commit) bool { return c.Mark() == acknowledged.mark() })
 	if !ok {
 		return errGap(acknowledged.Seq)
 	}
-	return j.advanceTo(ctx, l, commit)
+	return r.advanceTo(ctx, commit)
 }
 
 // advanceTo brings the index to a commit, from a checkpoint if it is empty.
-func (j *Journal) advanceTo(ctx context.Context, l *logReader, tip meta.Commit) error {
+func (r replay) advanceTo(ctx context.Context, tip meta.Commit) error {
+	j := r.journal
 	if j.head.Seq == 0 {
-		if err := j.restore(ctx, l, tip); err != nil {
+		if err := r.restore(ctx, tip); err != nil {
 			return err
 		}
 	}
 	if tip.Seq <= j.head.Seq {
 		return ErrDiverged
 	}
-	chain, err := l.chain(ctx, j.head.Seq, tip)
+	chain, err := r.log.chain(ctx, j.head.Seq, tip)
 	if err != nil {
 		return err
 	}
-	return j.applyChain(ctx, l, chain)
+	return r.applyChain(ctx, chain)
 }
 
 // dropTornTips passes over newest records that are damaged, as a power cut may leave them, if
 // a majority lacks them: then they were never acknowledged.
-func (j *Journal) dropTornTips(ctx context.Context, l *logReader) {
-	for tip := l.tip(j.head); tip != j.head; tip = l.tip(j.head) {
+func (r replay) dropTornTips(ctx context.Context) {
+	j := r.journal
+	for tip := r.log.tip(j.head); tip != j.head; tip = r.log.tip(j.head) {
 		lacks := map[meta.ID]bool{}
-		for i, log := range l.listings {
+		for i, log := range r.log.listings {
 			_, listed := log[recordOf(tip).name]
-			lacks[l.peers[i].ID] = log != nil && !listed
+			lacks[r.log.peers[i].ID] = log != nil && !listed
 		}
-		if !majority(j.pool.Roster(), lacks) || !l.isTorn(ctx, tip) {
+		if !majority(j.pool.Roster(), lacks) || !r.log.isTorn(ctx, tip) {
 			return
 		}
 		j.abandoned.Store(tip.Hash, true)
@@ -132,16 +147,17 @@ func (j *Journal) dropTornTips(ctx context.Context, l *logReader) {
 				j.skipped.Store(true)
 			}
 		})
-		delete(l.bySeq[tip.Seq], tip.Hash)
+		delete(r.log.bySeq[tip.Seq], tip.Hash)
 	}
 }
 
 // applyChain applies the records of a chain in order. It applies each only after the next has named it
 // as its parent: where the real parent is missing from all peers, the chain may have an overruled
 // record in its place.
-func (j *Journal) applyChain(ctx context.Context, l *logReader, chain []meta.Commit) error {
+func (r replay) applyChain(ctx context.Context, chain []meta.Commit) error {
+	j := r.journal
 	var last fetched
-	for i, next := range fetchAhead(chain, func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
+	for i, next := range fetchAhead(chain, func(c meta.Commit) fetched { return r.log.fetchRecord(ctx, c) }) {
 		switch {
 		case next.err != nil:
 			return next.err
@@ -150,16 +166,17 @@ func (j *Journal) applyChain(ctx context.Context, l *logReader, chain []meta.Com
 		case i > 0 && next.Parent != chain[i-1].Hash:
 			return errGap(chain[i-1].Seq)
 		case i > 0:
-			if err := j.apply(chain[i-1], last); err != nil {
+			if err := r.apply(chain[i-1], last); err != nil {
 				return err
 			}
 		}
 		last = next
 	}
-	return j.apply(chain[len(chain)-1], last)
+	return r.apply(chain[len(chain)-1], last)
 }
 
-func (j *Journal) apply(commit meta.Commit, record fetched) error {
+func (r replay) apply(commit meta.Commit, record fetched) error {
+	j := r.journal
 	commit.Size = int64(len(record.data))
 	if err := j.db.Apply(commit, record.data, record.changes, false); err != nil {
 		return unusableIfRefused(commit.Seq, err)

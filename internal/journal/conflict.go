@@ -68,7 +68,7 @@ func (c Conflict) Err() error {
 	case c.Behind:
 		return advice.Add(fmt.Errorf("%w: those in reach lack its last commits, so nothing is deleted", ErrConflict), advice.SeeStatus)
 	case c.Later:
-		return fmt.Errorf("%w: they hold later commits, so nothing is deleted; mount the volume anew", ErrConflict)
+		return advice.Add(fmt.Errorf("%w: they hold later commits, so nothing is deleted", ErrConflict), advice.MountAnew)
 	}
 	return nil
 }

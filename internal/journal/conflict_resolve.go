@@ -58,7 +58,7 @@ func (j *Journal) ForgetRollbacks(ctx context.Context) {
 	}
 	for _, side := range c.RolledBack {
 		for _, peer := range side.Peers {
-			if standing, err := j.Standing(ctx, peer); err == nil && standing.Behind == 0 {
+			if logStatus, err := j.LogStatus(ctx, peer); err == nil && logStatus.Behind == 0 {
 				_ = j.forgetRollback(ctx, peer) // the next scrub tries again
 			}
 		}

@@ -129,8 +129,8 @@ func (h *History) Restore() {
 	h.update(func(*notes) { h.stored, _ = os.ReadFile(statedir.HistoryFile.In(h.dir)) })
 }
 
-// Learn takes over the bookmarks of an index, which are all that an earlier version has kept.
-func (h *History) Learn(db *meta.DB) {
+// ImportBookmarks takes over the bookmarks of an index, which are all that an earlier version has kept.
+func (h *History) ImportBookmarks(db *meta.DB) {
 	acknowledged, _ := db.Bookmark(meta.Acknowledged) // an index that does not tell adds nothing
 	givenUp, _ := db.Bookmark(meta.GivenUp)
 	h.update(func(n *notes) {
@@ -158,8 +158,8 @@ func (h *History) Reset(pinned string, acceptOlder bool) {
 	})
 }
 
-// Pinned returns what [History.Reset] was given.
-func (h *History) Pinned() string { return h.read().Pinned }
+// PinnedCommit returns what [History.Reset] was given.
+func (h *History) PinnedCommit() string { return h.read().Pinned }
 
 // read returns the notes, whose maps and lists the caller must not touch.
 func (h *History) read() notes {

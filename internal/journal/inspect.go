@@ -65,7 +65,7 @@ func (j *Journal) noteListing(peer meta.ID, log listing, held commitName) (found
 	var attempts []commitName
 	j.history.view(func(n *notes) { attempts = slices.Clone(n.Attempts) })
 	chain, err := j.chain()
-	if err != nil || len(chain.lineage) == 0 || j.history.Pinned() != "" {
+	if err != nil || len(chain.lineage) == 0 || j.history.PinnedCommit() != "" {
 		return found, err
 	}
 	j.history.update(func(n *notes) {
@@ -126,7 +126,8 @@ func sortedRuns(byEpoch map[uint64]foreignRun) []foreignRun {
 }
 
 // noteAll takes in the listings from which the index was caught up.
-func (j *Journal) noteAll(l *logReader) error {
+func (r replay) noteAll() error {
+	j := r.journal
 	chain, err := j.chain()
 	if err != nil {
 		return err
@@ -137,12 +138,12 @@ func (j *Journal) noteAll(l *logReader) error {
 	if j.own {
 		acknowledged = nameOf(j.head)
 	}
-	for i, log := range l.listings {
-		lacking[l.peers[i].ID] = endsBefore(log, acknowledged)
+	for i, log := range r.log.listings {
+		lacking[r.log.peers[i].ID] = endsBefore(log, acknowledged)
 	}
 	j.history.update(func(n *notes) { n.Attempts = slices.DeleteFunc(n.Attempts, chain.has) })
-	for i, log := range l.listings {
-		id := l.peers[i].ID
+	for i, log := range r.log.listings {
+		id := r.log.peers[i].ID
 		held := j.newestOn(id)
 		if lacking[id] && majority(j.pool.Roster(), lacking) && acknowledged.after(held) {
 			held = acknowledged

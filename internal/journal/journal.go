@@ -73,20 +73,27 @@ type Journal struct {
 	doubt    []advice.Finding // set by Open
 	writing  atomic.Bool      // see [Journal.Writing]
 	dropping atomic.Bool      // the commit under way is to overrule what the user has given up
-	// Open sets these, and the first commit clears them.
-	overruled, behind, skipped atomic.Bool // as in [Conflict]
+	conflictAtOpen
 
 	checkpointing sync.Mutex // taken before mu
 
 	mu             sync.Mutex
 	head           meta.Commit
-	lastEpoch      uint64    // the highest we tried to claim
-	own            bool      // this client made the head
-	headOnMajority bool      // a majority holds the head
-	checkpointSeq  uint64    // of the commit that records the checkpoint
-	holders        []meta.ID // the peers that took the last commit, or that the claim has just listed
-	storedAt       time.Time // of the last commit
-	listedAt       time.Time // of the last commit that listed the logs
+	lastEpoch      uint64 // the highest we tried to claim
+	own            bool   // this client made the head
+	headOnMajority bool   // a majority holds the head
+	checkpointSeq  uint64 // of the commit that records the checkpoint
+	lastUpload
+}
+
+// conflictAtOpen is what [Open] has found of a [Conflict], whose fields explain these. The first commit clears them.
+type conflictAtOpen struct{ overruled, behind, skipped atomic.Bool }
+
+// lastUpload is how the last record went to the peers, which decides what the next must check.
+type lastUpload struct {
+	holders  []meta.ID // the peers that took it, or that the claim has just listed
+	storedAt time.Time
+	listedAt time.Time // of the last commit that listed the logs
 }
 
 // Stopped returns why this process will write no more, or nil.

@@ -35,7 +35,7 @@ func (j *Journal) SpreadKeys(ctx context.Context) error {
 	}
 	var removed []Deletion
 	writable := j.pool.Writable()
-	errs := task.Each(writable, func(peer *pool.Peer) error { _, err := j.Mend(ctx, peer, nil); return err })
+	errs := task.Each(writable, func(peer *pool.Peer) error { _, err := j.Repair(ctx, peer, nil); return err })
 	for i, peer := range writable {
 		for _, k := range keys {
 			if errs[i] == nil && len(k.Wrapped) == 0 {

@@ -23,7 +23,7 @@ func (j *Journal) Garbage(ctx context.Context) (garbage []Deletion, err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	needed, neededErr := j.needed()
-	g, finderErr := j.newGarbageFinder()
+	g, finderErr := newGarbageFinder(j)
 	if err := errors.Join(neededErr, codesErr, finderErr); err != nil {
 		return nil, err
 	}
@@ -108,7 +108,7 @@ type garbageFinder struct {
 	trim       bool // and so do enough others
 }
 
-func (j *Journal) newGarbageFinder() (g garbageFinder, err error) {
+func newGarbageFinder(j *Journal) (g garbageFinder, err error) {
 	var errs [4]error
 	var noted []meta.Disposable
 	g.chain, errs[0] = j.chain()

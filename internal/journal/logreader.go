@@ -26,8 +26,8 @@ type logReader struct {
 	bySeq    map[uint64]map[[32]byte]meta.Commit
 }
 
-func (j *Journal) newLogReader(ctx context.Context) *logReader {
-	l := &logReader{volume: j.pool.Volume(), keys: j.keys, peers: nearestFirst(j.pool.Online()), bySeq: map[uint64]map[[32]byte]meta.Commit{}}
+func newLogReader(ctx context.Context, p *pool.Pool, keys *seal.Keys) *logReader {
+	l := &logReader{volume: p.Volume(), keys: keys, peers: nearestFirst(p.Online()), bySeq: map[uint64]map[[32]byte]meta.Commit{}}
 	l.listings = task.Each(l.peers, func(peer *pool.Peer) listing {
 		log, err := listLog(ctx, peer)
 		if err != nil {

@@ -43,8 +43,8 @@ func Open(ctx context.Context, p *pool.Pool, db *meta.DB, options Options) (*Jou
 	if err := j.setRoster(roster); err != nil {
 		return nil, err
 	}
-	j.history.Learn(db)
-	l, err := j.catchUp(ctx, options.AcceptOlder)
+	j.history.ImportBookmarks(db)
+	r, err := j.catchUp(ctx, options.AcceptOlder)
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
@@ -59,9 +59,9 @@ func Open(ctx context.Context, p *pool.Pool, db *meta.DB, options Options) (*Jou
 	j.behind.Store(!chain.has(acknowledged))
 	j.own = !j.behind.Load() && acknowledged.mark() == j.head.Mark()
 	j.headOnMajority = j.own
-	j.noteUnseen(l)
+	r.noteUnseen()
 	if err == nil && !options.Draft {
-		err = j.noteAll(l)
+		err = r.noteAll()
 	}
 	return j, err
 }
@@ -83,9 +83,9 @@ func (j *Journal) checkVolume() error {
 
 // Rebuild fills an empty index up to a commit, for a journal that is open to go on with.
 func Rebuild(ctx context.Context, p *pool.Pool, db *meta.DB, keys *seal.Keys, head meta.Commit) error {
-	p.Revive()
+	p.ProbeBriefly()
 	j := &Journal{pool: p, db: db, keys: keys}
-	return j.advanceTo(ctx, j.newLogReader(ctx), head)
+	return newReplay(ctx, j).advanceTo(ctx, head)
 }
 
 // Head returns the last commit.
@@ -107,8 +107,8 @@ func (j *Journal) StayBehind() (overruled bool) {
 	return overruled
 }
 
-// Doubt returns a finding if the index may not hold the newest commit, and else none.
-func (j *Journal) Doubt() []advice.Finding {
+// Findings returns a finding if the index may not hold the newest commit, and else none.
+func (j *Journal) Findings() []advice.Finding {
 	if j.heldClaim.Load() != nil {
 		return nil
 	}
@@ -117,13 +117,14 @@ func (j *Journal) Doubt() []advice.Finding {
 
 // noteUnseen doubts another client's head if the peers that were not seen could have acknowledged
 // a later commit among themselves.
-func (j *Journal) noteUnseen(l *logReader) {
+func (r replay) noteUnseen() {
+	j := r.journal
 	roster, unseen := j.pool.Roster(), map[meta.ID]bool{}
 	for _, m := range roster {
-		i := slices.Index(l.peers, j.pool.Peer(m.ID))
-		unseen[m.ID] = i < 0 || len(l.listings[i]) == 0
+		i := slices.Index(r.log.peers, j.pool.Peer(m.ID))
+		unseen[m.ID] = i < 0 || len(r.log.listings[i]) == 0
 	}
-	if !j.own && j.doubt == nil && j.history.Pinned() == "" && majority(roster, unseen) {
+	if !j.own && j.doubt == nil && j.history.PinnedCommit() == "" && majority(roster, unseen) {
 		j.doubt = []advice.Finding{{Kind: advice.FewPeersSeen}}
 	}
 }

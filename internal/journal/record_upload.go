@@ -51,7 +51,7 @@ type listed struct {
 }
 
 // newRecordUpload is called with j.mu held.
-func (j *Journal) newRecordUpload(c claim, commit meta.Commit, record []byte, reserve pool.Reserve) *recordUpload {
+func newRecordUpload(j *Journal, c claim, commit meta.Commit, record []byte, reserve pool.Reserve) *recordUpload {
 	// The monotonic clock stands still while the machine sleeps.
 	since := func(t time.Time) time.Duration { return max(time.Since(t), time.Since(t.Round(0)).Abs()) }
 	list := since(j.listedAt) > listingAge || since(j.storedAt) > commitPause && commit.Seq-j.checkpointSeq < shortLog

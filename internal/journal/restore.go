@@ -9,17 +9,17 @@ import (
 
 // restore fills an empty index from the latest checkpoint before tip that can be read whole. It
 // leaves the index empty if the records from the first on must do.
-func (j *Journal) restore(ctx context.Context, l *logReader, tip meta.Commit) error {
+func (r replay) restore(ctx context.Context, tip meta.Commit) error {
 	for from := tip; ; {
-		link := l.fetchRecord(ctx, from)
+		link := r.log.fetchRecord(ctx, from)
 		if link.err != nil || link.Checkpoint == 0 {
 			return link.err
 		}
-		recording, err := l.ancestor(ctx, link.Checkpoint, from)
+		recording, err := r.log.ancestor(ctx, link.Checkpoint, from)
 		if err != nil {
 			return err
 		}
-		f := l.fetchRecord(ctx, recording)
+		f := r.log.fetchRecord(ctx, recording)
 		if f.err != nil {
 			return f.err
 		}
@@ -28,21 +28,21 @@ func (j *Journal) restore(ctx context.Context, l *logReader, tip meta.Commit) er
 			return errGap(recording.Seq)
 		}
 		// A restored index is no use without the records that lead from it.
-		chain, err := l.chain(ctx, c.Base.Seq, tip)
+		chain, err := r.log.chain(ctx, c.Base.Seq, tip)
 		if err != nil {
 			return err
 		}
-		for _, f := range fetchAhead(chain[:recording.Seq-c.Base.Seq], func(c meta.Commit) fetched { return l.fetchRecord(ctx, c) }) {
+		for _, f := range fetchAhead(chain[:recording.Seq-c.Base.Seq], func(c meta.Commit) fetched { return r.log.fetchRecord(ctx, c) }) {
 			if f.err != nil {
 				return f.err
 			}
 		}
-		err = j.restoreFrom(ctx, l, c)
+		err = r.restoreFrom(ctx, c)
 		if !errors.Is(err, gap(c.Base.Seq)) {
 			return err
 		}
 		// A part is missing. Peers that lack a part keep their older records, so try the checkpoint before.
-		from, err = l.ancestor(ctx, c.Base.Seq, recording)
+		from, err = r.log.ancestor(ctx, c.Base.Seq, recording)
 		if err != nil {
 			return err
 		}
@@ -57,10 +57,11 @@ func (l *logReader) ancestor(ctx context.Context, seq uint64, of meta.Commit) (m
 	return chain[0], nil
 }
 
-func (j *Journal) restoreFrom(ctx context.Context, l *logReader, c *meta.Checkpoint) error {
-	want := headerOf(partMagic, l.volume, c.Base)
+func (r replay) restoreFrom(ctx context.Context, c *meta.Checkpoint) error {
+	j := r.journal
+	want := headerOf(partMagic, r.log.volume, c.Base)
 	err := j.db.Restore(c, func(yield func(*meta.Changes, error) bool) {
-		for _, part := range fetchAhead(partsOf(c), func(o Object) fetched { return l.fetch(ctx, o, want) }) {
+		for _, part := range fetchAhead(partsOf(c), func(o Object) fetched { return r.log.fetch(ctx, o, want) }) {
 			if !yield(part.changes, part.err) {
 				return
 			}

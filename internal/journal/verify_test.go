@@ -19,7 +19,7 @@ func TestDamagedRecordIsFoundAndMended(t *testing.T) {
 	damage, err := j.Assess(t.Context(), map[meta.ID][]string{peer.ID: {record.Name()}})
 	check(t, err)
 	expect.Equal(t, "damage", damage, Damage{Needed: map[meta.ID]int{peer.ID: 1}, FewestCopies: 4})
-	_, err = j.Mend(t.Context(), peer, damaged)
+	_, err = j.Repair(t.Context(), peer, damaged)
 	check(t, err)
 	c.only(0)
 	c.wantNames(c.client(), "a")

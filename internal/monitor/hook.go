@@ -73,7 +73,7 @@ func (h *hook) consider(ctx context.Context, v verdict) (settled bool) {
 
 func (h *hook) run(ctx context.Context, s report.Status, now summary) error {
 	// An unmount leaves a message that is on its way a moment to get out.
-	ctx, release := task.Linger(ctx, 5*time.Second)
+	ctx, release := task.WithGrace(ctx, 5*time.Second)
 	defer release()
 	ctx, cancel := context.WithTimeout(ctx, hookTimeout)
 	defer cancel()

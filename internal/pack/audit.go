@@ -25,8 +25,8 @@ func repaired(p meta.Pack, f meta.Fragment) bool {
 	return len(f.Coefficients) > 0 || slices.ContainsFunc(p.Fragments, func(other meta.Fragment) bool { return other.Commit < f.Commit })
 }
 
-// Audited is what an audit found, other than the bad blocks that it has noted in the index.
-type Audited struct {
+// AuditResult is what an audit found, other than the bad blocks that it has noted in the index.
+type AuditResult struct {
 	// Failures say why fragments could not be read, by slot.
 	Failures map[int]error
 	// Unresolved says that in some stripe no choice of fragments gives all chunks their hashes, so
@@ -39,13 +39,13 @@ type Audited struct {
 
 // Audit downloads some fragments of a pack, checks their tags and their content, and notes the
 // result in the index. It holds them all in memory.
-func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, error) {
+func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (AuditResult, error) {
 	c, err := s.open(p)
 	if err != nil {
-		return Audited{}, err
+		return AuditResult{}, err
 	}
 	d := s.newDecoder(c)
-	result := Audited{Failures: map[int]error{}, Complete: true}
+	result := AuditResult{Failures: map[int]error{}, Complete: true}
 	bad := make([][]int, len(p.Fragments))
 	for i, err := range task.Each(slots, func(slot int) (err error) {
 		f := p.Fragments[slot]
@@ -58,7 +58,7 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 		}
 	}
 	if ctx.Err() != nil {
-		return Audited{}, ctx.Err()
+		return AuditResult{}, ctx.Err()
 	}
 	for stripe := range c.geometry.Stripes() {
 		d.fetched[stripe] = true
@@ -66,7 +66,7 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 	for stripe := range c.geometry.Stripes() {
 		v, err := d.auditStripe(ctx, stripe)
 		if err != nil {
-			return Audited{}, err
+			return AuditResult{}, err
 		}
 		result.Complete = result.Complete && !v.undecodable
 		result.Unresolved = result.Unresolved || v.unresolved
@@ -88,7 +88,7 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (Audited, e
 			when = f.Verified
 		}
 		if err := s.db.NoteVerified(f, when, slices.Compact(slices.Sorted(slices.Values(bad[slot])))); err != nil {
-			return Audited{}, err
+			return AuditResult{}, err
 		}
 	}
 	return result, nil

@@ -9,7 +9,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-func (f *fixture) audit(p meta.Pack, slots ...int) Audited {
+func (f *fixture) audit(p meta.Pack, slots ...int) AuditResult {
 	f.t.Helper()
 	result, err := f.Audit(f.t.Context(), f.pack(p.ID), slots)
 	expect.NoError(f.t, err)
@@ -24,7 +24,7 @@ func TestAuditBlamesExactlyTheWrongBlock(t *testing.T) {
 			slots := rand.New(f.random).Perm(len(p.Fragments))
 			for _, slot := range slots {
 				f.miscompute(p, slot)
-				expect.Equal(t, "result", f.audit(p, slots...), Audited{Failures: map[int]error{}, Complete: true})
+				expect.Equal(t, "result", f.audit(p, slots...), AuditResult{Failures: map[int]error{}, Complete: true})
 				f.wantBadBlocks(p.ID, map[int][]int{slot: {0}})
 				f.miscompute(p, slot) // which undoes it
 			}

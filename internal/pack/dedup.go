@@ -87,7 +87,7 @@ func (w *Writer) reuseFromBatch(b *batch, it *item, first firstCopy) {
 }
 
 // pin keeps a pack until the batch is committed or has failed. It reports false if the pack is
-// reserved.
+// blocked.
 func (w *Writer) pin(b *batch, pack meta.ID) bool {
 	if slices.Contains(b.pins, pack) {
 		return true

@@ -11,7 +11,7 @@ func TestEqualContentIsStoredOnce(t *testing.T) {
 	f := newFixture(t, rs, 4, encrypted)
 	content := f.noise(minHurried)
 	first, sameBatch := f.add(content), f.add(content)
-	f.writer.Hurry()
+	f.writer.StartUpload()
 	places := f.commit(first, sameBatch, f.add(content))
 	places = append(places, f.commit(f.add(content))...)
 	for _, place := range places {
@@ -49,7 +49,7 @@ func TestDuplicateIsStoredAgainUnlessItsPackIsSafe(t *testing.T) {
 		"a peer is away":     {func(f *fixture, _ meta.Pack) { f.setAway(3) }, true},
 		"a fragment is gone": {func(f *fixture, p meta.Pack) { f.remove(p.Fragments[3]) }, false},
 		"a block is bad":     {func(f *fixture, p meta.Pack) { expect.NoError(f.t, f.MarkDamaged(p.Fragments[3])) }, false},
-		"it is reserved":     {func(f *fixture, p meta.Pack) { f.Reserve([]meta.ID{p.ID}) }, false},
+		"it is reserved":     {func(f *fixture, p meta.Pack) { f.BlockPins([]meta.ID{p.ID}) }, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t, rs, 4)

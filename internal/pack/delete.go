@@ -23,7 +23,7 @@ func (s *Store) deleteAbandoned(ctx context.Context, fragments []meta.Fragment) 
 }
 
 func (s *Store) delete(ctx context.Context, fragments []meta.Fragment, warrant journal.Warrant) (deleted []meta.Fragment) {
-	lingering, cancel := task.Linger(ctx, time.Second)
+	lingering, cancel := task.WithGrace(ctx, time.Second)
 	defer cancel()
 	fragments = slices.DeleteFunc(slices.Clone(fragments), func(f meta.Fragment) bool {
 		peer := s.pool.Peer(f.Peer)

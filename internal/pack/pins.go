@@ -11,11 +11,11 @@ import (
 //
 // Such a change may point a file at a stored chunk, by deduplication or by a copy, while the index
 // still shows that chunk as unused. So the change first pins the chunk's pack. A commit that deletes
-// packs, or moves their chunks, first reserves them, and leaves out those that are pinned. A reserved
+// packs, or moves their chunks, first blocks new pins on them, and leaves out those that are pinned. A blocked
 // pack gets no first pin.
 type pins struct {
-	mu               sync.Mutex
-	pinned, reserved counts
+	mu              sync.Mutex
+	pinned, blocked counts
 	// chunks pin whichever packs they are in, or come to be in.
 	chunks map[*Pending]int
 	// healed lists, for a pack, the damaged packs whose chunks it has stored again under the same ids. A
@@ -34,12 +34,12 @@ func (c counts) add(by int, packs ...meta.ID) {
 	}
 }
 
-// pin adds a pin, unless the pack is reserved and has none yet. If it has one, whoever reserved it
+// pin adds a pin, unless the pack is blocked and has none yet. If it has one, whoever blocked it
 // knows to leave it alone.
 func (p *pins) pin(id meta.ID) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	ok := p.reserved[id] == 0 || p.pinned[id] > 0
+	ok := p.blocked[id] == 0 || p.pinned[id] > 0
 	if ok {
 		p.pinned.add(1, id)
 	}
@@ -74,13 +74,13 @@ func (r Ref) pack() meta.ID {
 	return place.Pack
 }
 
-// Pin pins all of some packs until [Store.Unpin], or none if one of them is reserved. A chunk may have
+// Pin pins all of some packs until [Store.Unpin], or none if one of them is blocked. A chunk may have
 // moved since the caller looked it up, so the caller must look again afterwards.
 func (s *Store) Pin(refs []Ref) bool {
 	p := &s.pins
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if slices.ContainsFunc(refs, func(r Ref) bool { return p.reserved[r.pack()] > 0 }) {
+	if slices.ContainsFunc(refs, func(r Ref) bool { return p.blocked[r.pack()] > 0 }) {
 		return false
 	}
 	p.addRefs(1, refs)
@@ -107,12 +107,12 @@ func (p *pins) addRefs(by int, refs []Ref) {
 	}
 }
 
-// Reserve keeps packs from being pinned until release is called, and returns those that are already.
-func (s *Store) Reserve(packs []meta.ID) (pinned map[meta.ID]bool, release func()) {
+// BlockPins keeps packs from being pinned until release is called, and returns those that are already.
+func (s *Store) BlockPins(packs []meta.ID) (pinned map[meta.ID]bool, release func()) {
 	p := &s.pins
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.reserved.add(1, packs...)
+	p.blocked.add(1, packs...)
 	byChunk := map[meta.ID]bool{}
 	for pending := range p.chunks {
 		byChunk[Ref{Pending: pending}.pack()] = true
@@ -128,6 +128,6 @@ func (s *Store) Reserve(packs []meta.ID) (pinned map[meta.ID]bool, release func(
 	return pinned, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.reserved.add(-1, packs...)
+		p.blocked.add(-1, packs...)
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 func (f *fixture) wantPinned(id meta.ID, want bool) {
 	f.t.Helper()
-	pinned, release := f.Reserve([]meta.ID{id})
+	pinned, release := f.BlockPins([]meta.ID{id})
 	release()
 	expect.Equal(f.t, "pinned", pinned[id], want)
 }
@@ -17,7 +17,7 @@ func (f *fixture) wantPinned(id meta.ID, want bool) {
 func TestPinTakesAllPacksOrNone(t *testing.T) {
 	f := &fixture{t: t, Store: NewStore(nil, nil, nil, Options{})}
 	both := []Ref{{Pack: 1}, {Pack: 2}}
-	_, release := f.Reserve([]meta.ID{2})
+	_, release := f.BlockPins([]meta.ID{2})
 	f.wantPinned(2, false) // a second reservation, which must not end the first
 	expect.Equal(t, "pinned beside a reservation", f.Pin(both), false)
 	f.wantPinned(1, false)
@@ -37,7 +37,7 @@ func TestPendingChunkPinsThePackThatItComesToBeIn(t *testing.T) {
 	f.wantPinned(id, true)
 	f.Unpin(refs)
 	f.wantPinned(id, false)
-	f.Reserve([]meta.ID{id})
+	f.BlockPins([]meta.ID{id})
 	expect.Equal(t, "pinned while its pack is reserved", f.Pin(refs), false)
 }
 

@@ -35,7 +35,7 @@ func (s *Store) readStripe(ctx context.Context, c *codedPack, stripe int, policy
 		return data, err
 	}
 	// Peers may be back, and a repair may have replaced fragments.
-	s.pool.Revive()
+	s.pool.ProbeBriefly()
 	c, err = s.find(c.ID)
 	if err != nil {
 		return nil, err

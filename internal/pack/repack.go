@@ -13,10 +13,10 @@ import (
 type Repacking struct {
 	Sources  []meta.ID
 	Settings meta.Settings
-	// Frees says that the sources are to be deleted next. The new pack may then use the peers'
+	// DeletesSources says that the sources are to be deleted next. The new pack may then use the peers'
 	// reserve, and must get as many fragments as any source has, or all if one is in another code.
 	// Otherwise it goes without the fragment of a full peer only if no source has more within reach.
-	Frees bool
+	DeletesSources bool
 	// NewChunkID numbers the chunks that are made of the needed ranges of others.
 	NewChunkID func() uint64
 	// Commit records the new pack, and the new places of the chunks.
@@ -43,14 +43,14 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 		if err != nil {
 			return 0, err
 		}
-		if r.Frees {
+		if r.DeletesSources {
 			most = max(most, policy.toReplace(source, countPlaced(source)))
 		} else {
 			most = max(most, policy.toReplace(source, len(s.readableFragments(ctx, sources[i]))))
 		}
 	}
 	policy.enoughFragments = min(policy.enoughFragments, most)
-	if r.Frees {
+	if r.DeletesSources {
 		policy.minFragments, policy.room, policy.roomForPending = most, repackRoom, repackRoom
 	}
 	if err := w.Accepts(0); err != nil {

@@ -31,7 +31,7 @@ func TestRepackKeepsWhatFilesNeedAndNoMore(t *testing.T) {
 		Inodes:     []meta.Inode{{Ino: fileOf(punched), Mode: syscall.S_IFREG, Nlink: 1, Size: 3000, Allocated: 1500}},
 		Extents:    []meta.Extent{{Ino: fileOf(punched), Offset: 1000, Length: 1500}},
 	})
-	changes, unreadable, err := f.repack(Repacking{Sources: []meta.ID{first.ID, second.ID}, Settings: rc, Frees: true})
+	changes, unreadable, err := f.repack(Repacking{Sources: []meta.ID{first.ID, second.ID}, Settings: rc, DeletesSources: true})
 	expect.NoError(t, err)
 	expect.Equal(t, "unreadable", unreadable, 0)
 	expect.Equal(t, "content of the new pack", changes.Packs[0].Content, 5000+1500+2000)
@@ -68,7 +68,7 @@ func TestRepackSavesWhatCanBeRead(t *testing.T) {
 func TestRepackThatFreesItsSourceLosesNoFragment(t *testing.T) {
 	f := newFixture(t, rs, 4)
 	p, _ := f.write(5000)
-	freeing := Repacking{Sources: []meta.ID{p.ID}, Settings: rs, Frees: true}
+	freeing := Repacking{Sources: []meta.ID{p.ID}, Settings: rs, DeletesSources: true}
 	f.setAway(3)
 	_, _, err := f.repack(freeing)
 	wantError(t, err, ErrTooFewPeers)

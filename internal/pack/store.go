@@ -13,7 +13,7 @@
 //   - It checks that fragments are there ([Store.Inventory]), are as they were stored
 //     ([Store.Verify]), and encode the right bytes ([Store.Audit]).
 //   - It makes new fragments ([Store.Regenerate], [Store.Copy]) and new packs ([Store.Repack]).
-//   - It keeps packs that uncommitted changes need from being deleted ([Store.Pin], [Store.Reserve]).
+//   - It keeps packs that uncommitted changes need from being deleted ([Store.Pin], [Store.BlockPins]).
 //
 // No block is used before its tag has been checked, and no chunk is returned before its hash has. The
 // package uploads objects but commits nothing: callers record what it returns.
@@ -90,7 +90,7 @@ type Options struct {
 func NewStore(p *pool.Pool, db *meta.DB, j *journal.Journal, o Options) *Store {
 	return &Store{
 		pool: p, db: db, journal: j, keys: o.Keys, chunks: o.Chunks, tasks: o.Tasks, allowDegraded: o.AllowDegraded,
-		pins:        pins{pinned: counts{}, chunks: map[*Pending]int{}, reserved: counts{}, healed: map[meta.ID][]meta.ID{}},
+		pins:        pins{pinned: counts{}, chunks: map[*Pending]int{}, blocked: counts{}, healed: map[meta.ID][]meta.ID{}},
 		geometries:  newCache[meta.ID, *codedPack](cachedPlans),
 		layouts:     newCache[digest, codedLayout](cachedPlans),
 		readPlans:   newCache[digest, *codec.Plan](cachedPlans),

@@ -72,7 +72,9 @@ func (w *Writer) Switch(settings meta.Settings, commit func() error) error {
 
 // Accepts returns an error unless enough peers are online for a new pack, and the given bytes fit
 // beside those that are not stored yet.
-func (w *Writer) Accepts(bytes int64) error { return w.policy.Load().accepts(w.Unstored() + bytes) }
+func (w *Writer) Accepts(bytes int64) error {
+	return w.policy.Load().accepts(w.UnstoredBytes() + bytes)
+}
 
 // Free returns how many more bytes of files the peers that are online can take, with as many
 // fragments as a new pack needs.

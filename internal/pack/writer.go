@@ -11,7 +11,7 @@ import (
 
 const (
 	packTarget = 24 << 20
-	// [Writer.Hurry] starts no pack that is smaller than this.
+	// [Writer.StartUpload] starts no pack that is smaller than this.
 	minHurried = 1 << 20
 	// With much redundancy packs are smaller, so that their fragments fit in this.
 	maxCodedSize = 56 << 20
@@ -90,8 +90,8 @@ func (w *Writer) Wait() bool {
 	return w.failures == 0
 }
 
-// Unstored returns the bytes that were added and are not on the peers.
-func (w *Writer) Unstored() int64 {
+// UnstoredBytes returns the bytes that were added and are not on the peers.
+func (w *Writer) UnstoredBytes() int64 {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.unstored + w.filling.size
@@ -141,9 +141,9 @@ func (w *Writer) begin(b *batch) *batch {
 	return b
 }
 
-// Hurry starts to store the pack that is filling, for a caller that waits behind another commit.
+// StartUpload starts to store the pack that is filling, for a caller that waits behind another commit.
 // A small one is left to grow, so that many waiting callers still share a pack.
-func (w *Writer) Hurry() {
+func (w *Writer) StartUpload() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.failures == 0 && w.filling.size >= minHurried {

@@ -13,11 +13,11 @@ import (
 func TestChunkCanBeReadBeforeItsCommit(t *testing.T) {
 	f := newFixture(t, rs, 4)
 	pending := f.add(f.noise(5000))
-	expect.Equal(t, "unstored", f.writer.Unstored(), 5000)
+	expect.Equal(t, "unstored", f.writer.UnstoredBytes(), 5000)
 	_, err := f.flush(pending)
 	expect.NoError(t, err)
 	data, place := pending.Content()
-	if data != nil || !f.Uncommitted(place.Pack) || f.writer.Unstored() != 0 {
+	if data != nil || !f.Uncommitted(place.Pack) || f.writer.UnstoredBytes() != 0 {
 		t.Fatal("its bytes are still in memory, or its pack is not known")
 	}
 	got, err := f.ReadChunk(t.Context(), place)
@@ -36,7 +36,7 @@ func TestFailedPackIsStoredAgainWithTheChunksStillNeeded(t *testing.T) {
 	wantError(t, err, ErrTooFewPeers, syscall.EIO)
 	expect.Equal(t, "fragments left behind", f.fragmentsOnPeers(), 0)
 	expect.Equal(t, "more may be added", f.writer.Wait(), false)
-	expect.Equal(t, "unstored", f.writer.Unstored(), 8000)
+	expect.Equal(t, "unstored", f.writer.UnstoredBytes(), 8000)
 
 	f.failPacks(2, mempeer.Put, nil)
 	f.failPacks(3, mempeer.Put, nil)
@@ -46,7 +46,7 @@ func TestFailedPackIsStoredAgainWithTheChunksStillNeeded(t *testing.T) {
 	expect.Equal(t, "size", p.Size, 5000)
 	expect.Equal(t, "code", p.Settings.Code, "rc")
 	expect.Equal(t, "more may be added", f.writer.Wait(), true)
-	expect.Equal(t, "unstored", f.writer.Unstored(), 0)
+	expect.Equal(t, "unstored", f.writer.UnstoredBytes(), 0)
 	f.wantAnyK(p, places)
 }
 

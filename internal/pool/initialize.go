@@ -16,7 +16,7 @@ import (
 func (p *Peer) Refill(ctx context.Context) error {
 	at, last := p.currentEndpoint(), p.Status()
 	s := p.probeAt(ctx, at)
-	if s.state == Wiped || s.state == Online && s.badMarker || s.remakable && last.Remakable {
+	if s.state == Wiped || s.state == Online && s.badMarker || s.rootMissing && last.RootMissing {
 		return p.initialize(ctx, at)
 	}
 	p.probe(ctx)

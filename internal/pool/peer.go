@@ -85,7 +85,7 @@ type Status struct {
 	Problem  error // why it is not online
 	// WriteProblem is why its last put failed, although it was online and had room.
 	WriteProblem error
-	Remakable    bool // offline only because its directory is gone: [Peer.Refill] makes it anew
+	RootMissing  bool // offline only because its directory is gone: [Peer.Refill] makes it anew
 	BadMarker    bool // online, and recognised by its directory alone
 	AwaySince    time.Time
 	HostHashes   bool
@@ -100,7 +100,7 @@ func (p *Peer) Status() Status {
 	defer p.pool.mu.Unlock()
 	s := Status{
 		Location: p.endpoint.location, State: p.lastProbe.state, Problem: p.lastProbe.err, Info: p.lastProbe.info,
-		WriteProblem: p.writeProblem, Remakable: p.lastProbe.remakable, BadMarker: p.lastProbe.badMarker,
+		WriteProblem: p.writeProblem, RootMissing: p.lastProbe.rootMissing, BadMarker: p.lastProbe.badMarker,
 		AwaySince: p.entry.AwaySince, HostHashes: p.entry.HostHashes, RecordsVerified: p.entry.RecordsVerified,
 	}
 	if s.State == Online && p.full() {

@@ -19,7 +19,7 @@ type probeResult struct {
 	state        State
 	err          error
 	info         peers.Info
-	remakable    bool // as in Status
+	rootMissing  bool // as in Status
 	badMarker    bool
 	other        meta.ID // the peer of this volume that was there instead
 	bytesPut     int64   // Peer.bytesPut when the probe began
@@ -92,7 +92,7 @@ func (p *Peer) probeAt(ctx context.Context, at *endpoint) probeResult {
 		s.state = Online
 		p.noteLatency(time.Since(start))
 	}
-	if s.state == Wiped || s.remakable || s.state == Online && s.info.Identity != p.knownIdentity() {
+	if s.state == Wiped || s.rootMissing || s.state == Online && s.info.Identity != p.knownIdentity() {
 		s.confirmDisk(ctx, at.store)
 	}
 	return s
@@ -113,7 +113,7 @@ func (s *probeResult) confirmDisk(ctx context.Context, store peers.Store) {
 		err = errors.New("its disk is being mounted or unmounted")
 	}
 	if err != nil {
-		s.state, s.err, s.remakable = Offline, err, false
+		s.state, s.err, s.rootMissing = Offline, err, false
 	}
 }
 
@@ -129,7 +129,7 @@ func (p *Peer) probeWithoutMarker(ctx context.Context, at *endpoint, s *probeRes
 	case s.info.Identity == "" || s.info.Identity != p.knownIdentity():
 		s.err = advice.AddFor(errors.New("no peer is there, and its disk may not be mounted"), advice.AdoptEmptyDisk, at.location.String())
 	case !s.info.Exists:
-		s.remakable, s.err = true, advice.Add(errors.New("its directory is gone"), advice.RemakeOrMovePeer)
+		s.rootMissing, s.err = true, advice.Add(errors.New("its directory is gone"), advice.RemakeOrMovePeer)
 	default:
 		other, err := p.otherFile(ctx, at.store)
 		switch {

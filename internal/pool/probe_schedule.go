@@ -12,9 +12,9 @@ import (
 const (
 	probeInterval = 5 * time.Second
 	// The pause between the probes of an unreachable peer doubles from the first of these to the second.
-	minBackoff = time.Second
-	maxBackoff = 30 * time.Second
-	reviveWait = 2 * time.Second
+	minBackoff     = time.Second
+	maxBackoff     = 30 * time.Second
+	briefProbeWait = 2 * time.Second
 )
 
 // Probe finds out the state of every member afresh, and returns when all have answered or timed out.
@@ -25,10 +25,10 @@ func (p *Pool) Probe(ctx context.Context) {
 	})
 }
 
-// Revive is [Pool.Probe] for a caller that has too few peers or too little space, and must not keep a
+// ProbeBriefly is [Pool.Probe] for a caller that has too few peers or too little space, and must not keep a
 // user waiting. It returns within a few seconds, and does not wait at all for a peer whose last probe
 // timed out. The probes that are not over go on in the background.
-func (p *Pool) Revive() {
+func (p *Pool) ProbeBriefly() {
 	members := p.Members()
 	answered, asked := make(chan bool, len(members)), 0
 	for _, peer := range members {
@@ -42,7 +42,7 @@ func (p *Pool) Revive() {
 			p.tasks.Go(p.tasks.Context(), func(ctx context.Context) { peer.probe(ctx) })
 		}
 	}
-	timeout := time.After(reviveWait)
+	timeout := time.After(briefProbeWait)
 	for range asked {
 		select {
 		case <-answered:

@@ -38,7 +38,7 @@ func TestReviveReturnsWhileAHostIsSilent(t *testing.T) {
 		f.Probe(t.Context())
 		f.disk[1].SetAway(false)
 		silence(f.disk[0])
-		f.Revive()
+		f.ProbeBriefly()
 		wantState(t, f.peer[1], Online)
 	})
 }
@@ -49,19 +49,19 @@ func TestReviveProbesAPeerThatTimedOutInTheBackground(t *testing.T) {
 		failing(f.disk[0], mempeer.Stat, 1, peers.ErrTimeout)
 		f.Probe(t.Context())
 		f.disk[0].SetHook(func(context.Context, mempeer.Op, string) error {
-			time.Sleep(reviveWait / 10) // so a Revive that waited would see the answer
+			time.Sleep(briefProbeWait / 10) // so a ProbeBriefly that waited would see the answer
 			return nil
 		})
-		f.Revive()
+		f.ProbeBriefly()
 		wantState(t, f.peer[0], Offline)
-		time.Sleep(reviveWait)
+		time.Sleep(briefProbeWait)
 		wantState(t, f.peer[0], Online)
 	})
 }
 
 func TestCloseWaitsForProbes(t *testing.T) {
 	for name, start := range map[string]func(*fixture){
-		"Revive": func(f *fixture) { f.Revive() },
+		"ProbeBriefly": func(f *fixture) { f.ProbeBriefly() },
 		"Watch": func(f *fixture) {
 			go f.Watch(f.t.Context())
 			time.Sleep(2 * probeInterval)

@@ -78,7 +78,7 @@ func TestPeersOnOneFilesystemShareItsRoomAndGetACaution(t *testing.T) {
 	f := newFixture(t, 2)
 	f.Probe(t.Context())
 	alone := f.peer[0].Room()
-	expect.Equal(t, "cautions for separate disks", len(f.Cautions(t.Context(), f.peer)), 0)
+	expect.Equal(t, "cautions for separate disks", len(f.JoinFindings(t.Context(), f.peer)), 0)
 
 	p, err := Open(f.config, Options{Wrap: func(l peers.Location, s peers.Store) peers.Store { return oneFilesystem{f.disks.Wrap(l, s)} }})
 	expect.NoError(t, err)
@@ -88,7 +88,7 @@ func TestPeersOnOneFilesystemShareItsRoomAndGetACaution(t *testing.T) {
 	expect.NoError(t, members[1].Put(t.Context(), "log/a", make([]byte, 8192), NoReserve))
 	expect.Equal(t, "room", members[0].Room(), (alone-8192)/2)
 	f.disk[1].Edit("photo.jpg", func([]byte) []byte { return []byte{1} })
-	expect.Equal(t, "cautions", p.Cautions(t.Context(), members[1:]), []advice.Finding{
+	expect.Equal(t, "cautions", p.JoinFindings(t.Context(), members[1:]), []advice.Finding{
 		{Kind: advice.SharedDisk, Peers: address[:2]}, {Kind: advice.OtherFiles, Peers: address[1:2], Name: "photo.jpg"},
 	})
 }

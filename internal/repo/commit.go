@@ -26,13 +26,13 @@ func (r *Repo) Claim(ctx context.Context, reserve pool.Reserve) error {
 	return r.journal.Claim(ctx, reserve)
 }
 
-// Settle makes sure that the last commit can be recovered from the peers, also if another client made
+// EnsureHeadStored makes sure that the last commit can be recovered from the peers, also if another client made
 // it and did not get that far. It does nothing on a read-only repo, or without a majority in reach.
-func (r *Repo) Settle(ctx context.Context) error {
+func (r *Repo) EnsureHeadStored(ctx context.Context) error {
 	if r.readOnly || r.journal.Quorum() != nil {
 		return nil //nolint:nilerr // this process has nothing uncommitted, and status tells of the peers
 	}
-	return r.journal.Settle(ctx)
+	return r.journal.EnsureHeadStored(ctx)
 }
 
 // AddSnapshot commits a snapshot of the tree as the last commit has left it.
@@ -64,7 +64,7 @@ func (r *Repo) ReplaceFragments(ctx context.Context, fragments, replaced []meta.
 // Retire commits a record that removes rows of the tree, or packs that no file needs. It leaves out
 // those of the packs that uncommitted changes have come to need. [Repo.FindGarbage] then finds their fragments.
 func (r *Repo) Retire(ctx context.Context, record *meta.Changes) error {
-	pinned, release := r.packs.Reserve(record.DeadPacks)
+	pinned, release := r.packs.BlockPins(record.DeadPacks)
 	defer release()
 	record.DeadPacks = slices.DeleteFunc(slices.Clone(record.DeadPacks), func(id meta.ID) bool { return pinned[id] })
 	return r.commit(ctx, record)
@@ -97,7 +97,7 @@ func (r *Repo) DropForeign(ctx context.Context) error {
 	if err := r.journal.DropForeign(ctx); err != nil {
 		return err
 	}
-	return r.journal.Settle(ctx)
+	return r.journal.EnsureHeadStored(ctx)
 }
 
 // ForgetRollbacks allows deletion again after some peers were rolled back. The caller has made sure that no

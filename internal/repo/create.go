@@ -108,5 +108,5 @@ func initialize(ctx context.Context, dir string, spec Spec, root meta.Inode, opt
 		return nil, err
 	}
 	o.history.Publish()
-	return p.Cautions(ctx, joined), d.install()
+	return p.JoinFindings(ctx, joined), d.install()
 }

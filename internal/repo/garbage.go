@@ -15,8 +15,8 @@ import (
 // may be deleted. The objects are private, so that no other package can give a warrant.
 type Garbage struct {
 	objects []journal.Deletion
-	// Spared says that some objects were left out, since they may hold what a damaged pack has lost.
-	Spared bool
+	// KeptForDamage says that some objects were left out, since they may hold what a damaged pack has lost.
+	KeptForDamage bool
 	// Problems are why some peers could not be searched.
 	Problems []error
 }
@@ -68,7 +68,7 @@ func (r *Repo) FindGarbage(ctx context.Context, dead []meta.ID, dryRun bool) (g 
 		warrant := warrantFor(o, noted[o.Generation])
 		// While a pack has lost data, old packs are kept: one of them may be the source from which it was repacked.
 		if damaged && !isDead[o.Pack] && !o.Temporary && warrant != journal.Abandoned {
-			g.Spared = true
+			g.KeptForDamage = true
 			continue
 		}
 		g.objects = append(g.objects, journal.Deletion{Peer: r.pool.Peer(o.Peer), Name: o.Name, Size: o.Size, Warrant: warrant})

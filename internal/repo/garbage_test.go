@@ -149,7 +149,7 @@ func TestARollbackIsForgottenOnceThePeerHasTheLogAgain(t *testing.T) {
 		c.store(2, random(2, 5000))
 		rollBack()
 		expectError(t, c.Repo.Log().Review(ctx).Err(), repo.ErrConflict)
-		expect.NoError(t, errorOf(c.Repo.Log().Mend(ctx, c.Peer(0), nil)))
+		expect.NoError(t, errorOf(c.Repo.Log().Repair(ctx, c.Peer(0), nil)))
 		c.Repo.ForgetRollbacks(ctx)
 		expect.NoError(t, c.Repo.Log().Review(ctx).Err())
 	})
@@ -162,7 +162,7 @@ func TestOldPacksAreSparedWhileAPackHasLostData(t *testing.T) {
 		expect.NoError(t, c.Repo.Retire(t.Context(), &meta.Changes{DeadPacks: []meta.ID{old.ID}}))
 		c.loseFragments(lost, 0, 1, 2)
 		garbage := c.findGarbage()
-		expect.Equal(t, "spared", garbage.Spared, true)
+		expect.Equal(t, "spared", garbage.KeptForDamage, true)
 		expect.Equal(t, "objects deleted", c.deleteGarbage(garbage, unknownToo), 0)
 	})
 }

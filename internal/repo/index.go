@@ -86,7 +86,7 @@ func (o *opener) openOrRebuild(ctx context.Context) (_ *index, wasDamaged bool, 
 }
 
 func (o *opener) rebuildClosed(ctx context.Context) error {
-	o.learnFromOldIndex()
+	o.importOldBookmarks()
 	d, err := o.openDraft(ctx, false)
 	if err != nil {
 		return err
@@ -104,9 +104,9 @@ func (o *opener) rebuildClosed(ctx context.Context) error {
 	return d.install()
 }
 
-// learnFromOldIndex fills in the history file from an index of an earlier version, which kept its bookmarks in
+// importOldBookmarks fills in the history file from an index of an earlier version, which kept its bookmarks in
 // the index, before that index is replaced.
-func (o *opener) learnFromOldIndex() {
+func (o *opener) importOldBookmarks() {
 	if !statedir.IndexFile.Exists(o.config.Dir()) || !o.history.Fresh() {
 		return
 	}
@@ -114,7 +114,7 @@ func (o *opener) learnFromOldIndex() {
 		return
 	}
 	if db, err := meta.Open(o.indexPath()); err == nil {
-		o.history.Learn(db)
+		o.history.ImportBookmarks(db)
 		_ = db.Close()
 	}
 }

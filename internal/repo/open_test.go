@@ -173,7 +173,7 @@ func TestAClientThatIsBehindStopsUntilItIsReopened(t *testing.T) {
 		c.write(4, []byte("too late"))
 		expectError(t, c.commit(), repo.ErrStopped)
 		c.Reopen()
-		expect.NoError(t, c.Repo.Settle(t.Context()))
+		expect.NoError(t, c.Repo.EnsureHeadStored(t.Context()))
 		c.expectFile(3, []byte("theirs"))
 		c.expectFile(4, nil)
 	})
@@ -231,7 +231,7 @@ func TestAReadOnlyRepoWritesNothingToAnyPeer(t *testing.T) {
 					t.Errorf("%s gave %q, want %q", name, got, want)
 				}
 			}
-			expect.NoError(t, r.Settle(ctx))
+			expect.NoError(t, r.EnsureHeadStored(ctx))
 			r.ForgetRollbacks(ctx)
 			c.Close()
 			after := c.Traffic()

@@ -81,7 +81,7 @@ func (o *opener) recover(ctx context.Context, r Recovery, addressErrs []error) (
 	}
 	given := o.pool.Members()
 	o.history = journal.LoadHistory(o.config.Dir(), o.pool.Volume(), true)
-	o.learnFromOldIndex()
+	o.importOldBookmarks()
 	o.history.Reset(r.Commit, r.AcceptOlder)
 	d, err := o.openDraft(ctx, r.AcceptOlder)
 	if err != nil {
@@ -164,7 +164,7 @@ func (o *opener) forgetFormerPeers(ctx context.Context, d *draft, given []*pool.
 			continue
 		}
 		kind := advice.FormerPeer
-		if standing, _ := d.journal.Standing(ctx, peer); standing.Foreign {
+		if logStatus, _ := d.journal.LogStatus(ctx, peer); logStatus.Foreign {
 			kind = advice.FormerPeerWithCommits
 		}
 		found = append(found, advice.Finding{Kind: kind, Peers: []string{peer.String()}})

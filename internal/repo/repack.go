@@ -64,7 +64,7 @@ func (r *Repo) Rescue(ctx context.Context, id meta.ID) (Repacked, error) {
 // uncommitted changes refer to one of those.
 func (r *Repo) moveChunks(ctx context.Context, sources []meta.ID, retire bool) (result Repacked, err error) {
 	commit := func(record *meta.Changes) error {
-		pinned, release := r.packs.Reserve(sources)
+		pinned, release := r.packs.BlockPins(sources)
 		defer release()
 		if slices.ContainsFunc(sources, func(id meta.ID) bool { return pinned[id] }) {
 			return ErrPinned
@@ -79,7 +79,7 @@ func (r *Repo) moveChunks(ctx context.Context, sources []meta.ID, retire bool) (
 		return err
 	}
 	result.Unreadable, err = r.packs.Repack(ctx, pack.Repacking{
-		Sources: sources, Settings: r.writer.Settings(), Frees: retire, NewChunkID: r.writer.newChunkID, Commit: commit,
+		Sources: sources, Settings: r.writer.Settings(), DeletesSources: retire, NewChunkID: r.writer.newChunkID, Commit: commit,
 	})
 	return result, err
 }

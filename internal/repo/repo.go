@@ -38,7 +38,7 @@ type Options struct {
 	// Passphrase is called only for an encrypted volume, and perhaps more than once.
 	Passphrase func() (string, error)
 	// ReadOnly makes every method that would write to a peer fail. A caller that writes through a view, such
-	// as by [Log.Mend], must first ask [Repo.CheckWritable].
+	// as by [Log.Repair], must first ask [Repo.CheckWritable].
 	ReadOnly bool
 	// AllowDegraded lets new data have fewer fragments when a peer is full.
 	AllowDegraded bool
@@ -185,8 +185,8 @@ func (r *Repo) CheckWritable() error {
 	return nil
 }
 
-// Pinned returns the start of the hash of the one commit that this state directory shows, or "".
-func (r *Repo) Pinned() string { return r.history.Pinned() }
+// PinnedCommit returns the start of the hash of the one commit that this state directory shows, or "".
+func (r *Repo) PinnedCommit() string { return r.history.PinnedCommit() }
 
 // Findings returns what the user should know of how the volume was opened.
 func (r *Repo) Findings() (found []advice.Finding) {
@@ -196,5 +196,5 @@ func (r *Repo) Findings() (found []advice.Finding) {
 	if r.unknownKey {
 		found = append(found, advice.Finding{Kind: advice.StrayKey})
 	}
-	return append(found, r.journal.Doubt()...)
+	return append(found, r.journal.Findings()...)
 }

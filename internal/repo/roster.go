@@ -58,7 +58,7 @@ func (r *Repo) join(ctx context.Context, address string, commit func(meta.Member
 		return err
 	}
 	// Copy the log to the new peer now. The commit would do that too, but would keep writers waiting meanwhile.
-	if _, err := r.journal.Mend(ctx, joined[0], nil); err != nil {
+	if _, err := r.journal.Repair(ctx, joined[0], nil); err != nil {
 		undo()
 		return err
 	}
@@ -123,11 +123,11 @@ func (r *Repo) RemoveDrained(ctx context.Context) (problems []error, err error) 
 // erase empties a peer that has left the roster. It refuses if the peer holds commits that this volume lacks,
 // as it does if another client has used it while this one took it for lost.
 func erase(ctx context.Context, j *journal.Journal, peer *pool.Peer) error {
-	standing, err := j.Standing(ctx, peer)
+	logStatus, err := j.LogStatus(ctx, peer)
 	if err != nil {
 		return err
 	}
-	if standing.Foreign || standing.Ahead {
+	if logStatus.Foreign || logStatus.Ahead {
 		return fmt.Errorf("%s has left, but was not erased: it holds commits that this volume lacks; empty it yourself if no other client needs them", peer)
 	}
 	results, err := j.Delete(ctx, []journal.Deletion{{Peer: peer, Warrant: journal.Retired}})

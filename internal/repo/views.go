@@ -69,11 +69,11 @@ type Peers interface {
 	Find(name string) []*pool.Peer
 	CopyPeer() *pool.Peer
 	States() (map[string]pool.State, bool)
-	Cautions(ctx context.Context, joined []*pool.Peer) []advice.Finding
+	JoinFindings(ctx context.Context, joined []*pool.Peer) []advice.Finding
 	SSHCommand() string
 
 	Probe(ctx context.Context)
-	Revive()
+	ProbeBriefly()
 	Watch(ctx context.Context)
 	Changed() <-chan struct{}
 	Alerts() uint64
@@ -85,8 +85,8 @@ type (
 	Conflict = journal.Conflict
 	// LogObject is a commit record, a part of a checkpoint or a wrapped key.
 	LogObject = journal.Object
-	// LogStanding is how the log of a peer compares with the index.
-	LogStanding = journal.Standing
+	// LogStatus is how the log of a peer compares with the index.
+	LogStatus = journal.LogStatus
 	// LogDamage says which damaged objects of the log are still needed, and how many intact copies are left.
 	LogDamage = journal.Damage
 )
@@ -108,11 +108,11 @@ type Log interface {
 	MayActAlone(ctx context.Context, mostUnseen int) error
 	NoteMissing(ctx context.Context, peer *pool.Peer, seq uint64) error
 
-	Standing(ctx context.Context, peer *pool.Peer) (LogStanding, error)
+	LogStatus(ctx context.Context, peer *pool.Peer) (LogStatus, error)
 	Verify(ctx context.Context, peer *pool.Peer) (map[LogObject]bool, error)
 	VerifyNamed(ctx context.Context, peer *pool.Peer, names []string) (map[LogObject]bool, error)
 	Assess(ctx context.Context, damaged map[meta.ID][]string) (LogDamage, error)
-	Mend(ctx context.Context, peer *pool.Peer, damaged map[LogObject]bool) (int, error)
+	Repair(ctx context.Context, peer *pool.Peer, damaged map[LogObject]bool) (int, error)
 }
 
 // Packs returns the stored data.
@@ -127,7 +127,7 @@ type Packs interface {
 	Inventory(ctx context.Context) (*pack.Inventory, error)
 	Unreadable(inv *pack.Inventory, p meta.Pack) ([]meta.Range, error)
 	Verify(ctx context.Context, p meta.Pack, slot int, depth pack.Depth) (hashed bool, err error)
-	Audit(ctx context.Context, p meta.Pack, slots []int) (pack.Audited, error)
+	Audit(ctx context.Context, p meta.Pack, slots []int) (pack.AuditResult, error)
 	MarkDamaged(f meta.Fragment) error
 
 	Capacity(settings meta.Settings, freed map[meta.ID]int64) (int64, error)

@@ -81,8 +81,8 @@ func (w *Writer) Commit(changes Changes) error {
 	return nil
 }
 
-// Hurry starts to store the pack that is filling, for a caller that waits behind another commit.
-func (w *Writer) Hurry() { w.packs.Hurry() }
+// StartUpload starts to store the pack that is filling, for a caller that waits behind another commit.
+func (w *Writer) StartUpload() { w.packs.StartUpload() }
 
 // Wait blocks while the uploads are behind. It returns false if a pack could not be stored: then
 // nothing more should be written until a commit has succeeded.
@@ -96,14 +96,14 @@ func (w *Writer) Pin(refs []pack.Ref) bool { return w.repo.packs.Pin(refs) }
 // Unpin undoes a [Writer.Pin], once the rows have been committed or given up.
 func (w *Writer) Unpin(refs []pack.Ref) { w.repo.packs.Unpin(refs) }
 
-// Growing returns the bytes in chunks that have not ended yet.
-func (w *Writer) Growing() int64 { return w.growing.Load() }
+// UnfinishedBytes returns the bytes in chunks that have not ended yet.
+func (w *Writer) UnfinishedBytes() int64 { return w.growing.Load() }
 
-// Unstored returns the bytes in chunks that have ended, and are not on the peers yet.
-func (w *Writer) Unstored() int64 { return w.packs.Unstored() }
+// UnstoredBytes returns the bytes in chunks that have ended, and are not on the peers yet.
+func (w *Writer) UnstoredBytes() int64 { return w.packs.UnstoredBytes() }
 
 // Accepts returns an error unless enough peers are online, with room for so many bytes beyond
-// [Writer.Unstored].
+// [Writer.UnstoredBytes].
 func (w *Writer) Accepts(bytes int64) error { return w.packs.Accepts(bytes) }
 
 // Free returns how many bytes of files the peers that are online have room for.

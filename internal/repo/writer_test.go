@@ -48,7 +48,7 @@ func TestStreamsWriteAtOnceWhileCommitsRun(t *testing.T) {
 		}
 		expect.NoError(t, writers.Wait())
 		expect.NoError(t, c.commit())
-		expect.Equal(t, "bytes left in memory", c.Repo.Writer().Growing()+c.Repo.Writer().Unstored(), 0)
+		expect.Equal(t, "bytes left in memory", c.Repo.Writer().UnfinishedBytes()+c.Repo.Writer().UnstoredBytes(), 0)
 		other := c.recovered()
 		for i := range byte(files) {
 			other.expectFile(2+uint64(i), random(i, size))
@@ -82,7 +82,7 @@ func TestACommitMovesNoLaterChunkBoundary(t *testing.T) {
 
 		s := c.Repo.Writer().NewStream()
 		expect.NoError(t, s.Write(c.appendTo(3), data[:early]))
-		expect.Equal(t, "bytes in the growing chunk", c.Repo.Writer().Growing(), early)
+		expect.Equal(t, "bytes in the growing chunk", c.Repo.Writer().UnfinishedBytes(), early)
 		expect.NoError(t, c.commit())
 		expect.NoError(t, s.Write(c.appendTo(3), data[early:]))
 		s.Close()
@@ -160,7 +160,7 @@ func TestCloseWaitsForUploadsAndBackgroundWork(t *testing.T) {
 		}
 		undo := c.OnPut(memvolume.IsFragment, stall)
 		c.write(2, random(1, 2<<20))
-		c.Repo.Writer().Hurry()
+		c.Repo.Writer().StartUpload()
 		<-began
 		c.Repo.Go(func(ctx context.Context) { _ = stall(ctx) })
 		c.Close()

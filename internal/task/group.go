@@ -1,6 +1,6 @@
 // Package task has the few patterns of concurrency that the other packages share. [Each] and [Limited]
 // run a function on many items and wait for it. A [Group] owns goroutines that outlive their caller.
-// [Linger] gives cleanup a moment after an interruption, and [Waiting] tells the user of a long wait.
+// [WithGrace] gives cleanup a moment after an interruption, and [Waiting] tells the user of a long wait.
 package task
 
 import (

@@ -12,7 +12,7 @@ import (
 func TestLingerOutlastsItsParentByTheGrace(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		parent, interrupt := context.WithCancel(t.Context())
-		ctx, cancel := Linger(parent, time.Minute)
+		ctx, cancel := WithGrace(parent, time.Minute)
 		defer cancel()
 		time.Sleep(time.Hour) // on the fake clock
 		interrupt()

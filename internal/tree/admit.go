@@ -69,7 +69,7 @@ func (c *Committer) admitData(bytes int64) error {
 	}
 	return c.retry(&c.dataOutage, func() error {
 		if c.writer.Wait() {
-			if err := c.writer.Accepts(c.writer.Growing() + bytes); !repo.IsFull(err) {
+			if err := c.writer.Accepts(c.writer.UnfinishedBytes() + bytes); !repo.IsFull(err) {
 				return err
 			}
 		}
@@ -80,7 +80,7 @@ func (c *Committer) admitData(bytes int64) error {
 // makeRoom commits the pending content, and then returns an error unless so many more bytes fit. Content that
 // is being uploaded counts both as pending and as used on the peers, so they may only seem to be full.
 func (c *Committer) makeRoom(bytes int64) error {
-	if c.PendingBytes() > 0 || c.writer.Unstored() > 0 {
+	if c.PendingBytes() > 0 || c.writer.UnstoredBytes() > 0 {
 		if err := c.Flush(); err != nil {
 			return err
 		}

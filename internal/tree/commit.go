@@ -52,7 +52,7 @@ func (c *Committer) Sync(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		return c.repo.Settle(ctx)
+		return c.repo.EnsureHeadStored(ctx)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -61,7 +61,7 @@ func (c *Committer) Sync(ctx context.Context) error {
 // Flush makes one attempt to commit all changes so far.
 func (c *Committer) Flush() error {
 	if !c.committing.TryLock() {
-		c.writer.Hurry()
+		c.writer.StartUpload()
 		c.committing.Lock()
 	}
 	defer c.committing.Unlock()
@@ -133,7 +133,7 @@ func (c *Committer) run(ctx context.Context) {
 			continue
 		}
 		if failed {
-			c.repo.Peers().Revive()
+			c.repo.Peers().ProbeBriefly()
 		}
 		if c.Flush() == nil {
 			pauses.Reset()

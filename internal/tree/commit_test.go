@@ -209,9 +209,7 @@ func TestAfterACommitThatTheIndexCannotTakeLaterChangesFail(t *testing.T) {
 		v.Create("stored", []byte("content"))
 		meanwhile := sync.OnceValue(func() error { return errors.Join(errorOf(v.Tree.Make(root, "late", fileOf)), failIndexWrites(v.Dir)) })
 		undo := v.OnPut(memvolume.IsLog, func(context.Context) error { return meanwhile() })
-		if err := c.Flush(); err != nil { // either answer is safe, since the commit is on the peers
-			expectError(t, err, repo.ErrStopped)
-		}
+		expect.NoError(t, c.Flush()) // the commit is on the peers
 		undo()
 		expectError(t, c.Stuck(), repo.ErrStopped)
 		v.ExpectContent("stored", []byte("content"))

@@ -44,7 +44,7 @@ func (c *Committer) retry(o *outage, step func() error) error {
 	}
 	o.note(c.timeout)
 	_, _ = backoff.Retry(c.repo.Context(), func() (none struct{}, _ error) { // err has the result
-		c.repo.Peers().Revive()
+		c.repo.Peers().ProbeBriefly()
 		err = step()
 		if err == nil {
 			o.end()

@@ -10,7 +10,7 @@ type Space struct {
 func (t *Tree) Space() (Space, error) {
 	used, _, err := t.repo.Index().PackBytes()
 	room := t.repo.Writer().Free()
-	free := max(0, room-t.repo.Writer().Unstored()-t.repo.Writer().Growing())
+	free := max(0, room-t.repo.Writer().UnstoredBytes()-t.repo.Writer().UnfinishedBytes())
 	t.state.mu.RLock()
 	defer t.state.mu.RUnlock()
 	return Space{Total: used + room, Free: free, Inodes: t.state.inodeCount}, err

@@ -81,7 +81,7 @@ func TestMoreFilesThanStreamsAreWrittenInTurn(t *testing.T) {
 		for i := range byte(40) {
 			v.Create(fmt.Sprint(i), []byte{i})
 		}
-		expect.Equal(t, "bytes in growing chunks", v.Repo.Writer().Growing(), 32)
+		expect.Equal(t, "bytes in growing chunks", v.Repo.Writer().UnfinishedBytes(), 32)
 		for i := range byte(40) {
 			expect.NoError(t, v.Tree.Write(v.Stat(fmt.Sprint(i)).Ino, 1, []byte{i + 1}))
 		}

@@ -22,10 +22,10 @@ func (j *Journal) Confirm(ctx context.Context) error {
 	return j.append(ctx, &meta.Changes{}, voters, pool.ReserveForFreeing)
 }
 
-// Settle makes sure that the head can be recovered from the peers. That takes work only if it was read
+// EnsureHeadStored makes sure that the head can be recovered from the peers. That takes work only if it was read
 // from them and its writer did not get that far, or if they have lost the checkpoint that it rests on.
 // It never takes the volume over, and so gives up no commit.
-func (j *Journal) Settle(ctx context.Context) error {
+func (j *Journal) EnsureHeadStored(ctx context.Context) error {
 	if j.writing.Load() && j.objectLost.Load() {
 		return j.Checkpoint(ctx)
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/rcfs/rcfs/peers"
 )
 
-// Cautions returns what the user should know about members that have just joined.
-func (p *Pool) Cautions(ctx context.Context, joined []*Peer) []advice.Finding {
+// JoinFindings returns what the user should know about members that have just joined.
+func (p *Pool) JoinFindings(ctx context.Context, joined []*Peer) []advice.Finding {
 	found := p.sharedDomains(joined, systemDisk(ctx))
 	for _, peer := range joined {
 		if other, _ := peer.otherFile(ctx, peer.currentEndpoint().store); other != "" {

@@ -15,8 +15,8 @@ import (
 // Records are small, so it takes many at once to fill a distant link.
 const parallelRecords = 16
 
-// Standing is how the log of a peer compares with the index.
-type Standing struct {
+// LogStatus is how the log of a peer compares with the index.
+type LogStatus struct {
 	// Behind counts the records and parts that it lacks.
 	Behind int
 	// Foreign says that it holds commits that are not on this client's chain, and not its own attempts.
@@ -25,8 +25,8 @@ type Standing struct {
 	Ahead bool
 }
 
-// Standing lists a peer's log.
-func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, err error) {
+// LogStatus lists a peer's log.
+func (j *Journal) LogStatus(ctx context.Context, peer *pool.Peer) (s LogStatus, err error) {
 	// Commits go on. Only what was needed both before and after the listing must be in it.
 	before, err := j.needed()
 	if err != nil {
@@ -47,9 +47,9 @@ func (j *Journal) Standing(ctx context.Context, peer *pool.Peer) (s Standing, er
 	return s, nil
 }
 
-// Mend gives a peer the records and parts that it lacks or that are damaged, and then this
+// Repair gives a peer the records and parts that it lacks or that are damaged, and then this
 // writer's claim, so that it counts in quorums again. It returns the number of objects copied.
-func (j *Journal) Mend(ctx context.Context, peer *pool.Peer, damaged map[Object]bool) (int, error) {
+func (j *Journal) Repair(ctx context.Context, peer *pool.Peer, damaged map[Object]bool) (int, error) {
 	log, _, err := j.inspect(ctx, peer)
 	if err != nil || j.skipsForeignPeer(peer, quorum{j.pool.Roster()}) {
 		return 0, err

@@ -118,6 +118,7 @@ func TestCapacityOfAnotherCode(t *testing.T) {
 	wantError(t, err, ErrTooFewPeers)
 	_, err = f.Capacity(meta.Settings{Code: "rs", N: 6, K: 4}, nil)
 	wantError(t, err, ErrTooFewPeers)
+	expect.Equal(t, "the error", err.Error(), "too few peers can take data: 5 are online, and the code needs 6")
 }
 
 func TestChoosePrefersTheCopyPeerForTheFullCopy(t *testing.T) {

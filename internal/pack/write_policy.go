@@ -89,10 +89,10 @@ func (s *Store) Capacity(settings meta.Settings, freed map[meta.ID]int64) (int64
 	}
 	writable := s.pool.Writable()
 	if need := wp.code.Fragments(); len(writable) < need {
-		return 0, fmt.Errorf("%wp: %d are online, and the code needs %d", ErrTooFewPeers, len(writable), need)
+		return 0, fmt.Errorf("%w: %d are online, and the code needs %d", ErrTooFewPeers, len(writable), need)
 	}
 	if copyPeer := s.copyPeer(wp.code); copyPeer != nil && !slices.Contains(writable, copyPeer) {
-		return 0, fmt.Errorf("%wp: %s is to hold the full copy, and is not online", ErrTooFewPeers, copyPeer)
+		return 0, fmt.Errorf("%w: %s is to hold the full copy, and is not online", ErrTooFewPeers, copyPeer)
 	}
 	wp.room = func(peer *pool.Peer) int64 { return peer.Room() + freed[peer.ID] }
 	return wp.capacity(wp.code.Fragments()), nil

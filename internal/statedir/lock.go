@@ -45,6 +45,7 @@ func acquire(dir string) (_ *Lock, err error) {
 		_ = l.Close()
 		return nil, err
 	}
+	removeDrafts(dir)
 	return l, nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"syscall"
 
 	"github.com/google/renameio/v2"
@@ -43,10 +44,31 @@ func (f File) Exists(dir string) bool {
 
 // Replace gives the file new content, durably. A power cut leaves the old content or the new.
 func (f File) Replace(dir string, data []byte) error {
-	if err := renameio.WriteFile(f.In(dir), data, 0o600, renameio.WithTempDir(dir)); err != nil {
+	draft, err := renameio.TempFile(dir, f.In(dir)) // for its owner alone, whatever the old file's mode
+	if err != nil {
+		return err
+	}
+	defer func() { _ = draft.Cleanup() }()
+	if _, err := draft.Write(data); err != nil {
+		return err
+	}
+	if err := draft.CloseAtomicallyReplace(); err != nil {
 		return err
 	}
 	return syncDir(dir)
+}
+
+// renameio names a draft with a dot, the name of the file, and a random number.
+var draftName = regexp.MustCompile(`^\.(` + regexp.QuoteMeta(string(ConfigFile)) + `|` + string(ScrubResultsFile) + `)[0-9]+$`)
+
+// removeDrafts removes what a crash in [File.Replace] has left. It is for the holder of the lock.
+func removeDrafts(dir string) {
+	entries, _ := os.ReadDir(dir) // drafts do no harm
+	for _, entry := range entries {
+		if draftName.MatchString(entry.Name()) {
+			_ = os.Remove(filepath.Join(dir, entry.Name()))
+		}
+	}
 }
 
 // syncDir makes a rename durable, which renameio leaves to its caller.
@@ -63,7 +85,7 @@ func syncDir(dir string) error {
 }
 
 // ReplaceUnsynced is [File.Replace] without waiting for the disk, which renameio always does. It is
-// for a file that changes with every commit, and whose reader can tell if a power cut has damaged it.
+// for a file on which no data depends, and whose reader can tell if a power cut has damaged it.
 func (f File) ReplaceUnsynced(dir string, data []byte) error {
 	draft := f.In(dir) + ".new"
 	err := os.WriteFile(draft, data, 0o600)
@@ -80,7 +102,7 @@ func (f File) ReplaceUnsynced(dir string, data []byte) error {
 func SaveNote[T any](dir string, f File, note T) {
 	data, err := json.Marshal(note)
 	if err == nil {
-		err = f.Replace(dir, data)
+		err = f.ReplaceUnsynced(dir, data)
 	}
 	if err != nil {
 		slog.Warn("cannot save a note", "path", f.In(dir), "err", err)

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/google/renameio/v2"
+
 	"github.com/rcfs/rcfs/internal/testbed/expect"
 )
 
@@ -38,4 +40,23 @@ func TestDamagedNoteIsTheZeroValue(t *testing.T) {
 	expect.Equal(t, "note", LoadNote[[]int](dir, UptimeFile), []int{1, 2})
 	expect.NoError(t, UptimeFile.Replace(dir, []byte(`[1, "two"]`)))
 	expect.Equal(t, "damaged note", LoadNote[[]int](dir, UptimeFile), nil)
+}
+
+func TestReplacedFileIsPrivateAndACrashLeavesNoDraft(t *testing.T) {
+	dir := t.TempDir()
+	expect.NoError(t, os.WriteFile(ConfigFile.In(dir), nil, 0o644))
+	expect.NoError(t, ConfigFile.Replace(dir, []byte("keys")))
+	info, err := os.Stat(ConfigFile.In(dir))
+	expect.NoError(t, err)
+	expect.Equal(t, "the mode", info.Mode(), 0o600)
+
+	draft, err := renameio.TempFile(dir, ConfigFile.In(dir))
+	expect.NoError(t, err)
+	expect.NoError(t, draft.File.Close())
+	lock, err := Acquire(dir)
+	expect.NoError(t, err)
+	expect.NoError(t, lock.Close())
+	if _, err := os.Stat(draft.Name()); err == nil {
+		t.Fatalf("%s is still there", draft.Name())
+	}
 }

@@ -225,10 +225,17 @@ linters:
             - github.com/rcfs/rcfs/meta$
             - github.com/rcfs/rcfs/peers$
           deny: *module
+        mapsync:
+          list-mode: lax
+          files: ["${base-path}/internal/mapsync/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/meta$
+          deny: *module
         fs:
           list-mode: lax
           files: ["${base-path}/fs/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/mapsync$
             - github.com/rcfs/rcfs/internal/advice$
             - github.com/rcfs/rcfs/volume$
             - github.com/rcfs/rcfs/internal/core$
@@ -268,6 +275,7 @@ linters:
           list-mode: lax
           files: ["${base-path}/internal/control/*.go", "!$test"]
           allow:
+            - github.com/rcfs/rcfs/internal/mapsync$
             - github.com/rcfs/rcfs/internal/advice$
             - github.com/rcfs/rcfs/internal/format$
             - github.com/rcfs/rcfs/internal/task$

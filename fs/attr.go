@@ -40,7 +40,7 @@ func attrReply(n tree.Inode, err error, out *fuse.AttrOut) fuse.Status {
 func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	n, err := f.tree.Stat(in.NodeId)
 	if f.writeback.Load().sent(&in.InHeader) {
-		// See openDespiteMode. Without a timeout the kernel asks again for every other caller.
+		// See openDespiteMode in package mapsync. Without a timeout the kernel asks again for every other caller.
 		n.UID, n.Mode = in.Uid, n.Mode|syscall.S_IRUSR|syscall.S_IXUSR
 		out.Attr = attributes(n)
 		return status(err)

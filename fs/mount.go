@@ -26,29 +26,39 @@ type Server struct {
 	turn  chan struct{} // held during a writeback
 }
 
-// Mount is [Serve] for a caller that needs no more of the mount.
+// Mount mounts a volume on dir, with options as fusermount3 takes them, and serves it in the background.
+// The mount table shows source as its device. It calls gone when the mount is gone, whoever removed it.
+// A volume can have one mount at a time: a second fails with [volume.ErrMounted].
 func Mount(v *volume.Volume, source, dir string, options []string, gone func()) error {
-	_, err := Serve(v, source, dir, options, gone)
+	_, err := Serve((*core.Volume)(v), source, dir, options, gone)
 	return err
 }
 
-// Serve mounts a volume on dir, with options as fusermount3 takes them. The mount table shows
-// source as its device. It calls gone when the mount is gone, whoever removed it.
-func Serve(v *volume.Volume, source, dir string, options []string, gone func()) (*Server, error) {
+// Serve is [Mount] for the rcfs command, which also waits for pages that were changed through memory maps.
+// Other modules cannot call it, and it is no part of this package's promise to them.
+func Serve(v *core.Volume, source, dir string, options []string, gone func()) (_ *Server, err error) {
+	endMount, err := v.BeginMount()
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			endMount()
+		}
+	}()
 	escape := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace
 	all := append([]string{
 		"subtype=" + subtype, "fsname=" + escape(source), "default_permissions", "nosuid", "nodev", "noatime",
 		fmt.Sprint("max_read=", maxRequest),
 	}, options...)
-	parts := (*core.Volume)(v)
-	if parts.Tree().ReadOnly() {
+	if v.Tree().ReadOnly() {
 		all = append(all, "ro")
 	}
 	device, err := attach(dir, strings.Join(all, ","))
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{files: newFilesystem(parts.Tree()), dir: dir, turn: make(chan struct{}, 1)}
+	s := &Server{files: newFilesystem(v.Tree()), dir: dir, turn: make(chan struct{}, 1)}
 	server, err := fuse.NewServer(s.files, fmt.Sprint("/dev/fd/", device), &fuse.MountOptions{
 		MaxWrite: maxRequest, MaxBackground: 64, ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
 		EnableAcl: true, ExtraCapabilities: fuse.CAP_DONT_MASK,
@@ -57,11 +67,12 @@ func Serve(v *volume.Volume, source, dir string, options []string, gone func()) 
 		return nil, errors.Join(err, Detach(dir))
 	}
 	widenReadAhead(dir)
-	unmounted := parts.NoteMount()
 	go func() {
 		server.Serve()
-		unmounted()
-		gone()
+		endMount()
+		if gone != nil {
+			gone()
+		}
 	}()
 	return s, nil
 }

@@ -18,13 +18,14 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"github.com/rcfs/rcfs/internal/mapsync"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
 // On FUSE, only an fsync of the file itself waits for its mapped pages on every kernel. syncfs
 // just starts them on their way, and a notice to invalidate them misses those that an older kernel
 // has queued. The wait cannot be interrupted, so a process that holds the FUSE device and is killed
-// in it would wait for itself for ever. Hence a child makes the calls: see [SyncFiles]. It runs as
+// in it would wait for itself for ever. Hence a child makes the calls: see [mapsync.Run]. It runs as
 // the mount's user, whom the kernel lets in whoever asked for the sync.
 
 // writeback is one run of that child.
@@ -35,10 +36,6 @@ type writeback struct {
 	offered map[uint64]bool // may be looked up by their aliases, once
 	synced  map[uint64]bool
 }
-
-// alias returns a name in the root for any inode, even a nameless one. It is too long for a real
-// file to have.
-func alias(ino uint64) string { return fmt.Sprintf("%0*d", tree.MaxName+1, ino) }
 
 // resolve returns the inode whose alias a lookup asks for, or 0.
 func (w *writeback) resolve(in *fuse.InHeader, name string) uint64 {
@@ -68,7 +65,7 @@ func (w *writeback) noteSynced(ino uint64) {
 
 // Writeback returns when the volume has all pages that were changed through memory maps. It does
 // not commit them. Unless a file is open for both reading and writing, it has nothing to do.
-// Otherwise it runs child, which must call [SyncFiles] in a process of its own.
+// Otherwise it runs child, which must call [mapsync.Run] in a process of its own.
 func (s *Server) Writeback(ctx context.Context, child *exec.Cmd) error {
 	select {
 	case s.turn <- struct{}{}:
@@ -135,7 +132,7 @@ func (w *writeback) run(child *exec.Cmd, dir string, inodes []uint64) error {
 	var thread uint32
 	if _, err = fmt.Fscanln(out, &thread); err == nil {
 		w.thread.Store(thread)
-		err = gob.NewEncoder(in).Encode(syncJob{Dir: dir, Inodes: inodes})
+		err = gob.NewEncoder(in).Encode(mapsync.Job{Dir: dir, Inodes: inodes})
 	}
 	_ = in.Close()
 	err = cmp.Or(child.Wait(), err)

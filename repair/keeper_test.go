@@ -88,3 +88,16 @@ func TestSampleOutOfRangeIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestChangeOfPeersRefusesADryRun(t *testing.T) {
+	v, wiped := wipedVolume(t, false)
+	dry, old := Options{DryRun: true}, mempeer.Addresses(3)[2]
+	_, addErr := New(v).AddPeer(t.Context(), "/nonexistent/new", dry, nil)
+	_, replaceErr := New(v).ReplacePeer(t.Context(), old, "/nonexistent/newer", false, dry, nil)
+	_, removeErr := New(v).RemovePeer(t.Context(), old, dry, nil)
+	status, err := v.Status(t.Context())
+	check(t, err)
+	if addErr == nil || replaceErr == nil || removeErr == nil || len(status.Peers) != 3 || len(wiped.Names("")) > 0 {
+		t.Errorf("got %v, %v and %v, and the peers %+v", addErr, replaceErr, removeErr, status.Peers)
+	}
+}

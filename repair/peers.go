@@ -77,6 +77,9 @@ func (k *Keeper) RemovePeer(ctx context.Context, name string, options Options, p
 // changePeers runs a change of the roster, which returns the peer that it makes leave, if any.
 // It then fills and drains the peers accordingly.
 func (k *Keeper) changePeers(ctx context.Context, options Options, progress Progress, change func() (*pool.Peer, error)) (Report, error) {
+	if options.DryRun {
+		return Report{}, errors.New("a change of peers has no dry run")
+	}
 	end, err := k.begin(ctx, true)
 	if err != nil {
 		return Report{}, err

@@ -22,8 +22,9 @@ type Options struct {
 	// Helpers caps the peers that one repair reads from; 0 for no cap.
 	Helpers int
 	// DeadAfter is how long a peer may be away before its fragments are regenerated elsewhere.
+	// With 0 that is done at once; a day spares the traffic for a peer that is only restarting.
 	DeadAfter time.Duration
-	// DryRun writes nothing to any peer.
+	// DryRun writes nothing to any peer. A change of peers refuses it.
 	DryRun bool
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
-	"sync"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
@@ -27,12 +26,9 @@ const (
 	minRetry = 10 * time.Second
 )
 
-// Watch looks after the volume until ctx ends. It probes the peers, repairs what that and
-// reads find, and verifies every fragment at least once in each interval; never, if that is 0.
+// Watch looks after the volume until ctx ends. It repairs what reads and probes find, and
+// verifies every fragment at least once in each interval; never, if that is 0.
 func (k *Keeper) Watch(ctx context.Context, options Options, interval time.Duration) {
-	var probing sync.WaitGroup
-	defer probing.Wait()
-	probing.Go(func() { k.repo.Peers().Watch(ctx) })
 	health.NoteScrubInterval(k.repo, interval)
 	tick := time.NewTicker(restTime)
 	defer tick.Stop()

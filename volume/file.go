@@ -9,7 +9,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
@@ -30,14 +29,7 @@ func newFile(files *fileSystem, name string, n tree.Inode) fs.File {
 	return &regularFile{handle: h}
 }
 
-// fail hides what an error wraps from [errors.Is] if that is not about this file: a missing fragment
-// must not pass for a missing file.
-func (h *handle) fail(op string, err error) error {
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF) {
-		err = advice.Opaque(err)
-	}
-	return &fs.PathError{Op: op, Path: h.name, Err: err}
-}
+func (h *handle) fail(op string, err error) error { return pathError(op, h.name, err) }
 
 func (h *handle) checkOpen() error {
 	if h.closed.Load() {

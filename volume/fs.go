@@ -2,11 +2,13 @@ package volume
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"slices"
 	"strings"
 	"syscall"
 
+	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
@@ -35,6 +37,19 @@ type fileSystem struct {
 // validPath is [fs.ValidPath], but for bytes that are not UTF-8.
 func validPath(name string) bool { return fs.ValidPath(strings.ToValidUTF8(name, "?")) }
 
+func pathError(op, name string, err error) error {
+	return &fs.PathError{Op: op, Path: name, Err: hideForeignCause(err)}
+}
+
+// hideForeignCause keeps an error about a file of a peer or of the index from passing for one about the
+// caller's file: a missing fragment is no missing file, and a short one no end of the file.
+func hideForeignCause(err error) error {
+	if !tree.IsNotFound(err) && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF)) {
+		return advice.Opaque(err)
+	}
+	return err
+}
+
 func isDir(n tree.Inode) bool  { return n.Mode&syscall.S_IFMT == syscall.S_IFDIR }
 func isLink(n tree.Inode) bool { return n.Mode&syscall.S_IFMT == syscall.S_IFLNK }
 
@@ -48,7 +63,7 @@ func (f *fileSystem) find(op, name string, follow bool) (tree.Inode, error) {
 		n, err = f.walk(strings.Split(name, "/"), follow)
 	}
 	if err != nil {
-		return tree.Inode{}, &fs.PathError{Op: op, Path: name, Err: err}
+		return tree.Inode{}, pathError(op, name, err)
 	}
 	return n, nil
 }
@@ -104,7 +119,7 @@ func (f *fileSystem) Open(name string) (fs.File, error) {
 		}
 		f.tree.Release(n.Ino)
 		if !tree.IsNotFound(err) { // or else it was replaced just before it was held
-			return nil, &fs.PathError{Op: "open", Path: name, Err: err}
+			return nil, pathError("open", name, err)
 		}
 	}
 }
@@ -123,7 +138,7 @@ func (f *fileSystem) stat(op, name string, follow bool) (fs.FileInfo, error) {
 func (f *fileSystem) ReadLink(name string) (string, error) {
 	n, err := f.find("readlink", name, false)
 	if err == nil && !isLink(n) {
-		return "", &fs.PathError{Op: "readlink", Path: name, Err: fs.ErrInvalid}
+		return "", pathError("readlink", name, fs.ErrInvalid)
 	}
 	return n.Target, err
 }

@@ -40,10 +40,13 @@ func (v *Volume) Snapshots() (all []Snapshot) {
 // SnapshotFS is [Volume.FS] for the files of a snapshot. If there is none of that name, the error
 // matches [fs.ErrNotExist].
 func (v *Volume) SnapshotFS(name string) (fs.FS, error) {
+	if err := v.checkOpen(); err != nil {
+		return nil, err
+	}
 	t := v.parts().Tree()
 	root, err := t.Lookup(tree.SnapshotDirIno, name)
 	if err != nil {
-		return nil, &fs.PathError{Op: "open snapshot", Path: name, Err: err}
+		return nil, pathError("open snapshot", name, err)
 	}
 	return &fileSystem{volume: v, tree: t, root: root.Ino}, nil
 }

@@ -81,6 +81,10 @@ type (
 	// Finding is something that the user should know, although nothing has failed. Its Kind is a name
 	// such as "index-rebuilt", "overdue" or "shared-disk", and its Peers are those that it is about.
 	Finding = advice.Finding
+	// Step is a string. go doc github.com/rcfs/rcfs/internal/health.Step lists the values.
+	Step = health.Step
+	// FindingKind is a string. go doc github.com/rcfs/rcfs/internal/advice.Kind lists the values.
+	FindingKind = advice.Kind
 	// OtherSide is a state of the volume that some Peers hold, and that this machine's files do not
 	// follow: they or this machine were rolled back, or two machines have written to the volume.
 	OtherSide = health.OtherSide

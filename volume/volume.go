@@ -7,7 +7,8 @@
 // On this machine a volume has a state directory, with the addresses of the peers and an index of the
 // files. [Recover] makes that anew from any k peers.
 //
-// One process at a time may have a volume open. While a program does, the rcfs command waits for it.
+// One process at a time may have a volume open. While a program does, an rcfs command on that volume
+// waits for it, and fails after two minutes.
 // Package fs mounts an open volume, and package repair scrubs it and collects its garbage.
 // All three log what they see of the peers to the default logger of [log/slog].
 package volume
@@ -17,6 +18,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"log/slog"
 	"path/filepath"
 	"time"
 
@@ -95,24 +97,36 @@ func Create(ctx context.Context, dir string, addresses []string, code CodeSpec, 
 		return nil, err
 	}
 	spec.Encrypt, spec.Compress = options.Passphrase != "", true
-	if _, err := core.Create(ctx, dir, spec, options.internal()); err != nil {
+	found, err := core.Create(ctx, dir, spec, options.internal())
+	if err != nil {
 		return nil, err
 	}
+	logFindings(found)
 	return Open(ctx, dir, options)
 }
 
 // Open opens the volume whose state is in dir. Peers that are away are no error: see [Volume.Status].
+// Until it is closed, it probes the peers every few seconds.
 func Open(ctx context.Context, dir string, options Options) (*Volume, error) {
 	dir, err := stateDir(dir)
 	if err != nil {
 		return nil, err
 	}
+	v, err := open(ctx, dir, options.internal())
 	// Whoever gives a passphrase must not come to store files in the clear.
-	v, err := core.Open(ctx, dir, options.internal())
-	if err == nil && options.Passphrase != "" && !v.Repo().Encrypted() {
-		return nil, errors.Join(errors.New("a passphrase was given, but the volume is not encrypted"), v.Close())
+	if err == nil && options.Passphrase != "" && !v.parts().Repo().Encrypted() {
+		return nil, errors.Join(errors.New("a passphrase was given, but the volume is not encrypted"), v.parts().Close())
 	}
-	return (*Volume)(v), err
+	return v, err
+}
+
+func open(ctx context.Context, dir string, options core.Options) (*Volume, error) {
+	v, err := core.Open(ctx, dir, options)
+	if err != nil {
+		return nil, err
+	}
+	v.Repo().Go(v.Repo().Peers().Watch) // so that a peer which comes back gets fragments again
+	return (*Volume)(v), nil
 }
 
 // Recover makes the state of a volume anew in dir, from k or more of its peers in any order, and opens
@@ -131,10 +145,18 @@ func Recover(ctx context.Context, dir string, addresses []string, options Option
 		return nil, err
 	}
 	recovery := repo.Recovery{Locations: locations, ReadOnly: options.ReadOnly, Encrypted: options.Passphrase != ""}
-	if _, err := repo.Recover(ctx, dir, recovery, options.internal().Options); err != nil {
+	found, err := repo.Recover(ctx, dir, recovery, options.internal().Options)
+	if err != nil {
 		return nil, err
 	}
+	logFindings(found)
 	return Open(ctx, dir, options)
+}
+
+func logFindings(found []Finding) {
+	for _, f := range found {
+		slog.Warn("a finding about the peers", "kind", f.Kind, "peers", f.Peers, "err", f.Err)
+	}
 }
 
 func stateDir(dir string) (string, error) {
@@ -147,6 +169,8 @@ func stateDir(dir string) (string, error) {
 
 // Sync returns once all changes so far are durable on the peers. Without it they are committed within
 // a few seconds. After an error they are still pending, and a later Sync may succeed.
+//
+// While a peer is away, new data gets fewer fragments. [Volume.Status] tells of that, and a scrub mends it.
 func (v *Volume) Sync(ctx context.Context) error {
 	if err := v.checkOpen(); err != nil {
 		return err
@@ -156,7 +180,7 @@ func (v *Volume) Sync(ctx context.Context) error {
 
 // Close commits all changes, ends all work in the background, and lets go of the state directory. If
 // it returns an error, the changes since the last [Volume.Sync] may be lost. End any mount and any
-// keeper's job first.
+// keeper's job first. A call that is still under way fails, with whatever error it meets.
 func (v *Volume) Close() error {
 	v.parts().Tree().Committer().StopChanges()
 	return errors.Join(v.Sync(context.Background()), v.parts().Close())

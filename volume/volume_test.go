@@ -2,6 +2,7 @@ package volume
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,7 @@ import (
 	"testing"
 	"testing/fstest"
 	"testing/iotest"
+	"testing/synctest"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -59,9 +61,9 @@ func (f *fixture) options() core.Options {
 }
 
 func (f *fixture) open() {
-	v, err := core.Open(f.t.Context(), f.dir, f.options())
+	v, err := open(f.t.Context(), f.dir, f.options())
 	expect.NoError(f.t, err)
-	f.Volume = (*Volume)(v)
+	f.Volume = v
 }
 
 func (f *fixture) reopen() {
@@ -237,12 +239,41 @@ func TestLinksAreFollowedOnlyWithinTheVolume(t *testing.T) {
 	expect.Equal(t, "the target", target, "/dir")
 }
 
-func TestMountedVolumeTakesNoWriteBehindTheKernel(t *testing.T) {
+// onRead calls a function when it is read, and is empty.
+type onRead func()
+
+func (do onRead) Read([]byte) (int, error) {
+	do()
+	return 0, io.EOF
+}
+
+func TestMountOrCancellationDuringAWriteLeavesTheOldFile(t *testing.T) {
 	f := newFixture(t)
-	gone := f.parts().NoteMount()
-	wantError(t, f.WriteFile(t.Context(), "file", strings.NewReader(""), 0o600), ErrMounted)
-	gone()
-	f.write("file", nil)
+	f.write("file", []byte("old"))
+	var endMount func()
+	wantError(t, f.WriteFile(t.Context(), "file", onRead(func() { endMount, _ = f.parts().BeginMount() }), 0o600), ErrMounted)
+	wantError(t, f.WriteFile(t.Context(), "dir/file", strings.NewReader(""), 0o600), ErrMounted)
+	endMount()
+	ctx, cancel := context.WithCancel(t.Context())
+	wantError(t, f.WriteFile(ctx, "file", onRead(cancel), 0o600), context.Canceled)
+	f.wantFile("file", []byte("old"))
+	_, err := fs.Stat(f.FS(), "dir")
+	wantError(t, err, fs.ErrNotExist)
+}
+
+func TestPeerThatComesBackGetsFragmentsAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t)
+		disk := f.peers.Disk(mempeer.Addresses(3)[2])
+		disk.SetAway(true)
+		f.write("without it", noise(1, 100))
+		expect.NoError(t, f.Sync(t.Context()))
+		disk.SetAway(false)
+		time.Sleep(time.Minute)
+		f.write("with it", noise(2, 100))
+		expect.NoError(t, f.Sync(t.Context()))
+		expect.Equal(t, "its fragments", len(disk.Names("packs-")), 1)
+	})
 }
 
 func TestOpeningIsRefusedWithATypedError(t *testing.T) {

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -11,18 +12,21 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
-// ErrMounted refuses a change that the kernel would not learn of. Make it through the mount.
-var ErrMounted = errors.New("the volume is mounted")
+// ErrMounted refuses a second mount of a volume, or a change that its mount would not learn of. Make that
+// through the mount.
+var ErrMounted = core.ErrMounted
 
 // WriteFile stores all of content as the file with a name, in place of any that has it. The name is a
 // path as [io/fs] has them, such as "docs/a.txt". Missing directories are made, and a symbolic link on
 // the way is an error. The file gets the permission bits of perm, and belongs to this process's user.
 //
 // The file appears only when it is whole: after an error or a crash, any old one is as it was. It is
-// durable after the next [Volume.Sync]. Several goroutines may write files at once.
+// durable after the next [Volume.Sync]. Several goroutines may write files at once. The end of ctx
+// does not cut short a wait for peers, which lasts up to the WriteTimeout.
 func (v *Volume) WriteFile(ctx context.Context, name string, content io.Reader, perm fs.FileMode) error {
 	if err := v.writeFile(ctx, name, content, perm); err != nil {
 		return &fs.PathError{Op: "write", Path: name, Err: err}
@@ -31,37 +35,45 @@ func (v *Volume) WriteFile(ctx context.Context, name string, content io.Reader, 
 }
 
 func (v *Volume) writeFile(ctx context.Context, name string, content io.Reader, perm fs.FileMode) error {
-	switch {
-	case !validPath(name) || name == "." || strings.ContainsRune(name, 0):
+	if !validPath(name) || name == "." || strings.ContainsRune(name, 0) {
 		return fs.ErrInvalid
-	case v.parts().Mounted():
-		return ErrMounted
 	}
-	if err := v.checkOpen(); err != nil {
+	if err := cmp.Or(v.checkOpen(), ctx.Err()); err != nil {
 		return err
 	}
 	t := v.parts().Tree()
-	dir, err := makeDirs(t, path.Dir(name))
+	var dir uint64
+	var file tree.Inode
+	err := v.parts().WhileUnmounted(func() (err error) {
+		if dir, err = prepare(t, name); err == nil {
+			file, err = t.Make(dir, "", template(syscall.S_IFREG, perm))
+		}
+		return err
+	})
 	if err != nil {
-		return err
-	}
-	// Install would refuse these too, but only after all content had been stored.
-	switch old, err := t.Lookup(dir, path.Base(name)); {
-	case err == nil && isDir(old):
-		return syscall.EISDIR
-	case err != nil && !tree.IsNotFound(err):
-		return err
-	}
-	file, err := t.Make(dir, "", template(syscall.S_IFREG, perm))
-	if err != nil {
-		return err
+		return hideForeignCause(err)
 	}
 	t.Hold(file.Ino)
 	defer t.Release(file.Ino) // which deletes it if it has got no name
-	if _, err := io.Copy(&fileWriter{ctx: ctx, tree: t, ino: file.Ino}, content); err != nil {
+	_, err = io.Copy(&fileWriter{ctx: ctx, tree: t, ino: file.Ino}, content)
+	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
-	return t.Install(file.Ino, dir, path.Base(name))
+	return v.parts().WhileUnmounted(func() error { return t.Install(file.Ino, dir, path.Base(name)) })
+}
+
+// prepare makes the directory of a file, and refuses a name that the file cannot take before any content is stored.
+func prepare(t *tree.Tree, name string) (dir uint64, err error) {
+	if dir, err = makeDirs(t, path.Dir(name)); err != nil {
+		return 0, err
+	}
+	switch old, err := t.Lookup(dir, path.Base(name)); {
+	case err == nil && isDir(old):
+		return 0, syscall.EISDIR
+	case err != nil && !tree.IsNotFound(err):
+		return 0, err
+	}
+	return dir, nil
 }
 
 func template(kind uint32, perm fs.FileMode) tree.Template {

@@ -3,7 +3,7 @@ package advice
 import "time"
 
 // Finding is something that the user should know, although nothing has failed. Its kind says which of
-// the other fields are set.
+// the other fields are set. Package volume makes it public, so a field may be added, but none renamed or removed.
 type Finding struct {
 	Kind Kind
 	// Peers are addresses.

@@ -17,7 +17,6 @@ import (
 	"github.com/rcfs/rcfs/internal/statedir"
 	"github.com/rcfs/rcfs/internal/uptime"
 	"github.com/rcfs/rcfs/repair"
-	"github.com/rcfs/rcfs/volume"
 )
 
 // How long a mount waits for a command to let go of the volume.
@@ -133,7 +132,7 @@ func (o *Owner) attach(t Target, dir string, options []string) (found []advice.F
 	}
 	o.mount = &mount{source: t.Dir, dir: dir}
 	o.mount.over, o.mount.end = context.WithCancel(context.Background())
-	server, err := fs.Serve((*volume.Volume)(o.volume), t.Dir, dir, options, o.mount.end)
+	server, err := fs.Serve(o.volume, t.Dir, dir, options, o.mount.end)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 
 	"github.com/rcfs/rcfs/fs"
+	"github.com/rcfs/rcfs/internal/mapsync"
 )
 
 // WritebackVariable is set for the sync command that a mount runs as its child. That command must
@@ -14,7 +15,7 @@ import (
 const WritebackVariable = "RCFS_INTERNAL_WRITEBACK"
 
 // RunWriteback does the work of that child.
-func RunWriteback() error { return fs.SyncFiles(os.Stdin, os.Stdout) }
+func RunWriteback() error { return mapsync.Run(os.Stdin, os.Stdout) }
 
 // writeback returns when the volume has all pages that were changed through memory maps.
 func (o *Owner) writeback(ctx context.Context) error {

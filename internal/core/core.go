@@ -9,7 +9,6 @@ import (
 	"context"
 	"errors"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/rcfs/rcfs/internal/advice"
@@ -36,7 +35,9 @@ type Volume struct {
 	repo   *repo.Repo
 	tree   *tree.Tree
 	upkeep *task.Turns
-	mounts atomic.Int32
+
+	mounting sync.RWMutex // shared by the changes that bypass a mount
+	mounted  bool
 
 	closing  sync.Once
 	closeErr error
@@ -93,15 +94,6 @@ func (v *Volume) Upkeep() *task.Turns { return v.upkeep }
 func (v *Volume) Status(ctx context.Context) (health.Status, error) {
 	return health.Check(ctx, v.repo, v.tree)
 }
-
-// NoteMount records that the volume is mounted, until the returned function is called.
-func (v *Volume) NoteMount() (gone func()) {
-	v.mounts.Add(1)
-	return func() { v.mounts.Add(-1) }
-}
-
-// Mounted reports whether the volume is mounted. The kernel then caches the tree, so every change must go through it.
-func (v *Volume) Mounted() bool { return v.mounts.Load() > 0 }
 
 // RestoreState undoes what another program has done to the small files of the state directory. It
 // reports false, and does nothing, if the path has come to name another directory.

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -65,11 +66,14 @@ func TestADirectoryThatHasTakenTheStatesPathIsLeftAlone(t *testing.T) {
 	})
 }
 
-func TestAVolumeIsMountedUntilItsLastMountIsGone(t *testing.T) {
-	var v Volume
-	first, second := v.NoteMount(), v.NoteMount()
-	first()
-	expect.Equal(t, "mounted", v.Mounted(), true)
-	second()
-	expect.Equal(t, "mounted", v.Mounted(), false)
+func TestAVolumeHasOneMountAtATime(t *testing.T) {
+	v := new(Volume)
+	end, err := v.BeginMount()
+	expect.NoError(t, err)
+	if _, err := v.BeginMount(); !errors.Is(err, ErrMounted) {
+		t.Fatalf("a second mount gave %v", err)
+	}
+	end()
+	_, err = v.BeginMount()
+	expect.NoError(t, err)
 }

@@ -7,6 +7,7 @@ import (
 )
 
 // Advice is the next thing to do about the state of a volume. The zero value means that there is nothing to do.
+// Package volume makes it public, so a field may be added, but none renamed or removed.
 type Advice struct {
 	Step Step
 	// Peer is the address of the peer that the step is about, if any.

@@ -1,4 +1,6 @@
-package fs
+// Package mapsync is the child process with which a mount waits for pages that were changed through memory
+// maps. fs/writeback.go starts it, and says why it takes a process of its own.
+package mapsync
 
 import (
 	"cmp"
@@ -11,23 +13,25 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/meta"
 )
 
-// syncJob is what [Server.Writeback] asks of its child.
-type syncJob struct {
+// Job is what a mount asks of its child.
+type Job struct {
 	Dir    string
 	Inodes []uint64
 }
 
-// SyncFiles is the child of [Server.Writeback], with its standard input and output. It names its
+// Run is the child, with its standard input and output. It names its
 // thread, and then calls fsync on the files that it is told to.
-func SyncFiles(in io.Reader, out io.Writer) error {
+func Run(in io.Reader, out io.Writer) error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	if _, err := fmt.Fprintln(out, unix.Gettid()); err != nil {
 		return err
 	}
-	var job syncJob
+	var job Job
 	if err := gob.NewDecoder(in).Decode(&job); err != nil {
 		return err
 	}
@@ -39,7 +43,7 @@ func SyncFiles(in io.Reader, out io.Writer) error {
 }
 
 func syncFile(dir string, ino uint64) error {
-	name := dir + "/" + alias(ino)
+	name := dir + "/" + Alias(ino)
 	place, err := openDespiteMode(name, unix.O_PATH, dir)
 	if err != nil {
 		return fmt.Errorf("find it in %s: %w", dir, err)
@@ -81,3 +85,7 @@ func onOtherThread(do func()) {
 	other.Go(do)
 	other.Wait()
 }
+
+// Alias returns a name in the root for any inode, even a nameless one. It is too long for a real
+// file to have.
+func Alias(ino uint64) string { return fmt.Sprintf("%0*d", meta.MaxName+1, ino) }

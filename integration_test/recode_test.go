@@ -131,7 +131,11 @@ func TestRecodeGoesOnAfterAKill(t *testing.T) {
 	v.recoverAnew(v.peers...)
 	contains(t, v.recode("mbr 4 3").Next, "rcfs recode -n 5")
 	_, stored := usage(t, v.dirs...)
-	between(t, "bytes stored", stored, 18*mib, 19*mib)
+	// The recovered index does not know the upload that the kill may have cut short, so only a typed gc deletes that.
+	between(t, "bytes stored", stored, 18*mib, 21*mib)
+	v.ok("gc")
+	_, stored = usage(t, v.dirs...)
+	between(t, "bytes stored after gc", stored, 18*mib, 19*mib)
 	v.ok("peer", "remove", v.peers[0])
 	v.recoversFromLast(3, c)
 }

@@ -73,7 +73,7 @@ func (p *pass) repack(ctx context.Context, thorough bool) error {
 	for limit := p.repo.Writer().PackSize(); len(queue) > 0 && ctx.Err() == nil; {
 		some, live := nextSources(queue, limit)
 		p.pause(ctx)
-		switch err := p.repackTogether(p.moving.Attach(ctx), some, live); {
+		switch _, err := p.repackTogether(p.moving.Attach(ctx), some, live); {
 		case repo.IsFull(err) && len(some) > 1:
 			limit = 0
 		case repo.IsFull(err):
@@ -123,18 +123,19 @@ func (p *pass) readable(ctx context.Context, usages []meta.Usage) (readable []me
 }
 
 // repackTogether makes one new pack of the live bytes of some others, and counts what that frees.
-func (p *pass) repackTogether(ctx context.Context, usages []meta.Usage, live int64) error {
+// It reports whether some of those bytes could not be read.
+func (p *pass) repackTogether(ctx context.Context, usages []meta.Usage, live int64) (unreadable bool, _ error) {
 	var sources []meta.Pack
 	for _, u := range usages {
 		source, err := p.repo.Index().Pack(u.Pack)
 		if err != nil {
-			return err
+			return false, err
 		}
 		sources = append(sources, source)
 	}
 	if p.options.DryRun {
 		p.noteRepacked(len(sources), live, int64(float64(live)*p.repo.Writer().Code().StorageFactor()), storedFragments(sources))
-		return nil
+		return false, nil
 	}
 	result, err := p.repo.Repack(ctx, sources)
 	if len(result.Made) > 0 {
@@ -143,7 +144,7 @@ func (p *pass) repackTogether(ctx context.Context, usages []meta.Usage, live int
 	if result.Unreadable > 0 {
 		p.problem(ctx, advice.Add(fmt.Errorf("some packs were not repacked: %w", pack.ErrUnreadable), advice.RunScrub))
 	}
-	return err
+	return result.Unreadable > 0, err
 }
 
 func (p *pass) noteRepacked(packs int, live, stored int64, deleted []meta.Fragment) {

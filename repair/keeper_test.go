@@ -101,3 +101,21 @@ func TestChangeOfPeersRefusesADryRun(t *testing.T) {
 		t.Errorf("got %v, %v and %v, and the peers %+v", addErr, replaceErr, removeErr, status.Peers)
 	}
 }
+
+func TestRecodeRetiresAPackThatDiesWhileItLooksForGarbage(t *testing.T) {
+	v, disk := wipedVolume(t, false)
+	_, err := New(v).Scrub(t.Context(), ScrubOptions{}, nil)
+	check(t, err)
+	var once sync.Once
+	disk.SetHook(func(_ context.Context, op mempeer.Op, name string) (err error) {
+		if op == mempeer.List && strings.Contains(name, "packs-") {
+			once.Do(func() {
+				err = errors.Join(v.WriteFile(t.Context(), "file", strings.NewReader(""), 0o600), v.Sync(t.Context()))
+			})
+		}
+		return err
+	})
+	if r, err := New(v).Recode(t.Context(), volume.CodeSpec{Code: "rs"}, patient, nil); err != nil || len(r.OldCodes)+len(r.Errors) > 0 {
+		t.Fatalf("the recode gave %+v, %v", r, err)
+	}
+}

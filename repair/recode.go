@@ -115,7 +115,8 @@ func (p *pass) recode(ctx context.Context, target meta.Settings) error {
 		if err != nil {
 			return err
 		}
-		if len(todo.queue) == 0 || round == recodeRounds {
+		// A pack that has lost its last file since retire is not in the queue, and takes another round.
+		if len(todo.fragments) == 0 || round == recodeRounds {
 			return p.checkpoint(ctx)
 		}
 		if err := p.rewrite(ctx, todo, tried); err != nil {
@@ -133,9 +134,10 @@ func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]boo
 	for limit := p.repo.Writer().PackSize(); len(todo.queue) > 0; {
 		some, live := nextSources(todo.queue, limit)
 		// Files go on being written, and the reserve must not be used up for good.
+		var unreadable bool
 		err := p.checkFits(todo)
 		if err == nil {
-			err = p.repackTogether(p.moving.Attach(ctx), some, live)
+			unreadable, err = p.repackTogether(p.moving.Attach(ctx), some, live)
 		}
 		switch {
 		case ctx.Err() != nil:
@@ -149,7 +151,8 @@ func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]boo
 			return err
 		}
 		for _, u := range some {
-			tried[u.Pack] = err == nil
+			// Any other pack that is still there has been given to a file meanwhile, and is worth another round.
+			tried[u.Pack] = unreadable
 		}
 		todo.drop(len(some))
 		limit = p.repo.Writer().PackSize()

@@ -11,7 +11,6 @@ package repair
 import (
 	"context"
 	"fmt"
-	"os"
 
 	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/health"
@@ -37,8 +36,8 @@ func New(v *volume.Volume) *Keeper {
 
 // begin waits for the turn of a job that the user has asked for, and has a fresh look at the peers.
 func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error) {
-	if k.repo.Context().Err() != nil {
-		return nil, os.ErrClosed
+	if err := k.repo.CheckOpen(); err != nil {
+		return nil, err
 	}
 	if err := k.repo.CheckWritable(); writes && err != nil {
 		return nil, err
@@ -55,7 +54,7 @@ func (k *Keeper) begin(ctx context.Context, writes bool) (end func(), err error)
 // beginInBackground takes the turn only if nobody wants it, and never on a read-only volume. The
 // context ends when somebody does.
 func (k *Keeper) beginInBackground(ctx context.Context) (_ context.Context, end func(), ok bool) {
-	if k.repo.ReadOnly() || k.repo.Context().Err() != nil {
+	if k.repo.ReadOnly() || k.repo.CheckOpen() != nil {
 		return nil, nil, false
 	}
 	return k.turns.TakeIfIdle(ctx)

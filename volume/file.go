@@ -23,7 +23,7 @@ type handle struct {
 // newFile takes over a hold on the inode.
 func newFile(files *fileSystem, name string, n tree.Inode) fs.File {
 	h := &handle{files: files, name: name, ino: n.Ino}
-	if isDir(n) {
+	if tree.IsDir(n) {
 		return &directory{handle: h}
 	}
 	return &regularFile{handle: h}
@@ -154,7 +154,7 @@ func infoOf(name string, n tree.Inode) fs.FileInfo { return fileInfo{path.Base(n
 func (i fileInfo) Name() string       { return i.name }
 func (i fileInfo) Size() int64        { return i.inode.Size }
 func (i fileInfo) ModTime() time.Time { return time.Unix(i.inode.Mtime.Sec, int64(i.inode.Mtime.Nsec)) }
-func (i fileInfo) IsDir() bool        { return isDir(i.inode) }
+func (i fileInfo) IsDir() bool        { return tree.IsDir(i.inode) }
 func (i fileInfo) Sys() any           { return nil }
 
 var (

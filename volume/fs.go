@@ -50,7 +50,6 @@ func hideForeignCause(err error) error {
 	return err
 }
 
-func isDir(n tree.Inode) bool  { return n.Mode&syscall.S_IFMT == syscall.S_IFDIR }
 func isLink(n tree.Inode) bool { return n.Mode&syscall.S_IFMT == syscall.S_IFLNK }
 
 // find returns the inode at a path. With follow it goes on through a symbolic link at the end.
@@ -78,7 +77,7 @@ func (f *fileSystem) walk(names []string, follow bool) (tree.Inode, error) {
 		name, here := names[0], way[len(way)-1]
 		names = names[1:]
 		switch {
-		case !isDir(here):
+		case !tree.IsDir(here):
 			return here, syscall.ENOTDIR
 		case name == "" || name == ".":
 			continue

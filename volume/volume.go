@@ -17,7 +17,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io/fs"
 	"log/slog"
 	"path/filepath"
 	"time"
@@ -186,9 +185,4 @@ func (v *Volume) Close() error {
 	return errors.Join(v.Sync(context.Background()), v.parts().Close())
 }
 
-func (v *Volume) checkOpen() error {
-	if v.parts().Repo().Context().Err() != nil {
-		return fs.ErrClosed
-	}
-	return nil
-}
+func (v *Volume) checkOpen() error { return v.parts().Repo().CheckOpen() }

@@ -68,7 +68,7 @@ func prepare(t *tree.Tree, name string) (dir uint64, err error) {
 		return 0, err
 	}
 	switch old, err := t.Lookup(dir, path.Base(name)); {
-	case err == nil && isDir(old):
+	case err == nil && tree.IsDir(old):
 		return 0, syscall.EISDIR
 	case err != nil && !tree.IsNotFound(err):
 		return 0, err
@@ -96,7 +96,7 @@ func makeDirs(t *tree.Tree, name string) (uint64, error) {
 	if errors.Is(err, syscall.EEXIST) { // another goroutine was faster
 		dir, err = t.Lookup(parent, path.Base(name))
 	}
-	if err == nil && !isDir(dir) {
+	if err == nil && !tree.IsDir(dir) {
 		return 0, syscall.ENOTDIR
 	}
 	return dir.Ino, err

@@ -2,7 +2,6 @@ package health
 
 import (
 	"context"
-	"syscall"
 
 	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/internal/pack"
@@ -49,7 +48,7 @@ func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path
 	if err != nil {
 		return FileStatus{}, err
 	}
-	s := FileStatus{Path: path, Size: n.Size, Directory: n.Mode&syscall.S_IFMT == syscall.S_IFDIR}
+	s := FileStatus{Path: path, Size: n.Size, Directory: tree.IsDir(n)}
 	if s.Directory {
 		if s.Size, err = r.Files().SubtreeBytes(n.Ino); err != nil {
 			return s, err

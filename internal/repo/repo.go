@@ -155,6 +155,14 @@ func (r *Repo) Close() error {
 	return errors.Join(r.pool.Close(), r.index.Close())
 }
 
+// CheckOpen returns [fs.ErrClosed] once [Repo.Close] has been called.
+func (r *Repo) CheckOpen() error {
+	if r.Context().Err() != nil {
+		return fs.ErrClosed
+	}
+	return nil
+}
+
 // Dir returns the state directory.
 func (r *Repo) Dir() string { return r.config.Dir() }
 

@@ -82,7 +82,7 @@ func inheritPermissions(n *Inode, parent Inode, umask uint32) {
 		n.Mode &^= umask & 0o777
 		return
 	}
-	if isDir(*n) {
+	if IsDir(*n) {
 		putXattr(n, defaultACL, &value)
 	}
 	a := acl(value)

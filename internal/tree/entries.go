@@ -13,7 +13,7 @@ func (st *state) directory(ino uint64) (Inode, error) {
 	switch {
 	case err != nil:
 		return n, err
-	case !isDir(n):
+	case !IsDir(n):
 		return n, syscall.ENOTDIR
 	case n.Nlink == 0:
 		return n, syscall.ENOENT
@@ -33,7 +33,7 @@ func (st *state) directoryWithout(dir uint64, name string) (Inode, error) {
 
 // attach gives n a name in parent. It leaves the link count of n to the caller.
 func (st *state) attach(parent *Inode, name string, n *Inode) {
-	if isDir(*n) {
+	if IsDir(*n) {
 		parent.Nlink++
 		n.Parent = parent.Ino
 	}
@@ -42,7 +42,7 @@ func (st *state) attach(parent *Inode, name string, n *Inode) {
 
 // detach is the reverse of attach.
 func (st *state) detach(parent *Inode, name string, n *Inode) {
-	if isDir(*n) {
+	if IsDir(*n) {
 		parent.Nlink--
 	}
 	st.setEntry(parent, Entry{Name: name}, n.Ino, n)
@@ -59,7 +59,7 @@ func (st *state) setEntry(parent *Inode, e Entry, old uint64, n *Inode) {
 // unlink removes a name of n. A file that loses its last name becomes an orphan, which [Tree.Release] deletes.
 func (st *state) unlink(parent *Inode, name string, n *Inode) {
 	n.Nlink--
-	if isDir(*n) || n.Nlink == 0 {
+	if IsDir(*n) || n.Nlink == 0 {
 		n.Nlink = 0
 		st.orphans[n.Ino] = true
 	}
@@ -71,9 +71,9 @@ func (st *state) checkRemovable(n Inode, wantDir bool) error {
 	switch {
 	case InSnapshot(n.Ino):
 		return syscall.EROFS
-	case wantDir && !isDir(n):
+	case wantDir && !IsDir(n):
 		return syscall.ENOTDIR
-	case !wantDir && isDir(n):
+	case !wantDir && IsDir(n):
 		return syscall.EISDIR
 	case wantDir:
 		for _, err := range st.entries(n.Ino) {

@@ -31,7 +31,7 @@ func (t *Tree) Make(dir uint64, name string, template Template) (n Inode, err er
 		if parent.Mode&syscall.S_ISGID != 0 {
 			n.GID = parent.GID
 		}
-		if isDir(n) {
+		if IsDir(n) {
 			n.Nlink, n.Size, n.Mode = 2, directorySize, n.Mode|parent.Mode&syscall.S_ISGID
 		}
 		inheritPermissions(&n, parent, template.Umask)
@@ -57,7 +57,7 @@ func (t *Tree) Link(ino, dir uint64, name string) (n Inode, err error) {
 		switch {
 		case err != nil:
 			return err
-		case isDir(n):
+		case IsDir(n):
 			return syscall.EPERM
 		case InSnapshot(ino):
 			return syscall.EXDEV

@@ -55,7 +55,7 @@ func (t *Tree) Rename(oldDir uint64, oldName string, newDir uint64, newName stri
 			t.state.detach(to, newName, &existing)
 			defer t.state.attach(&from, oldName, &existing)
 		default:
-			if err := t.state.checkRemovable(existing, isDir(n)); err != nil {
+			if err := t.state.checkRemovable(existing, IsDir(n)); err != nil {
 				return err
 			}
 			t.state.unlink(to, newName, &existing)
@@ -68,7 +68,7 @@ func (t *Tree) Rename(oldDir uint64, oldName string, newDir uint64, newName stri
 
 // checkNotWithin refuses to move a directory into itself, which would cut it off from the root.
 func (st *state) checkNotWithin(dir, moved Inode) (err error) {
-	for isDir(moved) && dir.Ino != RootIno && err == nil {
+	for IsDir(moved) && dir.Ino != RootIno && err == nil {
 		if dir.Ino == moved.Ino {
 			return syscall.EINVAL
 		}

@@ -40,7 +40,8 @@ func loadState(files repo.Files) (*state, error) {
 	}, cmp.Or(countsErr, snapshotsErr, orphansErr, cacheErr)
 }
 
-func isDir(n Inode) bool { return n.Mode&syscall.S_IFMT == syscall.S_IFDIR }
+// IsDir reports whether an inode is a directory.
+func IsDir(n Inode) bool { return n.Mode&syscall.S_IFMT == syscall.S_IFDIR }
 
 // groups returns the groups that lie over the index, newest first.
 func (st *state) groups() []*group {

@@ -19,7 +19,7 @@ func (st *state) regularFile(ino uint64) (Inode, error) {
 	switch {
 	case err != nil:
 		return n, err
-	case isDir(n):
+	case IsDir(n):
 		return n, syscall.EISDIR
 	case n.Mode&syscall.S_IFMT != syscall.S_IFREG:
 		return n, syscall.EINVAL

@@ -127,13 +127,3 @@ func (db *DB) PacksOf(ino uint64) ([]ID, error) {
 	return all(db, scanValue[ID], withSubtree+`SELECT c.pack FROM extents t JOIN chunks c ON c.id = t.chunk
 		WHERE t.ino IN subtree AND`+visible+`GROUP BY c.pack ORDER BY min(t.start)`, locate(ino)...)
 }
-
-// FilesIn returns the files, current or in a snapshot, that need a chunk overlapping the range
-// [start, end) of a pack.
-func (db *DB) FilesIn(pack ID, start, end int64) ([]uint64, error) {
-	return all(db, scanValue[uint64], `WITH needs AS (SELECT DISTINCT e.ino, e.born, e.died
-			FROM chunks c JOIN extents e ON e.chunk = c.id WHERE c.pack = ? AND c.start + c.length > ? AND c.start < ?)
-		SELECT ino FROM needs WHERE died = 0
-		UNION SELECT number << ? | ino FROM needs JOIN snapshots ON born <= number AND (died = 0 OR died > number)`,
-		pack, start, end, inoBits)
-}

@@ -44,6 +44,9 @@ type Index interface {
 	Packs() iter.Seq2[meta.Pack, error]
 	PacksOf(ino uint64) ([]meta.ID, error)
 	FilesIn(pack meta.ID, start, end int64) ([]uint64, error)
+	UsesIn(pack meta.ID, r meta.Range) iter.Seq2[meta.Use, error]
+	UsesBy(ino uint64) iter.Seq2[meta.ChunkUse, error]
+	PackGroups(ctx context.Context) ([]meta.PackGroup, error)
 	PackBytes() (size, content int64, err error)
 	Holdings() (map[meta.ID]meta.Holding, error)
 	Unplaced() (meta.Unplaced, error)

@@ -13,19 +13,22 @@ type applier struct {
 	lastIno uint64 // higher inodes have nothing in the index that could be replaced
 	err     error
 
-	born, newestSnapshot uint64
-	gibibytes, bytes     int64 // to be added to the sum of sizes
+	upgraded bool // the index has version 2
+	filling  bool // see [DB.Fill]
+
+	born, newestSnapshot, lastChunk uint64
+	gibibytes, bytes                int64    // to be added to the sum of sizes
+	obsolete                        int64    // to be added to [DB.ObsoleteBytes]
+	stale                           []uint64 // runs of chunks to be counted again
 }
 
-func newApplier(tx *sql.Tx, seq uint64) (*applier, error) {
-	a := &applier{tx: tx, seq: seq}
-	var last uint64
-	err := tx.QueryRow(`SELECT (SELECT coalesce(max(seq), 0) FROM commits), last_ino, last_snapshot + 1,
-		(SELECT coalesce(max(number), 0) FROM snapshots) FROM state`).Scan(&last, &a.lastIno, &a.born, &a.newestSnapshot)
-	if err == nil && seq != last+1 {
-		err = fmt.Errorf("the index is at commit %d", last)
-	}
-	return a, err
+// newApplier is called with db.writing held. Its seq is that of the next commit.
+func (db *DB) newApplier(tx *sql.Tx) *applier {
+	a := &applier{tx: tx, filling: db.filling}
+	a.err = tx.QueryRow(`SELECT (SELECT coalesce(max(seq), 0) + 1 FROM log), last_ino, last_chunk, last_snapshot + 1,
+		(SELECT coalesce(max(number), 0) FROM snapshots), EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'runs') FROM state`).
+		Scan(&a.seq, &a.lastIno, &a.lastChunk, &a.born, &a.newestSnapshot, &a.upgraded)
+	return a
 }
 
 // exec returns how many rows it has changed.
@@ -44,15 +47,16 @@ func (a *applier) exec(query string, args ...any) (rows int64) {
 type row = []any
 
 // insert runs a statement, whose %s stands for the values, on many rows at a time. What is left
-// over goes row by row, so that two prepared statements serve for any number.
-func insert[T any](a *applier, statement string, items []T, values func(T) row) {
+// over goes in smaller batches, so that three prepared statements serve for any number. values appends
+// those of one row. Of the integers, only an int64 is passed on without reflection.
+func insert[T any](a *applier, statement string, items []T, values func(row, T) row) {
 	var args row
-	for _, rows := range []int{32, 1} {
+	for _, rows := range []int{256, 16, 1} {
 		var query string
 		for ; len(items) >= rows; items = items[rows:] {
 			args = args[:0]
 			for _, item := range items[:rows] {
-				args = append(args, values(item)...)
+				args = values(args, item)
 			}
 			if query == "" {
 				one := ",(?" + strings.Repeat(",?", len(args)/rows-1) + ")"

@@ -40,9 +40,12 @@ func (db *DB) apply(commit Commit, record []byte, changes *Changes, own bool, be
 	db.writeUploads() // before the commit that takes them
 	defer db.commits.Add(1)
 	err := db.write(func(c *connections, tx *sql.Tx) error {
-		a, err := newApplier(tx, commit.Seq)
-		if err != nil {
-			return err
+		a := db.newApplier(tx)
+		if a.err != nil {
+			return a.err
+		}
+		if a.seq != commit.Seq {
+			return fmt.Errorf("the index is at commit %d", a.seq-1)
 		}
 		if own && c.files != nil {
 			a.upgradeSchema()
@@ -50,13 +53,14 @@ func (db *DB) apply(commit Commit, record []byte, changes *Changes, own bool, be
 		if own {
 			a.exec(setBookmark, Acknowledged, commit.Epoch, commit.Seq)
 		}
-		a.exec(`INSERT INTO commits VALUES (?, ?, ?, ?)`, commit.Seq, commit.Epoch, commit.Hash[:], record)
+		a.addCommit(commit, record)
 		a.changes(changes)
 		a.exec(extendLineage, commit.Epoch, commit.Seq)
+		a.recountStale()
 		if a.err != nil {
 			return c.refusal(a.err)
 		}
-		err = beforeEnd()
+		err := beforeEnd()
 		db.commits.Add(1)
 		return err
 	})
@@ -64,6 +68,10 @@ func (db *DB) apply(commit Commit, record []byte, changes *Changes, own bool, be
 		return fmt.Errorf("apply commit %d: %w", commit.Seq, err)
 	}
 	db.head = commit
+	if c := db.open.Load(); own && c.files != nil && !db.vacuumed {
+		db.vacuumed = true
+		_ = c.startShrinking() // the commit stands without it
+	}
 	return nil
 }
 
@@ -90,8 +98,21 @@ func (a *applier) changes(c *Changes) {
 			s.From, s.Skip, s.Length, s.To, s.At)
 	}
 	for _, id := range c.DeadPacks {
-		a.retire(`pack = (SELECT id FROM packs p WHERE id = ? AND `+unneeded+`)`, id)
-		a.exec(`DELETE FROM packs AS p WHERE id = ? AND `+unneeded, id)
+		a.deletePack(id)
+	}
+	a.noteObsolete(c)
+}
+
+// deletePack leaves a pack that a file needs.
+func (a *applier) deletePack(id ID) {
+	var dead bool
+	if a.err == nil {
+		a.err = a.tx.QueryRow(`SELECT `+unneeded+` FROM (SELECT ? AS id) p`, id).Scan(&dead)
+	}
+	if dead {
+		a.retire(`pack = ?`, id)
+		a.obsolete += chunkBytes * a.exec(`DELETE FROM chunks WHERE id IN (SELECT id FROM packed_chunks WHERE pack = ?)`, id)
+		a.exec(`DELETE FROM packs WHERE id = ?`, id)
 	}
 }
 
@@ -123,7 +144,7 @@ func (a *applier) volume(c *Changes) {
 		for number, p := range k.Parts {
 			a.exec(`INSERT INTO parts VALUES (?, ?, ?, ?, ?, ?, ?, ?)`, number, p.Size, p.SHA256, k.ID, k.Base.Epoch, k.Base.Seq, k.Hash, a.seq)
 		}
-		a.exec(`DELETE FROM commits WHERE seq <= ? AND seq < ?`, k.Base.Seq, a.seq)
+		a.trimCommits(min(k.Base.Seq, a.seq-1))
 	}
 }
 
@@ -135,20 +156,26 @@ func (a *applier) storage(c *Changes) {
 			a.fragment(`INSERT INTO fragments (pack, slot, peer, generation, size, sha256, matrix, seq, written)
 				VALUES (?, ?, ?, ?, ?, ?, (SELECT id FROM matrices WHERE coefficients = ?), ?, ?)`, f, c.Time)
 		}
+		a.countPack(p.ID)
 	}
 	for _, f := range c.Fragments {
 		a.retire(`pack = ? AND slot = ?`, f.Pack, f.Slot)
 		a.fragment(`UPDATE fragments SET peer = ?3, generation = ?4, size = ?5, sha256 = ?6,
 			matrix = (SELECT id FROM matrices WHERE coefficients = ?7), seq = ?8, written = ?9, verified = 0, bad_blocks = '[]'
 			WHERE pack = ?1 AND slot = ?2`, f, c.Time)
+		a.countPack(f.Pack)
 	}
 	var last uint64
 	const upsert = `INSERT INTO chunks VALUES %s
 		ON CONFLICT DO UPDATE SET pack = excluded.pack, start = excluded.start, length = excluded.length`
-	insert(a, upsert, c.Chunks, func(k Chunk) row {
+	insert(a, upsert, c.Chunks, func(args row, k Chunk) row {
 		last = max(last, k.ID)
-		return row{k.ID, k.Pack, k.Offset, k.Length, k.Size, k.Hash}
+		if k.ID <= a.lastChunk {
+			a.obsolete += chunkBytes
+		}
+		return append(args, int64(k.ID), int64(k.Pack), k.Offset, k.Length, k.Size, k.Hash)
 	})
+	a.countChunks(c.Chunks)
 	a.exec(`UPDATE state SET last_chunk = max(last_chunk, ?)`, last)
 }
 

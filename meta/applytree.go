@@ -17,13 +17,14 @@ func (a *applier) tree(c *Changes) {
 		a.preserve("inodes", `ino = ?3`, n.Ino)
 		if n.Ino <= a.lastIno {
 			a.uncount(n.Ino)
+			a.obsolete += inodeBytes
 		}
 	}
 	for _, e := range c.Entries {
 		a.preserve("entries", `dir = ?3 AND name = ?4`, e.Dir, []byte(e.Name))
 		last = max(last, e.Dir)
 		if e.Ino == 0 && e.Dir <= a.lastIno {
-			a.exec(`DELETE FROM entries WHERE dir = ? AND name = ? AND died = 0`, e.Dir, []byte(e.Name))
+			a.obsolete += entryBytes * a.exec(`DELETE FROM entries WHERE dir = ? AND name = ? AND died = 0`, e.Dir, []byte(e.Name))
 		}
 	}
 	for _, e := range c.Extents {
@@ -39,9 +40,11 @@ func (a *applier) tree(c *Changes) {
 	})
 	for _, ino := range c.DeadInodes {
 		a.uncount(ino)
-		for table := range treeTables {
+		for table, about := range treeTables {
 			a.preserve(table, `ino = ?3`, ino)
-			if deleted := a.exec(`DELETE FROM `+table+` WHERE ino = ? AND died = 0`, ino); table == "inodes" {
+			deleted := a.exec(`DELETE FROM `+table+` WHERE ino = ? AND died = 0`, ino)
+			a.obsolete += about.bytes * deleted
+			if table == "inodes" {
 				added -= deleted
 			}
 		}
@@ -72,20 +75,21 @@ func (a *applier) uncount(ino uint64) {
 }
 
 func (a *applier) rows(r Rows) {
-	insert(a, `INSERT OR REPLACE INTO inodes VALUES %s`, r.Inodes, func(n Inode) row {
+	born, died := int64(r.Born), int64(r.Died)
+	insert(a, `INSERT OR REPLACE INTO inodes VALUES %s`, r.Inodes, func(args row, n Inode) row {
 		if r.Died == 0 && n.Mode&0xF000 == 0x8000 && n.Nlink > 0 {
 			a.count(1, n.Size)
 		}
-		return row{
-			n.Ino, n.Mode, n.Nlink, n.UID, n.GID, n.Rdev, n.Size, n.Atime.Sec, n.Atime.Nsec, n.Mtime.Sec, n.Mtime.Nsec,
-			n.Ctime.Sec, n.Ctime.Nsec, n.Parent, []byte(n.Target), n.Allocated, []byte(n.Xattrs), r.Born, r.Died,
-		}
+		return append(args, int64(n.Ino), int64(n.Mode), int64(n.Nlink), int64(n.UID), int64(n.GID), int64(n.Rdev), n.Size,
+			n.Atime.Sec, int64(n.Atime.Nsec), n.Mtime.Sec, int64(n.Mtime.Nsec), n.Ctime.Sec, int64(n.Ctime.Nsec),
+			int64(n.Parent), []byte(n.Target), n.Allocated, []byte(n.Xattrs), born, died)
 	})
-	insert(a, `INSERT OR REPLACE INTO entries VALUES %s`, r.Entries, func(e Entry) row {
-		return row{e.Dir, []byte(e.Name), e.Ino, e.Type, r.Born, r.Died}
+	insert(a, `INSERT OR REPLACE INTO entries VALUES %s`, r.Entries, func(args row, e Entry) row {
+		return append(args, int64(e.Dir), []byte(e.Name), int64(e.Ino), int64(e.Type), born, died)
 	})
-	insert(a, `INSERT INTO extents VALUES %s`, r.Extents, func(e Extent) row {
-		return row{e.Ino, e.Offset, e.Length, e.Chunk, e.Skip, r.Born, r.Died}
+	insert(a, `INSERT INTO extents VALUES %s`, r.Extents, func(args row, e Extent) row {
+		a.touch(e.Chunk)
+		return append(args, int64(e.Ino), e.Offset, e.Length, int64(e.Chunk), e.Skip, born, died)
 	})
 }
 
@@ -107,6 +111,6 @@ func (a *applier) punch(ino uint64, start, end int64) {
 	if inside := end - last.Offset; inside < last.Length {
 		a.exec(`INSERT INTO extents VALUES (?, ?, ?, ?, ?, ?, 0)`, ino, end, last.Length-inside, last.Chunk, last.Skip+inside, a.born)
 	}
-	a.exec(`DELETE FROM extents WHERE ino = ? AND start >= ? AND start < ? AND died = 0`, ino, start, end)
+	a.obsolete += extentBytes * a.exec(`DELETE FROM extents WHERE ino = ? AND start >= ? AND start < ? AND died = 0`, ino, start, end)
 	a.exec(`UPDATE extents SET length = ?2 - start, born = ?3 WHERE ino = ?1 AND died = 0 AND`+overlapping("?2", "?2"), ino, start, a.born)
 }

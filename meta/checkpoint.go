@@ -62,15 +62,15 @@ func (c *connections) dump(ctx context.Context, emit func(base Commit, part *Cha
 		d.part.Chunks = append(d.part.Chunks, c)
 		return 60
 	})
-	dumpTree(d, db, `inodes ORDER BY ino`, (*Inode).fields, func(r *Rows, n Inode) int {
+	dumpTree(d, db, `inodes ORDER BY died, ino`, (*Inode).fields, func(r *Rows, n Inode) int {
 		r.Inodes = append(r.Inodes, n)
 		return 60 + len(n.Target) + len(n.Xattrs)
 	})
-	dumpTree(d, db, `entries ORDER BY dir, name`, (*Entry).fields, func(r *Rows, e Entry) int {
+	dumpTree(d, db, `entries ORDER BY died, dir, name`, (*Entry).fields, func(r *Rows, e Entry) int {
 		r.Entries = append(r.Entries, e)
 		return 20 + len(e.Name)
 	})
-	dumpTree(d, db, `extents ORDER BY ino, start`, (*Extent).fields, func(r *Rows, e Extent) int {
+	dumpTree(d, db, `extents ORDER BY died, ino, start`, (*Extent).fields, func(r *Rows, e Extent) int {
 		r.Extents = append(r.Extents, e)
 		return 20
 	})
@@ -116,7 +116,9 @@ func dumpTree[T any](d *dumper, db *DB, from string, fields func(*T) row, add fu
 		life
 		row T
 	}
-	scan := func(rows *sql.Rows, v *version) error { return rows.Scan(append(fields(&v.row), &v.born, &v.died)...) }
+	scan := func(rows *sql.Rows, v *version) error {
+		return rows.Scan(append(fields(&v.row), (*wide)(&v.born), (*wide)(&v.died))...)
+	}
 	dump(d, each(db, scan, `SELECT * FROM `+from), func(v version) int {
 		if _, ok := d.lives[v.life]; !ok {
 			d.lives[v.life] = len(d.part.Rows)
@@ -130,12 +132,15 @@ func dumpTree[T any](d *dumper, db *DB, from string, fields func(*T) row, add fu
 func (db *DB) Restore(c *Checkpoint, parts iter.Seq2[*Changes, error]) error {
 	db.writing.Lock()
 	defer db.endWriting()
+	base := Commit{Epoch: c.Base.Epoch, Seq: c.Base.Seq}
+	copy(base.Hash[:], c.Hash)
 	err := db.write(func(conns *connections, tx *sql.Tx) error {
-		a, err := newApplier(tx, 1)
-		if err != nil {
-			return errors.Join(errors.New("only an empty index can be restored"), err)
+		a := db.newApplier(tx)
+		if a.err != nil || a.seq != 1 {
+			return errors.Join(errors.New("only an empty index can be restored"), a.err)
 		}
 		a.seq = c.Base.Seq
+		a.dropLookups()
 		for part, err := range parts {
 			if err != nil {
 				return err
@@ -146,12 +151,13 @@ func (db *DB) Restore(c *Checkpoint, parts iter.Seq2[*Changes, error]) error {
 			}
 		}
 		// The base stands in as the head until the commit that recorded the checkpoint is applied.
-		a.exec(`INSERT INTO commits VALUES (?, ?, ?, x'')`, c.Base.Seq, c.Base.Epoch, c.Hash)
+		a.addCommit(base, []byte{})
+		a.makeLookups()
+		a.recountStale()
 		return a.err
 	})
 	if err == nil {
-		db.head = Commit{Epoch: c.Base.Epoch, Seq: c.Base.Seq}
-		copy(db.head.Hash[:], c.Hash)
+		db.head = base
 	}
 	return err
 }

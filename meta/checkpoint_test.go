@@ -11,7 +11,10 @@ import (
 
 // Every table is compared, so one that is added later cannot be forgotten in checkpoints.
 func contents(t *testing.T, db *DB) map[string][]string {
-	local := map[string]string{"commits": "", "bookmarks": "", "parts": "", "disposable": "", "fragments": "pack slot peer generation size sha256 matrix"}
+	local := map[string]string{
+		"log": "", "records": "", "obsolete": "", "stale_runs": "", "bookmarks": "", "parts": "", "disposables": "",
+		"fragments": "pack slot peer generation size sha256 matrix",
+	}
 	tables, err := all(db, scanValue[string], `SELECT name FROM sqlite_schema WHERE type = 'table'`)
 	check(t, err)
 	rows := map[string][]string{}
@@ -58,7 +61,7 @@ func TestCheckpointRestoresEveryTable(t *testing.T) {
 	if len(parts) < 2 {
 		t.Errorf("4 MB made %d parts", len(parts))
 	}
-	restored, err := Open(filepath.Join(t.TempDir(), "restored"))
+	restored, err := OpenChecked(filepath.Join(t.TempDir(), "restored"))
 	check(t, err)
 	defer func() { check(t, restored.Close()) }()
 	for _, last := range []error{ErrNotFound, nil} { // a restore that fails leaves nothing in the way

@@ -32,7 +32,7 @@ func (l Lineage) Has(m Mark) bool {
 	return found && m.Seq <= l[i].Seq || m == Mark{}
 }
 
-func scanMark(rows *sql.Rows, m *Mark) error { return rows.Scan(&m.Epoch, &m.Seq) }
+func scanMark(rows *sql.Rows, m *Mark) error { return rows.Scan((*wide)(&m.Epoch), (*wide)(&m.Seq)) }
 
 // Lineage returns the lineage of the head.
 func (db *DB) Lineage() (Lineage, error) {
@@ -41,12 +41,12 @@ func (db *DB) Lineage() (Lineage, error) {
 
 func scanCommit(rows *sql.Rows, c *Commit) error {
 	var hash []byte
-	err := rows.Scan(&c.Seq, &c.Epoch, &hash, &c.Size)
+	err := rows.Scan((*wide)(&c.Seq), (*wide)(&c.Epoch), &hash, &c.Size)
 	copy(c.Hash[:], hash)
 	return err
 }
 
-const selectCommits = `SELECT seq, epoch, hash, length(record) FROM commits ORDER BY seq `
+const selectCommits = `SELECT seq, epoch, hash, size FROM log ORDER BY seq `
 
 // Head returns the last commit applied, or the zero Commit for an empty index.
 func (db *DB) Head() (Commit, error) {
@@ -60,9 +60,32 @@ func (db *DB) Head() (Commit, error) {
 // Commits returns the commits after the checkpoint's base, oldest first.
 func (db *DB) Commits() ([]Commit, error) { return all(db, scanCommit, selectCommits) }
 
-// Record returns the record of a commit. It is kept so that refilling a peer downloads none.
+// Record returns the record of a commit, so that refilling a peer need not download it. The index has that
+// of the head, and those of the last few megabytes. For others it may give [ErrNotFound].
 func (db *DB) Record(seq uint64) ([]byte, error) {
-	return one(db, scanValue[[]byte], `SELECT record FROM commits WHERE seq = ?`, seq)
+	return one(db, scanValue[[]byte], `SELECT record FROM records WHERE seq = ?`, seq)
+}
+
+const keptRecordBytes = 4 << 20
+
+func (a *applier) addCommit(c Commit, record []byte) {
+	if !a.upgraded {
+		a.exec(`INSERT INTO commits VALUES (?, ?, ?, ?)`, c.Seq, c.Epoch, c.Hash[:], record)
+		return
+	}
+	const total = `coalesce((SELECT upto FROM records ORDER BY seq DESC LIMIT 1), 0)`
+	a.exec(`INSERT INTO log VALUES (?, ?, ?, ?)`, c.Seq, c.Epoch, c.Hash[:], len(record))
+	a.exec(`INSERT INTO records VALUES (?, `+total+` + ?, ?)`, c.Seq, len(record), record)
+	a.exec(`DELETE FROM records WHERE seq < (SELECT seq FROM records WHERE upto > `+total+` - ? ORDER BY seq LIMIT 1)`, keptRecordBytes)
+}
+
+// trimCommits forgets the commits up to one.
+func (a *applier) trimCommits(last uint64) {
+	if a.upgraded {
+		a.exec(`DELETE FROM log WHERE seq <= ?`, last)
+	} else {
+		a.exec(`DELETE FROM commits WHERE seq <= ?`, last)
+	}
 }
 
 // State is what the commits so far say of the volume as a whole.

@@ -29,8 +29,10 @@ type DB struct {
 	commits atomic.Uint64               // goes up before and after each is made visible
 
 	// writing is held for a transaction or a rebuild.
-	writing sync.Mutex
-	head    Commit
+	writing  sync.Mutex
+	head     Commit
+	filling  bool // see [DB.Fill]
+	vacuumed bool // this process has made sure that the file can shrink, or has tried to
 	*rebuilding
 
 	uploads *uploadQueue
@@ -54,8 +56,9 @@ func Open(path string) (*DB, error) {
 }
 
 func connect(uri string, files *checked.Files) (c *connections, err error) {
-	// NORMAL may lose the last commits to a power cut. They are on the peers.
-	uri += "&_busy_timeout=60000&_stmt_cache_size=64&_synchronous=NORMAL"
+	// NORMAL may lose the last commits to a power cut. They are on the peers. SQLite needs no mutex for a
+	// connection, since database/sql has one.
+	uri += "&_busy_timeout=60000&_stmt_cache_size=128&_mutex=no&_synchronous=NORMAL"
 	c = &connections{files: files}
 	if c.writer, err = sql.Open("sqlite3", uri+"&_journal_mode=WAL&_txlock=immediate&_foreign_keys=on&_cache_size=-16384"); err != nil {
 		return nil, err

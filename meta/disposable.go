@@ -16,12 +16,17 @@ type Disposable struct {
 	// Retired says that a commit has replaced the fragment, or deleted its pack. Otherwise this client
 	// began to upload it, and no commit has taken it.
 	Retired bool
+	// Slot and Size are those of a retired fragment.
+	Slot int
+	Size int64
 }
 
 // Disposables returns all that have not been forgotten. A rebuilt index lacks the older ones.
 func (db *DB) Disposables() ([]Disposable, error) {
-	return all(db, func(rows *sql.Rows, d *Disposable) error { return rows.Scan(&d.ID, &d.Pack, &d.Peer, &d.Retired) },
-		`SELECT * FROM disposable`)
+	return all(db, func(rows *sql.Rows, d *Disposable) error {
+		return rows.Scan(&d.ID, &d.Pack, &d.Peer, &d.Retired, &d.Slot, &d.Size)
+	},
+		`SELECT * FROM disposables`)
 }
 
 // ForgetDisposables drops some that their peers no longer hold.
@@ -34,7 +39,7 @@ func (db *DB) ForgetDisposables(ids []ID) error {
 	if err != nil || len(ids) == 0 {
 		return err
 	}
-	return db.exec(`DELETE FROM disposable WHERE id IN (SELECT value FROM json_each(?))`, string(list))
+	return db.exec(`DELETE FROM disposables WHERE id IN (SELECT value FROM json_each(?))`, string(list))
 }
 
 // uploadQueue holds notes of uploads while a commit is on its way to the peers.
@@ -70,15 +75,18 @@ func (db *DB) writeUploads() {
 	}
 	_ = db.open.Load().transact(func(tx *sql.Tx) error {
 		a := &applier{tx: tx}
-		insert(a, `INSERT OR IGNORE INTO disposable VALUES %s`, notes, func(d Disposable) row { return row{d.ID, d.Pack, d.Peer, false} })
+		insert(a, `INSERT OR IGNORE INTO disposables VALUES %s`, notes, func(args row, d Disposable) row {
+			return append(args, d.ID, d.Pack, d.Peer, false, 0, 0)
+		})
 		return a.err
 	})
 }
 
 // retire notes the current fragments that meet a condition.
 func (a *applier) retire(where string, args ...any) {
-	a.exec(`INSERT OR REPLACE INTO disposable SELECT generation, pack, peer, 1 FROM fragments WHERE peer != 0 AND `+where, args...)
+	a.obsolete += fragmentBytes * a.exec(`INSERT OR REPLACE INTO disposables
+		SELECT generation, pack, peer, 1, slot, size FROM fragments WHERE +peer != 0 AND `+where, args...)
 }
 
 // keep drops the note of something that a commit has taken.
-func (a *applier) keep(id ID) { a.exec(`DELETE FROM disposable WHERE id = ?`, id) }
+func (a *applier) keep(id ID) { a.exec(`DELETE FROM disposables WHERE id = ?`, id) }

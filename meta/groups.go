@@ -31,9 +31,7 @@ func (db *DB) PackGroups(ctx context.Context) ([]PackGroup, error) {
 			g.Peers, err = parseIDs(peers)
 		}
 		return err
-	}, `SELECT code, n, k, (SELECT json_group_array(peer ORDER BY slot) FROM fragments WHERE pack = p.id) AS peers,
-			count(*), sum(size), sum(`+unneeded+`)
-		FROM packs p GROUP BY code, n, k, peers`)
+	}, `SELECT code, n, k, peers, packs, size, unneeded FROM group_counts`)
 }
 
 // parseIDs reads a JSON array of numbers.

@@ -64,11 +64,15 @@ func adopt(path string, isNew bool) error {
 	case versionErr != nil:
 		err = versionErr
 	case isNew:
-		err = db.open.Load().transact(func(tx *sql.Tx) error {
-			a := &applier{tx: tx}
+		c := db.open.Load()
+		err = c.transact(func(tx *sql.Tx) error {
+			a := db.newApplier(tx)
 			a.upgradeSchema()
 			return a.err
 		})
+		if err == nil {
+			err = c.startShrinking()
+		}
 	case version == 1:
 		err = db.Check(context.Background())
 	default: // its WAL has held an upgrade

@@ -74,7 +74,7 @@ func (db *DB) Packs() iter.Seq2[Pack, error] {
 // PackBytes returns the size of all packs before coding, and of their chunks before compression.
 func (db *DB) PackBytes() (size, content int64, err error) {
 	sum, err := one(db, func(rows *sql.Rows, p *Pack) error { return rows.Scan(&p.Size, &p.Content) },
-		`SELECT coalesce(sum(size), 0), coalesce(sum(content), 0) FROM packs`)
+		`SELECT coalesce(sum(size), 0), coalesce(sum(content), 0) FROM group_counts`)
 	return sum.Size, sum.Content, err
 }
 
@@ -98,10 +98,10 @@ func (db *DB) Holdings() (map[ID]Holding, error) {
 	list, err := all(db, func(rows *sql.Rows, h *Holding) error {
 		return rows.Scan(&h.peer, &h.Fragments, &h.Bytes, &h.Verified)
 	}, `SELECT peer, fragments, bytes, iif(oldest_unverified < oldest_check, 0, coalesce(oldest_check, 0))
-		FROM (SELECT peer, count(*) AS fragments, sum(size) AS bytes,
-				min(verified) FILTER (WHERE verified > 0) AS oldest_check,
-				min(written) FILTER (WHERE verified = 0) AS oldest_unverified
-			FROM fragments WHERE peer != 0 GROUP BY peer)`)
+		FROM (SELECT peer, fragments, bytes,
+				(SELECT min(verified) FROM fragments WHERE peer = h.peer AND verified > 0) AS oldest_check,
+				(SELECT min(written) FROM fragments WHERE peer = h.peer AND verified = 0) AS oldest_unverified
+			FROM peer_counts h WHERE peer != 0)`)
 	holdings := make(map[ID]Holding, len(list))
 	for _, h := range list {
 		holdings[h.peer] = h

@@ -3,6 +3,7 @@ package meta
 import (
 	"cmp"
 	"database/sql"
+	"errors"
 	"iter"
 )
 
@@ -77,4 +78,28 @@ func one[T any](db *DB, scan scanner[T], query string, args ...any) (T, error) {
 	}
 	var none T
 	return none, ErrNotFound
+}
+
+// These scan an unsigned number. Left to itself, database/sql would print and parse it.
+type (
+	wide   uint64
+	narrow uint32
+)
+
+var errNoNumber = errors.New("a column holds no number")
+
+func (n *wide) Scan(value any) error {
+	number, ok := value.(int64)
+	if !ok {
+		return errNoNumber
+	}
+	*n = wide(number)
+	return nil
+}
+
+func (n *narrow) Scan(value any) error {
+	var number wide
+	err := number.Scan(value)
+	*n = narrow(number)
+	return err
 }

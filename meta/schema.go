@@ -3,13 +3,13 @@ package meta
 import (
 	"database/sql"
 	"fmt"
-	"regexp"
 )
 
 // schemaVersion is kept as PRAGMA user_version.
 const schemaVersion = 2
 
-const schema = `
+// firstSchema is the tables of version 1. A new index starts with them too; upgrade.go leads on to version 2.
+const firstSchema = `
 CREATE TABLE state (
 	code TEXT NOT NULL, n INTEGER NOT NULL, k INTEGER NOT NULL, compress INTEGER NOT NULL,
 	last_ino INTEGER NOT NULL, last_chunk INTEGER NOT NULL, last_snapshot INTEGER NOT NULL, inodes INTEGER NOT NULL,
@@ -87,23 +87,25 @@ CREATE TABLE extents (
 	born INTEGER NOT NULL, died INTEGER NOT NULL, PRIMARY KEY (ino, start, died)
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX dead_extents ON extents (died) WHERE died > 0;
-` + disposableTable
-
-const lookupIndexes = `
-CREATE INDEX fragments_by_peer ON fragments (peer);
-CREATE INDEX chunks_by_pack ON chunks (pack, start, length, size);
-CREATE INDEX entries_by_ino ON entries (ino);
-CREATE INDEX extents_by_chunk ON extents (chunk, length, skip, born);
 `
 
-const disposableTable = `
-CREATE TABLE IF NOT EXISTS disposable (
-	id INTEGER PRIMARY KEY, pack INTEGER NOT NULL, peer INTEGER NOT NULL, retired INTEGER NOT NULL
+// additions are made in an index of version 1 when it is opened, and the rcfs that wrote it passes them over.
+// The views stand in, slowly, for what version 2 keeps, so that one query serves both.
+const additions = `
+CREATE TABLE disposables (
+	id INTEGER PRIMARY KEY, pack INTEGER NOT NULL, peer INTEGER NOT NULL, retired INTEGER NOT NULL,
+	slot INTEGER NOT NULL, size INTEGER NOT NULL
 ) STRICT;
+CREATE VIEW log AS SELECT seq, epoch, hash, length(record) AS size FROM commits;
+CREATE VIEW records AS SELECT seq, record FROM commits;
+CREATE VIEW packed_chunks AS SELECT * FROM chunks;
+CREATE VIEW obsolete AS SELECT 0 AS bytes;
+CREATE VIEW pack_counts AS ` + recountPacks + `;
+CREATE VIEW group_counts AS ` + recountGroups + `;
+CREATE VIEW peer_counts AS ` + recountPeers + `;
 `
 
-// Version 1 has these in place of lookupIndexes. It has no sums, and so keeps every value in an SQL
-// index too, with which [DB.Check] compares it.
+// Version 1 has no sums, and so keeps every value in an SQL index too, with which [DB.Check] compares it.
 const mirrorIndexes = `
 CREATE INDEX state_checked ON state (code, n, k, compress, last_ino, last_chunk, last_snapshot);
 CREATE INDEX keys_checked ON keys (time, wrapped);
@@ -123,10 +125,6 @@ CREATE INDEX entries_by_ino ON entries (ino, type, born);
 CREATE INDEX extents_by_chunk ON extents (chunk, length, skip, born);
 `
 
-var indexName = regexp.MustCompile(`CREATE INDEX (\w+)`)
-
-var setVersion = fmt.Sprintf("PRAGMA user_version = %d;", schemaVersion)
-
 func errNewer(version int) error {
 	return fmt.Errorf("%w: version %d, and this rcfs reads up to %d", ErrNewer, version, schemaVersion)
 }
@@ -134,33 +132,24 @@ func errNewer(version int) error {
 // prepareSchema makes the tables that are missing, as version 1 has them.
 func (c *connections) prepareSchema() error {
 	var version int
-	err := c.writer.QueryRow(`PRAGMA user_version`).Scan(&version)
+	var complete bool
+	err := c.writer.QueryRow(`SELECT user_version, EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'peer_counts')
+		FROM pragma_user_version`).Scan(&version, &complete)
+	missing := additions
 	switch {
-	case err != nil || version == schemaVersion:
+	case err != nil:
 		return err
 	case version > schemaVersion:
 		return errNewer(version)
-	case version == 1:
-		_, err = c.writer.Exec(disposableTable)
-		return err
+	case complete:
+		return nil
+	case version == schemaVersion:
+		return fmt.Errorf("%w: it lacks some tables", ErrDamaged)
+	case version != 1:
+		missing = firstSchema + mirrorIndexes + additions + `PRAGMA user_version = 1`
 	}
 	return c.transact(func(tx *sql.Tx) error {
-		_, err := tx.Exec(schema + mirrorIndexes + `PRAGMA user_version = 1`)
+		_, err := tx.Exec(missing)
 		return err
 	})
-}
-
-// upgradeSchema is for an index with sums. One that exists gets it with the first commit of this client,
-// so that reading upgrades nothing.
-func (a *applier) upgradeSchema() {
-	var version int
-	if a.err == nil {
-		a.err = a.tx.QueryRow(`PRAGMA user_version`).Scan(&version)
-	}
-	if version == 1 {
-		for _, name := range indexName.FindAllStringSubmatch(mirrorIndexes, -1) {
-			a.exec(`DROP INDEX ` + name[1])
-		}
-		a.exec(lookupIndexes + setVersion)
-	}
 }

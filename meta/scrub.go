@@ -7,7 +7,7 @@ import (
 
 // ChunksIn returns the chunks of a pack that overlap a range of it, whether files need them or not.
 func (db *DB) ChunksIn(pack ID, r Range) ([]Chunk, error) {
-	return all(db, scanChunk, `SELECT * FROM chunks WHERE pack = ? AND start + length > ? AND start < ? ORDER BY start`, pack, r.Start, r.End)
+	return all(db, scanChunk, `SELECT * FROM packed_chunks WHERE pack = ? AND start + length > ? AND start < ? ORDER BY start`, pack, r.Start, r.End)
 }
 
 // DamagedFragments returns at most limit of the fragments that have bad blocks. It fills in only

@@ -33,9 +33,21 @@ func (s Snapshot) Ino(ino uint64) uint64 { return s.Number<<inoBits | ino }
 // SnapshotOf returns the number of the snapshot that a file is in, or 0.
 func SnapshotOf(ino uint64) uint64 { return ino >> inoBits }
 
-// visible is the condition that the row t is in the tree given by the argument ?1. Without the sum,
-// SQLite would compile a query anew for each call, to see whether an index of dead rows applies.
-const visible = ` t.born <= ?1 AND (t.died = 0 OR t.died > ?1 + 0) `
+// The conditions that the row t is in the tree that the argument ?1 gives. A snapshot has current rows and dead
+// ones, which are found in different ways. Without the sum, SQLite would compile a query anew for each call, to
+// see whether an index of dead rows applies.
+const (
+	currentIn = ` t.died = 0 AND t.born <= ?1 `
+	deadIn    = ` t.died > 0 AND +t.died > ?1 + 0 AND t.born <= ?1 `
+)
+
+// visible returns the condition that the row t is in the same tree as a file.
+func visible(ino uint64) string {
+	if SnapshotOf(ino) == 0 {
+		return currentIn
+	}
+	return ` (` + currentIn + `OR` + deadIn + `) `
+}
 
 // locate returns the arguments ?1 and ?2 of a query about a file.
 func locate(ino uint64, more ...int64) row {
@@ -66,15 +78,18 @@ const (
 	extentColumns = `ino, start, length, chunk, skip`
 )
 
-var treeTables = map[string]string{"inodes": inodeColumns, "entries": entryColumns, "extents": extentColumns}
+var treeTables = map[string]struct {
+	columns string
+	bytes   int64 // of a row in a record
+}{"inodes": {inodeColumns, inodeBytes}, "entries": {entryColumns, entryBytes}, "extents": {extentColumns, extentBytes}}
 
 // preserve keeps for the snapshots some current rows of a file, which are about to change.
 func (a *applier) preserve(table, where string, ino uint64, more ...any) {
 	if a.newestSnapshot == 0 || ino > a.lastIno {
 		return
 	}
-	columns := treeTables[table]
-	a.exec(`INSERT INTO `+table+` SELECT `+columns+`, born, ?1 FROM `+table+` WHERE died = 0 AND born <= ?2 AND `+where,
+	about := treeTables[table]
+	a.obsolete -= about.bytes * a.exec(`INSERT INTO `+table+` SELECT `+about.columns+`, born, ?1 FROM `+table+` WHERE died = 0 AND born <= ?2 AND `+where,
 		append(row{a.born, a.newestSnapshot, ino}, more...)...)
 }
 
@@ -82,10 +97,19 @@ func (a *applier) snapshots(c *Changes) {
 	for _, number := range c.DeadSnapshots {
 		a.exec(`DELETE FROM snapshots WHERE number = ?`, number)
 	}
-	if len(c.DeadSnapshots) > 0 {
-		for table := range treeTables {
-			a.exec(`DELETE FROM ` + table + ` AS t WHERE died > 0
-				AND NOT EXISTS (SELECT 1 FROM snapshots WHERE number >= t.born AND number < t.died)`)
+	// No snapshot has a row that was born after the one before the gap, and died by the one after it.
+	gaps := map[[2]int64]bool{}
+	for _, number := range c.DeadSnapshots {
+		var gap [2]int64
+		if a.err == nil {
+			a.err = a.tx.QueryRow(`SELECT (SELECT coalesce(max(number), 0) FROM snapshots WHERE number < ?1),
+				(SELECT coalesce(min(number), ?2) FROM snapshots WHERE number > ?1)`, number, int64(math.MaxInt64)).Scan(&gap[0], &gap[1])
+		}
+		gaps[gap] = true
+	}
+	for gap := range gaps {
+		for table, about := range treeTables {
+			a.obsolete += about.bytes * a.exec(`DELETE FROM `+table+` WHERE died > ?1 + 0 AND died <= ?2 AND born > ?1`, gap[0], gap[1])
 		}
 	}
 	for _, s := range c.Snapshots {

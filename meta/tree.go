@@ -9,7 +9,7 @@ import (
 // Inode returns the attributes of a file.
 func (db *DB) Inode(ino uint64) (Inode, error) {
 	n, err := one(db, func(rows *sql.Rows, n *Inode) error { return rows.Scan(n.fields()...) },
-		`SELECT `+inodeColumns+` FROM inodes t WHERE`+visible+`AND ino = ?2`, locate(ino)...)
+		`SELECT `+inodeColumns+` FROM inodes t WHERE`+visible(ino)+`AND ino = ?2`, locate(ino)...)
 	n.moveBeside(ino)
 	return n, err
 }
@@ -24,17 +24,23 @@ func (n *Inode) moveBeside(other uint64) {
 
 func (n *Inode) fields() row {
 	return row{
-		&n.Ino, &n.Mode, &n.Nlink, &n.UID, &n.GID, &n.Rdev, &n.Size, &n.Atime.Sec, &n.Atime.Nsec,
-		&n.Mtime.Sec, &n.Mtime.Nsec, &n.Ctime.Sec, &n.Ctime.Nsec, &n.Parent, &n.Target, &n.Allocated, &n.Xattrs,
+		(*wide)(&n.Ino), (*narrow)(&n.Mode), (*narrow)(&n.Nlink), (*narrow)(&n.UID), (*narrow)(&n.GID), (*narrow)(&n.Rdev), &n.Size,
+		&n.Atime.Sec, (*narrow)(&n.Atime.Nsec), &n.Mtime.Sec, (*narrow)(&n.Mtime.Nsec), &n.Ctime.Sec, (*narrow)(&n.Ctime.Nsec),
+		(*wide)(&n.Parent), &n.Target, &n.Allocated, &n.Xattrs,
 	}
 }
 
-func (e *Entry) fields() row  { return row{&e.Dir, &e.Name, &e.Ino, &e.Type} }
-func (e *Extent) fields() row { return row{&e.Ino, &e.Offset, &e.Length, &e.Chunk, &e.Skip} }
+func (e *Entry) fields() row {
+	return row{(*wide)(&e.Dir), &e.Name, (*wide)(&e.Ino), (*narrow)(&e.Type)}
+}
+
+func (e *Extent) fields() row {
+	return row{(*wide)(&e.Ino), &e.Offset, &e.Length, (*wide)(&e.Chunk), &e.Skip}
+}
 
 // Orphans returns the current inodes that have no name.
 func (db *DB) Orphans() ([]uint64, error) {
-	return all(db, scanValue[uint64], `SELECT ino FROM inodes WHERE nlink = 0 AND died = 0`)
+	return all(db, scanValue[uint64], `SELECT ino FROM inodes INDEXED BY orphans WHERE nlink = 0 AND died = 0`)
 }
 
 // LogicalBytes returns the sum of the sizes of all current regular files that have a name. It
@@ -46,8 +52,10 @@ func (db *DB) LogicalBytes() (int64, error) {
 const isNamedFile = ` mode & 0xF000 = 0x8000 AND nlink > 0 `
 
 // withSubtree makes a table of an inode and all that lie below it.
-const withSubtree = `WITH RECURSIVE subtree (ino) AS
-	(SELECT ?2 UNION SELECT t.ino FROM subtree s JOIN entries t ON t.dir = s.ino WHERE` + visible + `) `
+func withSubtree(top uint64) string {
+	return `WITH RECURSIVE subtree (ino) AS
+		(SELECT ?2 UNION SELECT t.ino FROM subtree s CROSS JOIN entries t ON t.dir = s.ino WHERE` + visible(top) + `) `
+}
 
 // Subtree yields an inode and all that lie below it.
 func (db *DB) Subtree(top uint64) iter.Seq2[uint64, error] {
@@ -55,16 +63,16 @@ func (db *DB) Subtree(top uint64) iter.Seq2[uint64, error] {
 		err := rows.Scan(ino)
 		*ino = beside(top, *ino)
 		return err
-	}, withSubtree+`SELECT ino FROM subtree`, locate(top)...)
+	}, withSubtree(top)+`SELECT ino FROM subtree`, locate(top)...)
 }
 
 // SubtreeBytes is [DB.LogicalBytes] for the files below a directory.
 func (db *DB) SubtreeBytes(dir uint64) (int64, error) {
-	return one(db, scanValue[int64], withSubtree+`SELECT CAST(total(size) AS INTEGER) FROM inodes t
-		WHERE`+isNamedFile+`AND`+visible+`AND ino IN subtree`, locate(dir)...)
+	return one(db, scanValue[int64], withSubtree(dir)+`SELECT CAST(total(size) AS INTEGER) FROM subtree s CROSS JOIN inodes t ON t.ino = s.ino
+		WHERE`+isNamedFile+`AND`+visible(dir), locate(dir)...)
 }
 
-const selectEntries = `SELECT ` + entryColumns + ` FROM entries t WHERE` + visible
+const selectEntries = `SELECT ` + entryColumns + ` FROM entries t WHERE`
 
 func scanEntryBeside(ino uint64) scanner[Entry] {
 	return func(rows *sql.Rows, e *Entry) error {
@@ -82,22 +90,29 @@ type Child struct {
 
 // Children yields the children of a directory in the order of their names, from a name on.
 func (db *DB) Children(dir uint64, from string) iter.Seq2[Child, error] {
+	among := func(entries string) string {
+		return `SELECT ` + inodeColumns + `, name FROM (SELECT name, ino AS child FROM entries t WHERE` + entries + `AND dir = ?2 AND name >= ?3)
+			CROSS JOIN inodes t ON ino = child WHERE` + visible(dir)
+	}
+	query := among(currentIn)
+	if SnapshotOf(dir) != 0 { // both parts come in order, and are merged
+		query += `UNION ALL ` + among(deadIn)
+	}
 	return each(db, func(rows *sql.Rows, c *Child) error {
 		err := rows.Scan(append(c.Inode.fields(), &c.Name)...)
 		c.Inode.moveBeside(dir)
 		return err
-	}, `SELECT `+inodeColumns+`, name FROM (SELECT name, ino AS child FROM entries t WHERE`+visible+`AND dir = ?2 AND name >= ?3)
-		CROSS JOIN inodes t ON ino = child WHERE`+visible+`ORDER BY name`, append(locate(dir), []byte(from))...)
+	}, query+`ORDER BY name`, append(locate(dir), []byte(from))...)
 }
 
 // Entries yields the entries of a directory.
 func (db *DB) Entries(dir uint64) iter.Seq2[Entry, error] {
-	return each(db, scanEntryBeside(dir), selectEntries+`AND dir = ?2`, locate(dir)...)
+	return each(db, scanEntryBeside(dir), selectEntries+visible(dir)+`AND dir = ?2`, locate(dir)...)
 }
 
 // Names returns the entries that point to an inode.
 func (db *DB) Names(ino uint64) ([]Entry, error) {
-	return all(db, scanEntryBeside(ino), selectEntries+`AND ino = ?2`, locate(ino)...)
+	return all(db, scanEntryBeside(ino), selectEntries+visible(ino)+`AND ino = ?2`, locate(ino)...)
 }
 
 // Mapping is an extent together with its chunk.
@@ -112,18 +127,17 @@ func overlapping(start, end string) string {
 	return ` start > ` + start + ` - ` + strconv.Itoa(MaxChunk) + ` AND start < ` + end + ` AND start + length > ` + start
 }
 
-var selectMappings = `SELECT e.*, c.* FROM (SELECT ` + extentColumns + ` FROM extents t WHERE` + visible + `AND ino = ?2 AND` +
-	overlapping("?3", "?4") + `) e LEFT JOIN chunks c ON c.id = e.chunk ORDER BY e.start`
+var mappingsInRange = `AND ino = ?2 AND` + overlapping("?3", "?4") + `) e LEFT JOIN chunks c ON c.id = e.chunk ORDER BY e.start`
 
 // Mappings returns, in order, the extents of a file that overlap the range [start, end).
 func (db *DB) Mappings(ino uint64, start, end int64) ([]Mapping, error) {
 	return all(db, func(rows *sql.Rows, m *Mapping) error {
 		return rows.Scan(append(m.Extent.fields(), m.Chunk.fields()...)...)
-	}, selectMappings, locate(ino, start, end)...)
+	}, `SELECT e.*, c.* FROM (SELECT `+extentColumns+` FROM extents t WHERE`+visible(ino)+mappingsInRange, locate(ino, start, end)...)
 }
 
 // PacksOf returns the packs that hold the content of a file, or of all below a directory.
 func (db *DB) PacksOf(ino uint64) ([]ID, error) {
-	return all(db, scanValue[ID], withSubtree+`SELECT c.pack FROM extents t JOIN chunks c ON c.id = t.chunk
-		WHERE t.ino IN subtree AND`+visible+`GROUP BY c.pack ORDER BY min(t.start)`, locate(ino)...)
+	return all(db, scanValue[ID], withSubtree(ino)+`SELECT c.pack FROM subtree s CROSS JOIN extents t ON t.ino = s.ino
+		CROSS JOIN chunks c ON c.id = t.chunk WHERE`+visible(ino)+`GROUP BY c.pack ORDER BY min(t.start)`, locate(ino)...)
 }

@@ -1,13 +1,16 @@
 package meta
 
-import "database/sql"
+import (
+	"database/sql"
+	"iter"
+)
 
 // unneeded is the condition that no file needs a byte of the pack p.
-const unneeded = `NOT EXISTS (SELECT 1 FROM chunks c JOIN extents e ON e.chunk = c.id WHERE c.pack = p.id)`
+const unneeded = `NOT EXISTS (SELECT 1 FROM packed_chunks c CROSS JOIN extents e ON e.chunk = c.id WHERE c.pack = p.id)`
 
 // DeadPacks returns the packs of which no file needs a byte.
 func (db *DB) DeadPacks() ([]ID, error) {
-	return all(db, scanValue[ID], `SELECT id FROM packs p WHERE `+unneeded)
+	return all(db, scanValue[ID], `SELECT pack FROM pack_counts WHERE `+liveShare+` = 0 ORDER BY pack`)
 }
 
 // Usage says how much of a pack files need.
@@ -16,12 +19,26 @@ type Usage struct {
 	Size, Live int64
 }
 
+func scanUsage(rows *sql.Rows, u *Usage) error { return rows.Scan(&u.Pack, &u.Size, &u.Live) }
+
+const selectUsages = `SELECT pack, size, live FROM pack_counts `
+
 // Usages returns the usage of every pack. Where extents share bytes, Live may be too high.
-func (db *DB) Usages() ([]Usage, error) {
-	return all(db, func(rows *sql.Rows, u *Usage) error { return rows.Scan(&u.Pack, &u.Size, &u.Live) },
-		`SELECT p.id, p.size, (SELECT coalesce(sum(
-				(min(c.size, (SELECT sum(e.length) FROM extents e WHERE e.chunk = c.id)) * c.length + c.size - 1) / c.size), 0)
-			FROM chunks c WHERE c.pack = p.id) FROM packs p`)
+func (db *DB) Usages() ([]Usage, error) { return all(db, scanUsage, selectUsages+`ORDER BY pack`) }
+
+// WorstUsages yields the packs that files need, those first of which they need the smallest share.
+func (db *DB) WorstUsages() iter.Seq2[Usage, error] {
+	return each(db, scanUsage, selectUsages+`WHERE `+liveShare+` > 0 ORDER BY `+liveShare)
+}
+
+// SmallUsages returns the packs that files need, and that are smaller than a size.
+func (db *DB) SmallUsages(below int64) ([]Usage, error) {
+	return all(db, scanUsage, selectUsages+`WHERE size < ? AND live > 0`, below)
+}
+
+// TotalUsage sums up the packs that files need.
+func (db *DB) TotalUsage() (Usage, error) {
+	return one(db, scanUsage, `SELECT 0, coalesce(sum(size - unneeded_size), 0), coalesce(sum(live), 0) FROM group_counts`)
 }
 
 // Range is the bytes [Start, End) of a chunk or a pack.
@@ -33,13 +50,18 @@ type LiveChunk struct {
 	Needed []Range
 }
 
-func (c *Chunk) fields() row { return row{&c.ID, &c.Pack, &c.Offset, &c.Length, &c.Size, &c.Hash} }
+func (c *Chunk) fields() row {
+	return row{(*wide)(&c.ID), (*wide)(&c.Pack), &c.Offset, &c.Length, &c.Size, &c.Hash}
+}
 
 func scanChunk(rows *sql.Rows, c *Chunk) error { return rows.Scan(c.fields()...) }
 
+// The SQL index has only so much of each hash. Version 1 has it with the same expression.
+const hashPrefix = `substr(hash, 1, 6)`
+
 // ChunkWith returns the newest chunk whose content has a hash.
 func (db *DB) ChunkWith(hash []byte) (Chunk, error) {
-	return one(db, scanChunk, `SELECT * FROM chunks WHERE substr(hash, 1, 6) = substr(?1, 1, 6) AND hash = ?1 ORDER BY id DESC`, hash)
+	return one(db, scanChunk, `SELECT * FROM chunks WHERE `+hashPrefix+` = substr(?1, 1, 6) AND hash = ?1 ORDER BY id DESC`, hash)
 }
 
 // LiveChunks returns the chunks of a pack that a file needs, in the order of their offsets.
@@ -48,7 +70,7 @@ func (db *DB) LiveChunks(pack ID) (live []LiveChunk, err error) {
 		c.Needed = make([]Range, 1)
 		return rows.Scan(append(c.fields(), &c.Needed[0].Start, &c.Needed[0].End)...)
 	}
-	for c, err := range each(db, scan, `SELECT c.*, e.skip, e.skip + e.length FROM chunks c JOIN extents e ON e.chunk = c.id
+	for c, err := range each(db, scan, `SELECT c.*, e.skip, e.skip + e.length FROM packed_chunks c CROSS JOIN extents e ON e.chunk = c.id
 		WHERE c.pack = ? ORDER BY c.start, c.id, e.skip`, pack) {
 		if err != nil {
 			return nil, err

@@ -9,7 +9,7 @@ import (
 // [start, end) of a pack.
 func (db *DB) FilesIn(pack ID, start, end int64) ([]uint64, error) {
 	return all(db, scanValue[uint64], `WITH needs AS (SELECT DISTINCT e.ino, e.born, e.died
-			FROM chunks c JOIN extents e ON e.chunk = c.id WHERE c.pack = ? AND c.start + c.length > ? AND c.start < ?)
+			FROM packed_chunks c CROSS JOIN extents e ON e.chunk = c.id WHERE c.pack = ? AND c.start + c.length > ? AND c.start < ?)
 		SELECT ino FROM needs WHERE died = 0
 		UNION SELECT number << ? | ino FROM needs JOIN snapshots ON born <= number AND (died = 0 OR died > number)`,
 		pack, start, end, inoBits)
@@ -28,7 +28,7 @@ type Use struct {
 // the same with any number of snapshots.
 func (db *DB) UsesIn(pack ID, r Range) iter.Seq2[Use, error] {
 	return each(db, func(rows *sql.Rows, u *Use) error { return rows.Scan(&u.Ino, &u.Born, &u.Died) },
-		`SELECT DISTINCT e.ino, e.born, e.died FROM chunks c JOIN extents e ON e.chunk = c.id
+		`SELECT DISTINCT e.ino, e.born, e.died FROM packed_chunks c CROSS JOIN extents e ON e.chunk = c.id
 		WHERE c.pack = ? AND c.start + c.length > ? AND c.start < ?`, pack, r.Start, r.End)
 }
 
@@ -44,5 +44,5 @@ func (db *DB) UsesBy(ino uint64) iter.Seq2[ChunkUse, error] {
 	return each(db, func(rows *sql.Rows, u *ChunkUse) error {
 		return rows.Scan(&u.Ino, &u.Born, &u.Died, &u.Pack, &u.Start, &u.End)
 	}, `SELECT e.ino, e.born, e.died, c.pack, c.start, c.start + c.length FROM extents e JOIN chunks c ON c.id = e.chunk
-		WHERE e.ino = ?`, ino)
+		WHERE e.ino = ? AND (e.died = 0 OR e.died > 0)`, ino)
 }

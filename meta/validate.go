@@ -33,7 +33,7 @@ func (c *Changes) Validate() error {
 		need(f.Size >= 0, "fragment")
 	}
 	for _, k := range c.Chunks {
-		need(k.ID != 0 && k.Size > 0 && k.Size <= MaxChunk && k.Length <= 2*MaxChunk && isRange(k.Offset, k.Length), "chunk")
+		need(k.ID != 0 && k.ID <= math.MaxInt64 && k.Size > 0 && k.Size <= MaxChunk && k.Length <= 2*MaxChunk && isRange(k.Offset, k.Length), "chunk")
 	}
 	for _, r := range append([]Rows{{Inodes: c.Inodes, Entries: c.Entries, Extents: c.Extents}}, c.Rows...) {
 		need(r.Born <= MaxSnapshot+1 && r.Died <= MaxSnapshot+1, "snapshot")

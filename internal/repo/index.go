@@ -127,7 +127,7 @@ func (o *opener) rebuildOpen(ctx context.Context, head meta.Commit) (*meta.DB, e
 		return nil, err
 	}
 	defer d.discard()
-	if err := journal.Rebuild(ctx, o.pool, d.db, o.keys, head); err != nil {
+	if err := d.db.Fill(func() error { return journal.Rebuild(ctx, o.pool, d.db, o.keys, head) }); err != nil {
 		return nil, advice.Add(err, advice.Remount)
 	}
 	if err := d.install(); err != nil {
@@ -142,7 +142,7 @@ func (o *opener) openDraft(ctx context.Context, acceptOlder bool) (*draft, error
 	if err != nil {
 		return nil, err
 	}
-	if err := o.catchUp(ctx, d, acceptOlder); err != nil {
+	if err := d.db.Fill(func() error { return o.catchUp(ctx, d, acceptOlder) }); err != nil {
 		d.discard()
 		return nil, err
 	}

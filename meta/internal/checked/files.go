@@ -42,9 +42,10 @@ var (
 
 // Files is an open database. It is safe for concurrent use.
 type Files struct {
-	path   string
-	damage atomic.Pointer[error]
-	shared sharedState
+	path      string
+	damage    atomic.Pointer[error]
+	shared    sharedState
+	bytesRead atomic.Int64
 
 	mu      sync.RWMutex
 	db, wal file
@@ -134,12 +135,16 @@ func (f *Files) NoteDamage(err error) { f.damage.CompareAndSwap(nil, &err) }
 func (f *Files) read(from *file, data []byte, offset int64) error {
 	f.mu.RLock()
 	defer f.mu.RUnlock()
+	f.bytesRead.Add(int64(len(data)))
 	err := from.read(data, offset)
 	if errors.Is(err, ErrDamaged) {
 		f.NoteDamage(err)
 	}
 	return err
 }
+
+// BytesRead returns how much has been read since the database was opened.
+func (f *Files) BytesRead() int64 { return f.bytesRead.Load() }
 
 // change runs an operation that writes.
 func (f *Files) change(operation func() error) error {

@@ -53,7 +53,8 @@ extern int sqlite3_vfs_register(vfs *, int);
 
 enum {
 	OK = 0, NOT_FOUND = 12, CANNOT_OPEN = 14,
-	OPEN_MAIN_DB = 0x100, OPEN_WAL = 0x80000,
+	MAX_NAME = 512,
+	OPEN_URI = 0x40, OPEN_MAIN_DB = 0x100, OPEN_WAL = 0x80000,
 	LOCK_SHARED = 1,
 	SHM_UNLOCK = 1, SHM_EXCLUSIVE = 8,
 	POWERSAFE_OVERWRITE = 0x1000,
@@ -103,10 +104,19 @@ static const methods checked_methods = {
 
 static vfs *system_vfs, checked_vfs;
 
-// Temporary files, which have no name and last for one statement or transaction, stay SQLite's own.
+// Temporary files, which have no name and last for one statement or transaction, stay SQLite's own. They can be
+// as large as the database and hold what it does, so they go beside it. The name must last as long as the file.
+static int open_temporary(file *f, int flags, int *opened) {
+	char *name = (char *)f + system_vfs->file_size;
+	if (checkedTemporaryName(name, MAX_NAME) && system_vfs->open(system_vfs, name, f, flags & ~OPEN_URI, opened) == OK) {
+		return OK;
+	}
+	return system_vfs->open(system_vfs, NULL, f, flags, opened);
+}
+
 static int vfs_open(vfs *self, const char *name, file *f, int flags, int *opened) {
 	if (name == NULL) {
-		return system_vfs->open(system_vfs, name, f, flags, opened);
+		return open_temporary(f, flags, opened);
 	}
 	f->handle = flags & (OPEN_MAIN_DB | OPEN_WAL) ? checkedOpen((char *)name) : 0;
 	f->methods = f->handle ? &checked_methods : NULL;
@@ -125,9 +135,7 @@ void checkedRegister(void) {
 	checked_vfs = *system_vfs;
 	checked_vfs.version = 2;
 	checked_vfs.name = "rcfs-checked";
-	if (checked_vfs.file_size < (int)sizeof(file)) {
-		checked_vfs.file_size = sizeof(file);
-	}
+	checked_vfs.file_size += MAX_NAME; // which also has room for a file of ours
 	checked_vfs.open = vfs_open;
 	checked_vfs.delete = vfs_delete;
 	checked_vfs.access = vfs_access;

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"runtime/cgo"
 	"strings"
 	"sync"
@@ -34,6 +35,7 @@ var (
 
 	registry   sync.Mutex
 	registered = map[string]*Files{} // by the name under which SQLite knows them
+	lastPath   string
 )
 
 func (f *Files) name() string { return fmt.Sprintf("/checked-%p", f) }
@@ -46,7 +48,7 @@ func (f *Files) register() {
 	f.shared.hold()
 	registry.Lock()
 	defer registry.Unlock()
-	registered[f.name()] = f
+	registered[f.name()], lastPath = f, f.path
 }
 
 // unregister reports whether it was registered.
@@ -115,6 +117,20 @@ func checkedOpen(name *C.char) C.uintptr_t {
 		return C.uintptr_t(cgo.NewHandle(h))
 	}
 	return 0
+}
+
+// checkedTemporaryName gives an unused name beside the database that was opened last, if that fits.
+//
+//export checkedTemporaryName
+func checkedTemporaryName(name *C.char, size C.int) C.int {
+	registry.Lock()
+	defer registry.Unlock()
+	path := fmt.Sprintf("%s-temporary-%016x\x00\x00", lastPath, rand.Uint64())
+	if len(path) > int(size) {
+		return 0
+	}
+	copy(unsafe.Slice((*byte)(unsafe.Pointer(name)), size), path)
+	return 1
 }
 
 //export checkedClose

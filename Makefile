@@ -63,6 +63,9 @@ SCALE ?= 1
 CAP ?= 30s
 DISK ?= /var/tmp
 RESULTS ?= bin/bench
+AGED_SIZE ?= 1TB
+AGED_FILES ?= 2000000
+AGED_SNAPSHOTS ?= 1000
 comma := ,
 NAMED = $(subst $(comma), ,$(BENCH))
 WORKLOADS = $(filter-out codec links,$(NAMED))
@@ -71,10 +74,12 @@ bench: TEST_ENV = "TMPDIR=$(abspath $(DISK))"
 bench: build
 ifneq ($(if $(NAMED),$(WORKLOADS),all),)
 	@# Debian neither starts nor enables glusterd. The benchmark runs its own, in namespaces.
-	@scripts/need rsync iproute2 glusterfs-server gocryptfs restic $(if $(PROFILE),linux-perf)
+	@scripts/need rsync iproute2 glusterfs-server gocryptfs restic openssh-client openssh-server time $(if $(PROFILE),linux-perf)
+	@$(MAKE) -s $(GATEWAY)
 	@mkdir -p $(RESULTS) && rm -f $(RESULTS)/results.md $(RESULTS)/performance.svg
 	@cd bench && $(GOTEST) -tags bench -timeout 0 -run '^TestCompare$$' -compare '$(abspath $(RESULTS))' \
-		-workloads '$(WORKLOADS)' -subjects '$(SUBJECTS)' -runs $(RUNS) -scale $(SCALE) -cap $(CAP) $(if $(PROFILE),-perf)
+		-workloads '$(WORKLOADS)' -subjects '$(SUBJECTS)' -runs $(RUNS) -scale $(SCALE) -cap $(CAP) $(if $(PROFILE),-perf) \
+		-aged-size $(AGED_SIZE) -aged-files $(AGED_FILES) -aged-snapshots $(AGED_SNAPSHOTS) -aged-keep '$(abspath $(AGED_KEEP))'
 endif
 ifneq ($(if $(NAMED),$(filter codec,$(NAMED)),all),)
 	$(GOTEST) -timeout 60m -run '^$$' -bench . ./codec

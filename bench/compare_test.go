@@ -20,8 +20,12 @@ var (
 	benchSubjects  = flag.String("subjects", "", "the subjects to compare, with commas; all by default")
 	benchRuns      = flag.Int("runs", 3, "how often each workload is run")
 	benchScale     = flag.Float64("scale", 1, "multiplies the sizes and the numbers of files")
-	benchCap       = flag.Duration("cap", 30*time.Second, "when to stop GlusterFS's copy of the tree")
+	benchCap       = flag.Duration("cap", 30*time.Second, "when to stop GlusterFS's copy of the tree, status in an outage, and a repair on a busy mount")
 	benchProfile   = flag.Bool("perf", false, "profile the rcfs mount during each timed workload")
+	agedSize       = flag.String("aged-size", "1TB", "the size of the aged volume")
+	agedFiles      = flag.Int64("aged-files", 2_000_000, "how many files it has")
+	agedSnapshots  = flag.Int64("aged-snapshots", 1000, "how many snapshots it has")
+	agedKeep       = flag.String("aged-keep", "", "keep generated volumes in this directory, and use those that are there")
 )
 
 // A series is workloads that follow one another on one new store, so that it is filled only once.
@@ -39,11 +43,15 @@ func allSeries() []series {
 		{name: "large", run: (*trial).largeFile, workloads: map[string][]string{
 			"write": every, "read": every, "read-4k": alone, "read-degraded": alone, "refill": {ours, reedSolomon, gluster},
 		}},
-		{name: "aged", run: (*trial).agedFile, workloads: map[string][]string{"read-repaired": alone}},
+		{name: "repaired", run: (*trial).repairedFile, workloads: map[string][]string{"read-repaired": alone}},
 		{name: "capped", run: (*trial).cappedRefill, workloads: map[string][]string{"refill-capped": {ours, reedSolomon}}},
 		{name: "tree", run: (*trial).sourceTree, workloads: map[string][]string{"rsync": every, "rsync-again": every, "tar": every}},
 		{name: "memory", run: (*trial).longCopy, workloads: map[string][]string{"memory": alone}, once: true},
 		{name: "growth", run: (*trial).growth, workloads: map[string][]string{"growth": alone, "recover": alone}, once: true},
+		{name: "aged", run: (*trial).agedVolumes, workloads: map[string][]string{"aged": alone}, once: true},
+		{name: "nights", run: (*trial).nights, workloads: map[string][]string{"nights": alone}, once: true},
+		{name: "scattered", run: (*trial).scatteredFiles, workloads: map[string][]string{"scattered": alone}},
+		{name: "busy", run: (*trial).busyRepair, workloads: map[string][]string{"repair-busy": alone}},
 	}
 }
 
@@ -52,9 +60,10 @@ type bench struct {
 	scratch             string
 	workloads, subjects []string
 	board               score.Board
+	agedBoard           score.Board // its subjects are the two sizes of the workload aged
 	setting             string
 	tree                benchTree
-	isAged              bool // the volume of agedFile has had its repairs
+	isRepaired          bool // the volume of repairedFile has had its repairs
 }
 
 func compareAll(t *testing.T) {
@@ -66,7 +75,7 @@ func compareAll(t *testing.T) {
 		names = append(names, slices.Sorted(maps.Keys(s.workloads))...)
 	}
 	b := &bench{
-		scratch: t.TempDir(), board: score.Board{Subjects: subjectNames},
+		scratch: t.TempDir(), board: score.Board{Subjects: subjectNames}, agedBoard: score.Board{Subjects: []string{tenthSize, fullSize}},
 		workloads: chosen(t, "workload", *benchWorkloads, names), subjects: chosen(t, "subject", *benchSubjects, subjectNames),
 	}
 	b.tree = scaledTree(t)
@@ -79,7 +88,7 @@ func compareAll(t *testing.T) {
 			}
 		}
 	}
-	if len(b.board.Samples) == 0 {
+	if len(b.board.Samples)+len(b.agedBoard.Samples) == 0 {
 		t.Fatal("nothing was measured; docs/performance.md says which subjects run which workloads")
 	}
 	page := b.publish(t)

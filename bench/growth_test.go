@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -59,6 +60,17 @@ func sampleSmallFiles(v *harness.Volume, count int) {
 	}
 }
 
+// indexBytes returns the size of the files of a closed index.
+func indexBytes(v *harness.Volume) (size float64) {
+	for _, name := range []string{"index.db", "index.db-wal", "index.db-sums"} {
+		if info, err := os.Stat(filepath.Join(v.State, name)); !errors.Is(err, os.ErrNotExist) {
+			expect.NoError(v.T, err)
+			size += float64(info.Size())
+		}
+	}
+	return size
+}
+
 // growth fills a volume with a million files, and compares its first tenth with its last.
 func (tr *trial) growth() {
 	s, tenth := tr.newRcfs(), int(scaled(100_000))
@@ -73,8 +85,10 @@ func (tr *trial) growth() {
 	if tr.wants("recover") {
 		tr.time(snapshotTime, func() { v.OK("snapshot", "create") })
 		v.Unmount()
+		tr.record(indexPerFile, indexBytes(v)/float64(all))
 		s.evict()
 		tr.time(recoverTime, func() { v.LoseAllBut(1, 2, 3, 5) })
+		tr.record(recoveredPerFile, indexBytes(v)/float64(all))
 		listSmallFiles(v.Mount(), all)
 	}
 	sampleSmallFiles(v, all)

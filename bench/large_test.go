@@ -107,16 +107,16 @@ func (tr *trial) cappedRefill() {
 	expect.Between(tr.t, "bytes downloaded under the cap", r.Download, 1, int64(seconds*linkRate)+burst)
 }
 
-// agedFile reads a volume whose peers were lost and refilled in turn, 20 times in all. That takes
+// repairedFile reads a volume whose peers were lost and refilled in turn, 20 times in all. That takes
 // long, so the runs share it.
-func (tr *trial) agedFile() {
+func (tr *trial) repairedFile() {
 	source, v := tr.source(scaled(largeSize)), newVolume(tr.t, tr.t.TempDir())
-	v.State = filepath.Join(tr.scratch, "aged", "state")
+	v.State = filepath.Join(tr.scratch, "repaired", "state")
 	for peer := range 6 {
-		dir := filepath.Join(tr.scratch, "aged", fmt.Sprint("peer", peer))
+		dir := filepath.Join(tr.scratch, "repaired", fmt.Sprint("peer", peer))
 		v.WithPeer(dir, dir)
 	}
-	if !tr.isAged {
+	if !tr.isRepaired {
 		expect.NoError(tr.t, os.RemoveAll(filepath.Dir(v.State)))
 		s := tr.initRcfs(v)
 		s.writeFile(source)
@@ -124,7 +124,7 @@ func (tr *trial) agedFile() {
 		for repair := range 20 {
 			s.refill(s.lose(repair % 6))
 		}
-		tr.isAged = true
+		tr.isRepaired = true
 	}
 	s := tr.adopt(v)
 	s.dropCaches()

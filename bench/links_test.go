@@ -18,22 +18,35 @@ const (
 	linkRate  = 100_000_000 / 8 // bytes per second, in each direction
 )
 
-// slowVolume returns a (6,4) volume on SSH peers, and the link to each.
-func slowVolume(b *testing.B) (v *harness.Volume, links []*testbed.Relay) {
-	ssh := testbed.NewSSH(b)
-	server := ssh.Server(b, testbed.ServerOptions{})
-	v = newVolume(b, harness.MemoryDir(b))
+// linkedVolume returns a (6,4) volume on SSH peers, and the link to each, which is not slow yet.
+func linkedVolume(t testing.TB) (v *harness.Volume, links []*testbed.Relay) {
+	ssh := testbed.NewSSH(t)
+	server := ssh.Server(t, testbed.ServerOptions{})
+	v = newVolume(t, harness.MemoryDir(t))
 	v.Env = []string{"RCFS_SSH_COMMAND=" + ssh.Command()}
 	for i := range 6 {
-		relay, dir := server.Relay(b), fmt.Sprint("peer", i)
+		relay, dir := server.Relay(t), fmt.Sprint("peer", i)
 		v.WithPeer(relay.Peer(dir), server.Dir(dir))
 		links = append(links, relay)
 	}
-	v.Init()
+	return v.Init(), links
+}
+
+func slowVolume(t testing.TB) (v *harness.Volume, links []*testbed.Relay) {
+	v, links = linkedVolume(t)
 	for _, relay := range links {
 		relay.Shape(roundTrip, linkRate)
 	}
 	return v, links
+}
+
+// downloaded returns how much has come from the peers over some links.
+func downloaded(links []*testbed.Relay) (sum int64) {
+	for _, relay := range links {
+		_, down := relay.Bytes()
+		sum += down
+	}
+	return sum
 }
 
 // measure returns how long some work takes, and how long its busiest link is sending.

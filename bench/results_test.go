@@ -24,7 +24,13 @@ func (b *bench) publish(t *testing.T) (page string) {
 		expect.NoError(t, os.WriteFile(filepath.Join(*benchOutput, "performance.svg"), image, 0o644))
 		page += "\n![Median times; shorter is better](performance.svg)\n"
 	}
-	page += b.board.Markdown(benchTargets())
+	if len(b.board.Samples) > 0 {
+		page += b.board.Markdown(benchTargets())
+	}
+	if len(b.agedBoard.Samples) > 0 {
+		page += fmt.Sprintf("\n## Aged volumes\n\nThe full size is %s, and a tenth is %s.\n", describe(agedSpec(t, 1)), describe(agedSpec(t, 10)))
+		page += b.agedBoard.Markdown(agedTargets())
+	}
 	if t.Failed() {
 		page += "\n**Some trials failed, and their figures are left out.**\n"
 	}

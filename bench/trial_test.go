@@ -31,7 +31,7 @@ func (tr *trial) wants(workload string) bool { return slices.Contains(tr.wanted,
 
 func (tr *trial) note(sample score.Sample) {
 	tr.samples = append(tr.samples, sample)
-	fmt.Printf("    %-15s %-48s %v\n", tr.subject, sample.Name, sample)
+	fmt.Printf("    %-15s %-56s %v\n", tr.subject, sample.Name, sample)
 }
 
 func (tr *trial) record(m score.Measure, value float64) {
@@ -40,9 +40,14 @@ func (tr *trial) record(m score.Measure, value float64) {
 
 // submit lets the figures count only if all that they stand for was verified.
 func (tr *trial) submit() {
-	if !tr.t.Failed() {
-		tr.board.Samples = append(tr.board.Samples, tr.samples...)
+	if tr.t.Failed() {
+		return
 	}
+	board := &tr.board
+	if slices.Contains(tr.agedBoard.Subjects, tr.subject) {
+		board = &tr.agedBoard
+	}
+	board.Samples = append(board.Samples, tr.samples...)
 }
 
 // seconds times some work, from a disk with nothing left to write.

@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"os"
@@ -20,9 +21,9 @@ type Result struct {
 	Stdout, Stderr string
 }
 
-// Command returns an rcfs command on the volume, not yet started. It is killed after [HangTime].
+// Command returns an rcfs command on the volume, not yet started. It is killed after the volume's Timeout.
 func (v *Volume) Command(args ...string) *exec.Cmd {
-	ctx, cancel := context.WithTimeout(context.Background(), HangTime)
+	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(v.Timeout, HangTime))
 	v.T.Cleanup(cancel)
 	line := slices.Concat(v.Wrapper, []string{Binary()}, args)
 	cmd := exec.CommandContext(ctx, line[0], line[1:]...)

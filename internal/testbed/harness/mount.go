@@ -12,7 +12,8 @@ import (
 
 // Process is the process that serves a volume's mount. It is killed after [HangTime].
 type Process struct {
-	PID      int // 0 while the volume is not mounted
+	PID      int   // 0 while the volume is not mounted
+	PeakKiB  int64 // the most that the last process to end had resident
 	watchdog *time.Timer
 }
 
@@ -72,8 +73,9 @@ func (v *Volume) Unmount() {
 // Reap waits for the mount's process. As the namespace's init, this process has adopted it.
 func (v *Volume) Reap() (exit syscall.WaitStatus) {
 	for {
-		if _, err := syscall.Wait4(v.PID, &exit, 0, nil); !errors.Is(err, syscall.EINTR) {
-			v.PID = 0
+		var usage syscall.Rusage
+		if _, err := syscall.Wait4(v.PID, &exit, 0, &usage); !errors.Is(err, syscall.EINTR) {
+			v.PID, v.PeakKiB = 0, usage.Maxrss
 			v.watchdog.Stop()
 			return exit
 		}

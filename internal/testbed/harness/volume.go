@@ -8,6 +8,7 @@ import (
 	"slices"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/testbed/expect"
 )
@@ -20,7 +21,8 @@ type Volume struct {
 	Peers      []string // addresses
 	Dirs       []string // where each peer's files lie
 	Env        []string
-	Wrapper    []string // a command to run rcfs through
+	Wrapper    []string      // a command to run rcfs through
+	Timeout    time.Duration // of each command; [HangTime] if 0
 	*Process
 }
 

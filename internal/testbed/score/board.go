@@ -15,7 +15,12 @@ type Unit string
 const (
 	Seconds      Unit = " s"
 	Microseconds Unit = " µs"
+	Bytes        Unit = " B"
+	KiB          Unit = " KiB"
 	MiB          Unit = " MiB"
+	MiBPerSecond Unit = " MiB/s"
+	Count        Unit = ""
+	Percent      Unit = "%"
 	Times        Unit = "×"
 )
 

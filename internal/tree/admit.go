@@ -46,13 +46,14 @@ func (c *Committer) admit(e effect) error {
 		}
 		c.state.mu.RLock()
 		failure, failedAt, groupFull := c.failure, c.failedAt, c.state.open.changes >= 2*groupChanges
+		piledUp := failure != nil && c.state.closed != nil && c.state.closed.changes+c.state.open.changes >= c.maxStuck
 		c.state.mu.RUnlock()
 		switch {
 		case e == grows && c.full():
 			return c.makeRoom(1)
-		case failure == nil && !groupFull, e == frees && repo.MayBeFull(failure) && !groupFull:
+		case failure == nil && !groupFull, e == frees && repo.MayBeFull(failure) && !groupFull && !piledUp:
 			return nil
-		case errors.Is(failure, repo.ErrNoQuorum) && time.Since(failedAt) < recordRetryPause:
+		case (piledUp || errors.Is(failure, repo.ErrNoQuorum)) && time.Since(failedAt) < recordRetryPause:
 			return failure
 		}
 		return c.Flush()

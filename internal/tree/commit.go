@@ -19,6 +19,9 @@ const (
 	groupAge = 3 * time.Second
 	// A group is closed early at this many changes. At twice as many, writers wait for the commit.
 	groupChanges = 50_000
+	// Removals pile up on a commit that is stuck for lack of space until it has this many changes. That bounds
+	// its memory, and keeps it well within what a record can hold.
+	maxStuckChanges = 600_000
 	// The pause before a failed commit is tried again by itself grows up to this.
 	maxRetryPause = 30 * time.Second
 )
@@ -26,10 +29,11 @@ const (
 // Committer decides when the tree takes a change, and commits the changes: a few seconds after they
 // were made, or when asked. It is safe for concurrent use.
 type Committer struct {
-	repo    *repo.Repo
-	writer  *repo.Writer
-	state   *state
-	timeout time.Duration // how long a writer waits for enough peers
+	repo     *repo.Repo
+	writer   *repo.Writer
+	state    *state
+	timeout  time.Duration // how long a writer waits for enough peers
+	maxStuck int           // see maxStuckChanges
 
 	committing sync.Mutex // orders the commits of groups
 	failure    error      // the error of the last commit; guarded by state.mu

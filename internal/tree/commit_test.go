@@ -177,6 +177,35 @@ func TestOnlyLeadingRemovalsAreCommittedAheadOfAStuckCommit(t *testing.T) {
 	})
 }
 
+func TestRemovalsPileUpOnAStuckCommitOnlyAsFarAsARecordHoldsThem(t *testing.T) {
+	run(t, func(t *testing.T, v *volume) {
+		c := v.Tree.Committer()
+		c.SetMaxStuck(100)
+		for i := range 200 {
+			v.Create(strconv.Itoa(i), nil)
+		}
+		v.Sync()
+		v.Create("new", random(9, 5000))
+		undo := v.FailPuts(memvolume.IsFragment, peers.ErrFull)
+		expectError(t, c.Flush(), peers.ErrFull)
+		var removed int
+		for ; removed < 200 && v.Tree.Remove(root, strconv.Itoa(removed), false) == nil; removed++ {
+			expectError(t, c.Flush(), peers.ErrFull)
+		}
+		if removed < 20 || removed > 100 {
+			t.Fatalf("%d removals were taken", removed)
+		}
+		expectError(t, v.Tree.Remove(root, strconv.Itoa(removed), false), peers.ErrFull)
+
+		undo()
+		time.Sleep(time.Hour) // until the peers are tried again
+		v.Sync()
+		v.Delete(strconv.Itoa(removed))
+		v.Sync()
+		expect.Equal(t, "names", len(namesIn(v.Recovered(), root)), 200-removed)
+	})
+}
+
 func TestDeletingWhatDidNotFitLetsTheRestThrough(t *testing.T) {
 	run(t, func(t *testing.T, v *volume) {
 		v.Mkdir(root, "dir")

@@ -56,7 +56,7 @@ func Open(r *repo.Repo, writeTimeout time.Duration) (*Tree, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Tree{repo: r, state: st, committer: &Committer{repo: r, writer: r.Writer(), state: st, timeout: writeTimeout}}
+	t := &Tree{repo: r, state: st, committer: &Committer{repo: r, writer: r.Writer(), state: st, timeout: writeTimeout, maxStuck: maxStuckChanges}}
 	t.streams.writer, t.references.counts = r.Writer(), map[uint64]int{}
 	r.Go(t.committer.run)
 	return t, nil

@@ -14,11 +14,57 @@ type chain struct {
 	recent  []meta.Commit // those after the checkpoint's base, whose hashes are known
 }
 
-func (j *Journal) chain() (c chain, err error) {
-	var lineageErr error
-	c.recent, err = j.db.Commits()
-	c.lineage, lineageErr = j.db.Lineage()
-	return c, errors.Join(err, lineageErr)
+// logView is what the index says of the log. It is asked for once for each peer and listing, so it is read
+// only when the head has moved. Nobody changes its lists.
+type logView struct {
+	head       meta.Commit
+	chain      chain
+	checkpoint meta.Checkpoint
+	objects    []Object // the parts of the checkpoint, and the records after its base
+}
+
+func (j *Journal) view() (*logView, error) {
+	j.viewing.Lock()
+	defer j.viewing.Unlock()
+	head, err := j.db.Head()
+	if err != nil {
+		return new(logView), err
+	}
+	if j.lastView != nil && j.lastView.head == head {
+		return j.lastView, nil
+	}
+	v := &logView{head: head}
+	var errs [3]error
+	v.chain.recent, errs[0] = j.db.Commits() // first, so that a new checkpoint leaves no gap between the two
+	v.checkpoint, errs[1] = j.db.Checkpoint()
+	v.chain.lineage, errs[2] = j.db.Lineage()
+	if err := errors.Join(errs[:]...); err != nil {
+		return new(logView), err
+	}
+	v.objects = partsOf(&v.checkpoint)
+	for _, c := range v.chain.recent {
+		if c.Seq > v.checkpoint.Base.Seq {
+			v.objects = append(v.objects, recordOf(c))
+		}
+	}
+	j.lastView = v
+	return v, nil
+}
+
+func (j *Journal) chain() (chain, error) {
+	v, err := j.view()
+	return v.chain, err
+}
+
+// needed returns what every peer should hold: the checkpoint, the records after its base, and the keys.
+func (j *Journal) needed() ([]Object, error) {
+	v, err := j.view()
+	keys, keysErr := j.Keys()
+	objects := slices.Clone(v.objects)
+	for _, k := range keys {
+		objects = append(objects, keyObject(k))
+	}
+	return objects, cmp.Or(err, keysErr)
 }
 
 func (c chain) head() (head commitName) {

@@ -75,9 +75,13 @@ func (c *cluster) tryClient() (*Journal, error) {
 	check(c.t, os.WriteFile(statedir.ConfigFile.In(state), c.config, 0o600))
 	config, err := statedir.LoadConfig(state)
 	check(c.t, err)
+	return c.openAt(config)
+}
+
+func (c *cluster) openAt(config *statedir.Config) (*Journal, error) {
 	p, err := pool.Open(config, pool.Options{Wrap: c.peers.Wrap})
 	check(c.t, err)
-	return c.open(p, state)
+	return c.open(p, config.Dir())
 }
 
 func (c *cluster) client() *Journal {

@@ -77,6 +77,9 @@ type Journal struct {
 
 	checkpointing sync.Mutex // taken before mu
 
+	viewing  sync.Mutex
+	lastView *logView
+
 	mu             sync.Mutex
 	head           meta.Commit
 	lastEpoch      uint64 // the highest we tried to claim

@@ -17,11 +17,11 @@ import (
 // uploads, overruled records, removed keys, and what the checkpoint replaces. It may be deleted
 // after a [Journal.Confirm]. A peer that cannot be listed gives an error, and no garbage.
 func (j *Journal) Garbage(ctx context.Context) (garbage []Deletion, err error) {
-	codes, codesErr := j.db.Codes() // reads the row of every pack, so commits must not wait for it
-	j.checkpointing.Lock()          // both, so that no upload of this writer is under way
+	j.checkpointing.Lock() // both, so that no upload of this writer is under way
 	defer j.checkpointing.Unlock()
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	codes, codesErr := j.db.Codes()
 	needed, neededErr := j.needed()
 	g, finderErr := newGarbageFinder(j)
 	if err := errors.Join(neededErr, codesErr, finderErr); err != nil {
@@ -103,6 +103,7 @@ type garbageFinder struct {
 	keys       []meta.Key
 	attempts   []commitName
 	uploads    map[meta.ID]bool // the checkpoints that this client began, and did not record
+	unfinished meta.ID          // the one among those that it may yet finish
 	log        listing
 	whole      bool // the peer holds all that is needed
 	trim       bool // and so do enough others
@@ -121,6 +122,9 @@ func newGarbageFinder(j *Journal) (g garbageFinder, err error) {
 		if d.Pack == 0 {
 			g.uploads[d.ID] = true
 		}
+	}
+	if c := j.unfinishedCheckpoint(); c != nil {
+		g.unfinished = c.ID
 	}
 	return g, errors.Join(errs[:]...)
 }
@@ -141,6 +145,8 @@ func (g garbageFinder) warrant(name string) Warrant {
 	if base, id, isPart := parsePartName(name); isPart {
 		replaced := base < g.checkpoint.Base.Seq
 		switch {
+		case id == g.unfinished && !temporary:
+			return 0
 		case g.uploads[id]:
 			return Abandoned
 		case replaced && g.trim:

@@ -1,7 +1,6 @@
 package journal
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -10,7 +9,6 @@ import (
 	"fmt"
 	"io/fs"
 	"iter"
-	"strings"
 
 	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/pool"
@@ -29,18 +27,35 @@ type Object struct {
 
 func (o Object) path() string { return pool.LogDir + "/" + o.name }
 
+// The name of a record is its epoch, its sequence number and its hash in hexadecimal, with hyphens between.
+// Each listing of a log parses all of them, so this does without fmt.
+const recordNameLength = 16 + 1 + 16 + 1 + 64
+
+func appendRecordName(name []byte, c meta.Commit) []byte {
+	var number [8]byte
+	for _, n := range [...]uint64{c.Epoch, c.Seq} {
+		binary.BigEndian.PutUint64(number[:], n)
+		name = append(hex.AppendEncode(name, number[:]), '-')
+	}
+	return hex.AppendEncode(name, c.Hash[:])
+}
+
 func recordOf(c meta.Commit) Object {
-	return Object{name: fmt.Sprintf("%016x-%016x-%x", c.Epoch, c.Seq, c.Hash), size: c.Size, hash: c.Hash, seq: c.Seq}
+	return Object{name: string(appendRecordName(make([]byte, 0, recordNameLength), c)), size: c.Size, hash: c.Hash, seq: c.Seq}
 }
 
 // parseRecordName returns a commit without its size.
 func parseRecordName(name string) (c meta.Commit, ok bool) {
-	raw, err := hex.DecodeString(strings.ReplaceAll(name, "-", ""))
-	if err != nil || len(raw) != 48 {
+	if len(name) != recordNameLength {
 		return c, false
 	}
-	c = meta.Commit{Epoch: binary.BigEndian.Uint64(raw), Seq: binary.BigEndian.Uint64(raw[8:]), Hash: [32]byte(raw[16:])}
-	return c, recordOf(c).name == name && c.Seq > 0
+	var text [recordNameLength]byte
+	var raw [48]byte
+	if _, err := hex.Decode(raw[:], append(append(append(text[:0], name[:16]...), name[17:33]...), name[34:]...)); err != nil {
+		return c, false
+	}
+	c = meta.Commit{Epoch: binary.BigEndian.Uint64(raw[:]), Seq: binary.BigEndian.Uint64(raw[8:]), Hash: [32]byte(raw[16:])}
+	return c, string(appendRecordName(text[:0], c)) == name && c.Seq > 0
 }
 
 const partName = "part-%016x-%016x-%08x"
@@ -66,7 +81,7 @@ type listing map[string]int64
 
 func listLog(ctx context.Context, peer *pool.Peer) (listing, error) {
 	objects, err := peer.List(ctx, pool.LogDir)
-	log := listing{}
+	log := make(listing, len(objects))
 	for _, o := range objects {
 		if !o.Dir {
 			log[o.Name] = o.Size
@@ -117,24 +132,4 @@ func download(ctx context.Context, peer *pool.Peer, o Object) ([]byte, error) {
 		return spans[0].Data, nil
 	}
 	return nil, nil
-}
-
-// needed returns what every peer should hold: the keys, the checkpoint, and the records after its base.
-func (j *Journal) needed() ([]Object, error) {
-	commits, err := j.db.Commits() // first, so that a new checkpoint leaves no gap between the two
-	if err != nil {
-		return nil, err
-	}
-	checkpoint, err := j.db.Checkpoint()
-	keys, keysErr := j.Keys()
-	objects := partsOf(&checkpoint)
-	for _, k := range keys {
-		objects = append(objects, keyObject(k))
-	}
-	for _, c := range commits {
-		if c.Seq > checkpoint.Base.Seq {
-			objects = append(objects, recordOf(c))
-		}
-	}
-	return objects, cmp.Or(err, keysErr)
 }

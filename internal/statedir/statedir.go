@@ -24,6 +24,8 @@ const (
 	ConfigFile        File = "volume.json"
 	IndexFile         File = "index.db"
 	HistoryFile       File = "history"
+	SpoolFile         File = "checkpoint"
+	SpoolIndexFile    File = "checkpoint.json"
 	ScrubResultsFile  File = "findings"
 	LastScrubFile     File = "scrub.json"
 	ScrubIntervalFile File = "scrub-interval.json"

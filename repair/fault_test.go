@@ -158,7 +158,7 @@ func (w *world) verifyAftermath(stateBefore string, fault faulty.Fault) {
 	check(w.t, w.sync())
 	w.heal()
 	_, err = w.collect()
-	check(w.t, cmp.Or(err, w.v.Repo().Index().Check(w.t.Context())))
+	check(w.t, cmp.Or(err, w.v.Repo().Index().Check(w.t.Context()), w.v.Repo().Index().CheckCounts(w.t.Context())))
 	w.verifyAnyK()
 	w.crash()
 }

@@ -19,48 +19,65 @@ const (
 	// What a pack costs beyond its bytes, in disk blocks, headers and records. It counts once
 	// there are enough small packs to be worth merging.
 	packCost      = 16 << 10
+	smallPack     = packCost / maxWaste
 	minSmallPacks = 16
 )
 
 // chooseRepacks returns the packs that are mostly unused, and if thorough as many of the next as
-// it takes to stay within maxWaste. Those that are cheapest to repack come first.
-func chooseRepacks(usages []meta.Usage, thorough bool) (chosen []meta.Usage) {
-	usages = slices.DeleteFunc(usages, func(u meta.Usage) bool { return u.Live == 0 })
-	var small int
-	for _, u := range usages {
-		if u.Size < packCost/maxWaste {
-			small++
-		}
+// it takes to stay within maxWaste. Those that are cheapest to repack come first. It looks only at the small
+// packs and at the worst of the others.
+func chooseRepacks(index repo.Index, thorough bool) (chosen []meta.Usage, _ error) {
+	total, totalErr := index.TotalUsage()
+	candidates, smallErr := index.SmallUsages(smallPack)
+	if err := errors.Join(totalErr, smallErr); err != nil {
+		return nil, err
+	}
+	var overhead int64
+	if len(candidates) >= minSmallPacks {
+		overhead = packCost
 	}
 	wasteOf := func(u meta.Usage) int64 {
-		if small >= minSmallPacks && u.Size < packCost/maxWaste {
-			return u.Size - u.Live + packCost
+		if u.Size < smallPack {
+			return u.Size - u.Live + overhead
 		}
 		return u.Size - u.Live
 	}
-	var live, waste int64
-	for _, u := range usages {
-		live, waste = live+u.Live, waste+wasteOf(u)
+	isWorthIt := func(u meta.Usage, waste int64) bool {
+		return wasteOf(u) > u.Live || thorough && wasteOf(u) > 0 && float64(waste) > maxWaste*float64(total.Live)
 	}
-	slices.SortFunc(usages, func(a, b meta.Usage) int { return cmp.Compare(wasteOf(b)*a.Live, wasteOf(a)*b.Live) })
-	for _, u := range usages {
-		if wasteOf(u) <= u.Live && (!thorough || float64(waste) <= maxWaste*float64(live)) {
+	waste := total.Size - total.Live + overhead*int64(len(candidates))
+	left := waste
+	for u, err := range index.WorstUsages() {
+		if err != nil {
+			return nil, err
+		}
+		if u.Size < smallPack {
+			continue
+		}
+		if !isWorthIt(u, left) {
+			break
+		}
+		candidates, left = append(candidates, u), left-wasteOf(u)
+	}
+	slices.SortFunc(candidates, func(a, b meta.Usage) int { return cmp.Compare(wasteOf(b)*a.Live, wasteOf(a)*b.Live) })
+	for _, u := range candidates {
+		if !isWorthIt(u, waste) {
 			break
 		}
 		chosen, waste = append(chosen, u), waste-wasteOf(u)
 	}
 	slices.SortStableFunc(chosen, func(a, b meta.Usage) int { return cmp.Compare(a.Live, b.Live) })
-	return chosen
+	return chosen, nil
 }
 
 // repack moves what files need out of packs with much else in them, a new pack at a time. Each
 // frees its sources before the next begins, so that it works within the reserve of a full peer.
 func (p *pass) repack(ctx context.Context, thorough bool) error {
-	usages, err := p.repo.Index().Usages()
+	usages, err := chooseRepacks(p.repo.Index(), thorough)
 	if err != nil {
 		return err
 	}
-	queue, err := p.readable(ctx, chooseRepacks(usages, thorough))
+	queue, err := p.readable(ctx, usages)
 	if err != nil || len(queue) == 0 {
 		return err
 	}

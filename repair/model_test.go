@@ -63,6 +63,7 @@ func TestRandomHistoriesMatchTheReference(t *testing.T) {
 				step := pick(m, modelSteps)
 				steps = append(steps, step.name)
 				step.do(m)
+				check(t, m.v.Repo().Index().CheckCounts(t.Context()))
 			}
 			m.recuperate()
 			m.verifyNoLeftovers()

@@ -39,6 +39,7 @@ func (r *Repo) Index() Index { return r.index }
 type Index interface {
 	Head() (meta.Commit, error)
 	Check(ctx context.Context) error
+	CheckCounts(ctx context.Context) error
 
 	Pack(id meta.ID) (meta.Pack, error)
 	Packs() iter.Seq2[meta.Pack, error]
@@ -51,6 +52,9 @@ type Index interface {
 	Holdings() (map[meta.ID]meta.Holding, error)
 	Unplaced() (meta.Unplaced, error)
 	Usages() ([]meta.Usage, error)
+	WorstUsages() iter.Seq2[meta.Usage, error]
+	SmallUsages(below int64) ([]meta.Usage, error)
+	TotalUsage() (meta.Usage, error)
 	DeadPacks() ([]meta.ID, error)
 
 	// Notes of damage are kept only in the index, and are in no commit.

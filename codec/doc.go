@@ -27,8 +27,8 @@
 // serves every stripe of every pack that has the same layout.
 //
 // The package does no I/O and cannot detect damage: a wrong block in gives wrong blocks out, so
-// check each block before applying a plan to it. All values are immutable and safe for concurrent
-// use.
+// check each block before applying a plan to it, or check what comes out. All values are immutable
+// and safe for concurrent use.
 //
 // # Why the repairs of rc are guarded
 //

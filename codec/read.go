@@ -16,10 +16,8 @@ import (
 // The code "ommds" decodes fastest from k whole fragments. It too touches no tier that it can do
 // without, but of the others it prefers the k fragments that have most rows in the earliest.
 func (l *Layout) PlanRead(tiers ...[]Row) (*Plan, error) {
-	for _, r := range slices.Concat(tiers...) {
-		if !l.has(r.Fragment) || r.Index < 0 || r.Index >= len(l.fragments[r.Fragment]) {
-			return nil, fmt.Errorf("the layout has no row %d in fragment %d", r.Index, r.Fragment)
-		}
+	if err := l.checkRows(tiers); err != nil {
+		return nil, err
 	}
 	if clay := l.code.clay; clay != nil {
 		return clay.planDecode(l, tiers, clay.rowsBetween(0, clay.k))
@@ -30,6 +28,15 @@ func (l *Layout) PlanRead(tiers ...[]Row) (*Plan, error) {
 	}
 	symbols := l.code.Symbols()
 	return newPlan(reads, symbols, identity(symbols).inTermsOf(l.gather(reads), symbols)), nil
+}
+
+func (l *Layout) checkRows(tiers [][]Row) error {
+	for _, r := range slices.Concat(tiers...) {
+		if !l.has(r.Fragment) || r.Index < 0 || r.Index >= len(l.fragments[r.Fragment]) {
+			return fmt.Errorf("the layout has no row %d in fragment %d", r.Index, r.Fragment)
+		}
+	}
+	return nil
 }
 
 // spanningRows chooses rows as [Layout.PlanRead] describes, and returns them sorted.

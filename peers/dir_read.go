@@ -66,12 +66,16 @@ func readAhead(f *os.File, spans []Span) {
 // cached pages with RWF_NOWAIT may wait for the disk, to update the access time.
 func (d *diskCall) read(f *os.File, span Span, buffers *bufferGuard) (int, error) {
 	var n int
+	progress := progressOf(d.ctx)
 	buf := diskBuffers.Get().(*[diskBufferSize]byte)
 	defer diskBuffers.Put(buf)
 	for n < len(span.Data) && d.ctx.Err() == nil {
 		d.watch.noteActivity()
 		got, readErr := f.ReadAt(buf[:min(diskBufferSize, len(span.Data)-n)], span.Offset+int64(n))
-		if err := buffers.use(func() { n += copy(span.Data[n:], buf[:got]) }); err != nil {
+		if err := buffers.use(func() {
+			n += copy(span.Data[n:], buf[:got])
+			progress(got)
+		}); err != nil {
 			return 0, err
 		}
 		if readErr == io.EOF {

@@ -71,6 +71,6 @@ func (c *s3Client) fill(ctx context.Context, bucket, key string, span *Span) err
 	if len(span.Data) > 0 && (first != span.Offset || last-first+1 < int64(len(span.Data))) {
 		return fmt.Errorf("asked for bytes from %d, the server sent %d to %d", span.Offset, first, last)
 	}
-	_, err = io.ReadFull(body, span.Data)
+	_, err = io.ReadFull(progressReader{body, progressOf(ctx)}, span.Data)
 	return err
 }

@@ -21,7 +21,7 @@ const (
 	// window bounds the bytes in flight in each direction. OpenSSH's own flow control allows no more.
 	window = 2 << 20
 
-	// maxCalls keeps the server below its usual limit of 1024 open files.
+	// maxCalls, with maxKeptHandles, keeps the server below its usual limit of 1024 open files.
 	maxCalls = 128
 
 	maxStartupText = 64 << 10
@@ -36,6 +36,7 @@ type conn struct {
 	pipe   *requestPipe
 
 	calls, reading, writing *semaphore.Weighted
+	kept                    keptHandles
 
 	fsync, dirSync, statvfs, posixRename feature
 
@@ -51,6 +52,7 @@ func dialSFTP(ctx context.Context, a *account) (*conn, error) {
 		calls:   semaphore.NewWeighted(maxCalls),
 		reading: semaphore.NewWeighted(window),
 		writing: semaphore.NewWeighted(window),
+		kept:    keptHandles{byPath: map[string]*keptHandle{}},
 	}
 	err := a.logins.logIn(ctx, func() (err error) {
 		if c.session, err = startSession(ctx, a.sftpCommand(), a.timeout); err != nil {

@@ -24,6 +24,7 @@ func (s *sshStore) Put(ctx context.Context, name string, data io.Reader) (err er
 	var source bufferGuard
 	defer source.end()
 	return s.run(ctx, func(c *conn) error {
+		defer c.dropHandle(p)
 		s.leftovers.remove(c)
 		u := upload{conn: c, path: p, temporary: temporaryName(p), data: data, source: &source, shortagesBefore: c.room.shortage.Load()}
 		err := u.run(ctx)

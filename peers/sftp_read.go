@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
 	"slices"
 	"sync/atomic"
 
@@ -25,7 +24,7 @@ func (s *sshStore) Read(ctx context.Context, name string, spans []Span) (err err
 	if err := checkSpans(spans); err != nil {
 		return err
 	}
-	r := &download{spans: slices.Clone(spans), lengths: make([]int, len(spans))}
+	r := &download{spans: slices.Clone(spans), lengths: make([]int, len(spans)), progress: progressOf(ctx)}
 	defer r.buffers.end()
 	if err := s.run(ctx, func(c *conn) error { return r.run(ctx, c, p) }); err != nil {
 		return err
@@ -38,17 +37,18 @@ func (s *sshStore) Read(ctx context.Context, name string, spans []Span) (err err
 
 // A download is one Read: a request for each packet of each span, all in flight together.
 type download struct {
-	spans   []Span
-	buffers bufferGuard // guards the spans' data, and lengths
-	lengths []int       // how much of each span exists
+	spans    []Span
+	buffers  bufferGuard // guards the spans' data, and lengths
+	lengths  []int       // how much of each span exists
+	progress func(bytes int)
 }
 
-func (d *download) run(ctx context.Context, c *conn, p string) error {
-	f, err := c.open(p, os.O_RDONLY)
+func (d *download) run(ctx context.Context, c *conn, p string) (err error) {
+	f, done, err := c.openForReading(ctx, p)
 	if err != nil {
 		return err
 	}
-	defer c.release(f)
+	defer func() { done(err) }()
 	for i, span := range d.spans {
 		d.lengths[i] = len(span.Data)
 	}
@@ -89,6 +89,7 @@ func (d *download) fetch(c *conn, f *sftp.File, i, at, size int, pastEnd *atomic
 	}
 	return d.buffers.use(func() {
 		copy(d.spans[i].Data[at:], packet[:n])
+		d.progress(n)
 		if n < size {
 			d.lengths[i] = min(d.lengths[i], at+n)
 			pastEnd.Store(true)

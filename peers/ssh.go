@@ -88,6 +88,7 @@ func (s *sshStore) Delete(ctx context.Context, name string) (err error) {
 		return err
 	}
 	return s.run(ctx, func(c *conn) error {
+		defer c.dropHandle(p)
 		if err := c.remove(p); !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

@@ -6,6 +6,8 @@ const (
 	minStall = 300 * time.Millisecond
 	// Longer reads, which are those of repairs and scrubs, say nothing about latency.
 	shortRead = 2 << 20
+	// A peer that has sent this much of long reads has made as much progress as one that has ended a read.
+	progressBytes = 256 << 10
 )
 
 // readTimes is how a peer has been answering reads.
@@ -13,6 +15,7 @@ type readTimes struct {
 	latency  time.Duration // moving average
 	reading  int           // reads under way
 	progress time.Time     // when a read last ended, or the peer stopped being idle
+	received int           // bytes since the last that counted as progress
 }
 
 // Latency returns how long the peer has lately taken to answer a short read.
@@ -22,8 +25,8 @@ func (p *Peer) Latency() time.Duration {
 	return p.readTimes.latency
 }
 
-// Stalled reports whether reads are waiting for the peer, and none has ended for unusually long. A
-// peer that works through a long queue is not stalled.
+// Stalled reports whether reads are waiting for the peer, and have made no progress for unusually long. A
+// peer that works through a long queue, or a long read, is not stalled.
 func (p *Peer) Stalled() bool {
 	p.pool.mu.Lock()
 	defer p.pool.mu.Unlock()
@@ -37,6 +40,15 @@ func (p *Peer) noteLatency(sample time.Duration) {
 		p.readTimes.latency = sample
 	}
 	p.readTimes.latency += (sample - p.readTimes.latency) / 8
+}
+
+func (p *Peer) noteReceived(bytes int) {
+	p.pool.mu.Lock()
+	defer p.pool.mu.Unlock()
+	p.readTimes.received += bytes
+	if p.readTimes.received >= progressBytes {
+		p.readTimes.received, p.readTimes.progress = 0, time.Now()
+	}
 }
 
 func (p *Peer) beginRead(size int) (done func(ok bool)) {

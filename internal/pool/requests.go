@@ -129,7 +129,9 @@ func (p *Peer) Read(ctx context.Context, name string, spans []peers.Span) error 
 		return err
 	}
 	done := p.beginRead(spanBytes(spans))
-	err := p.withRetries(ctx, func(ctx context.Context, store peers.Store) error { return store.Read(ctx, p.path(name), spans) })
+	err := p.withRetries(ctx, func(ctx context.Context, store peers.Store) error {
+		return store.Read(peers.WithProgress(ctx, p.noteReceived), p.path(name), spans)
+	})
 	done(err == nil)
 	if err == nil {
 		meter.downloaded.Add(int64(spanBytes(spans)))

@@ -91,13 +91,13 @@ func TestReadGoesAroundWrongContentAndNotesIt(t *testing.T) {
 	equal(t, "fragments repaired again", v.scrub("healthy").FragmentsRepaired, 0)
 }
 
-func TestDuplicateDoesNotRestOnWrongContent(t *testing.T) {
+func TestScrubFindsWrongContentUnderADuplicate(t *testing.T) {
 	t.Parallel()
 	v := newVolume(t).store(threeStripes)
 	forge(t, v.fragmentsOfSlots(0)[0])
 	check(t, os.WriteFile(v.mount().path("copy"), randomBytes("file", 3*mib), 0o600))
 	v.unmount()
-	v.status("degraded")
+	equal(t, "fragments repaired", v.scrub("healthy").FragmentsRepaired, 1)
 	v.hide(1, 2)
 	got, err := os.ReadFile(v.mount().path("copy"))
 	check(t, err)

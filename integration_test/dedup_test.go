@@ -86,23 +86,37 @@ func TestCompressionCanBeOff(t *testing.T) {
 func TestCopyingAFileInAgainHealsItAndItsSnapshots(t *testing.T) {
 	t.Parallel()
 	c := content{"file": 3 * mib}
-	for name, harm := range map[string]func(path string){
-		"lost":   func(path string) { check(t, os.Remove(path)) },
-		"rotten": func(path string) { check(t, os.WriteFile(path, randomBytes(path, int(sizeOf(t, path))), 0o600)) },
+	lose := func(path string) { check(t, os.Remove(path)) }
+	rot := func(path string) { check(t, os.WriteFile(path, randomBytes(path, int(sizeOf(t, path))), 0o600)) }
+	forged := func(path string) { forge(t, path) }
+	read := func(v *volume) { v.mount().wantEIO("file"); v.unmount() }
+	scrub := func(v *volume) { v.scrub("unavailable") }
+	for name, damage := range map[string]struct {
+		harm   func(path string)
+		notice func(*volume) // in a process that has ended when the file is copied
+	}{
+		"lost":             {lose, func(*volume) {}},
+		"rotten, read":     {rot, read},
+		"rotten, scrubbed": {rot, scrub},
+		"wrong, read":      {forged, read},
+		"wrong, scrubbed":  {forged, scrub},
 	} {
-		v := newVolume(t).store(c).mount()
-		v.ok("snapshot", "create", name)
-		v.compare(c) // caches vouch for nothing
-		for peer := range 3 {
-			harm(v.fragment(peer))
-		}
-		v.write(c).status("healthy") // nothing had noticed the damage
-		v.gc()
-		v.remount()
-		v.compare(c)
-		tool(t, "cmp", v.path("file"), v.path(".snapshots/"+name+"/file"))
-		v.scrub("healthy")
-		v.unmount()
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			v := newVolume(t).store(c)
+			v.ok("snapshot", "create", "before")
+			for _, path := range v.fragmentsOfSlots(0, 1, 2) {
+				damage.harm(path)
+			}
+			damage.notice(v)
+			v.mount().write(c).status("healthy")
+			v.gc()
+			v.remount()
+			v.compare(c)
+			tool(t, "cmp", v.path("file"), v.path(".snapshots/before/file"))
+			v.scrub("healthy")
+			v.unmount()
+		})
 	}
 }
 

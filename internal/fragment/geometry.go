@@ -3,7 +3,7 @@
 //
 // A pack is cut into stripes, and a stripe into symbols of one block each. The code turns the symbols
 // of a stripe into one block for every row of every fragment. A fragment stores its rows one after
-// the other, so a repair makes a few long reads, and a small read decodes one stripe.
+// the other, so a repair or a large read takes a few long ranges.
 package fragment
 
 import (

@@ -79,6 +79,11 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (AuditResul
 		}
 	}
 	result.Mismatches = slices.Compact(result.Mismatches)
+	if result.Unresolved {
+		s.noteMismatch(p.ID)
+	} else if result.Complete {
+		s.forgetMismatch(p.ID)
+	}
 	for _, slot := range slots {
 		if result.Failures[slot] != nil {
 			continue
@@ -163,6 +168,9 @@ func covered(chunks []meta.Chunk, start, end int64) bool {
 func (d *decoder) readAvoidingWrongBlocks(ctx context.Context, chunk meta.Chunk) []byte {
 	stored := d.find(ctx, chunk)
 	if stored == nil {
+		if ctx.Err() == nil {
+			d.store.noteMismatch(d.ID)
+		}
 		return nil
 	}
 	for _, stripe := range d.stripesOf(chunk) {

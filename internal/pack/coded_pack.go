@@ -101,13 +101,18 @@ func (c *codedPack) planKey(lists ...[]int) digest {
 }
 
 func (s *Store) planRead(c *codedPack, tiers ...[]codec.Row) (*codec.Plan, error) {
+	return s.planSymbols(c, symbolRange{0, c.code.Symbols()}, tiers)
+}
+
+func (s *Store) planSymbols(c *codedPack, wanted symbolRange, tiers [][]codec.Row) (*codec.Plan, error) {
 	lists := make([][]int, len(tiers))
 	for i, tier := range tiers {
 		for _, row := range tier {
 			lists[i] = append(lists[i], row.Fragment, row.Index)
 		}
 	}
-	return s.readPlans.get(c.planKey(lists...), func() (*codec.Plan, error) { return c.layout.PlanRead(tiers...) })
+	key := c.planKey(append(lists, []int{wanted.first, wanted.end})...)
+	return s.readPlans.get(key, func() (*codec.Plan, error) { return c.layout.PlanSymbols(wanted.first, wanted.end, tiers...) })
 }
 
 func (c *codedPack) checkContains(chunk meta.Chunk) error {

@@ -1,20 +1,18 @@
 package pack
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
 
-	"github.com/rcfs/rcfs/internal/chunk"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/task"
 	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/peers"
 )
 
-// A batch reads a stored duplicate back before it relies on it. It reads at most twice its own size
-// plus this much. Duplicates that are scattered over more than that are cheaper to store again.
-const readBackAllowance = 16 << 20
+// How many packs of its duplicates a batch looks for on the peers at once.
+const parallelLookups = 16
 
 // firstCopy says which chunk, of those that are not committed, was the first with some content.
 type firstCopy struct {
@@ -108,84 +106,55 @@ func (w *Writer) unregister(b *batch) {
 	b.hashes, b.pins = nil, nil
 }
 
-// reuseAll calls reuse for each pack that has the content of some items, first where that saves most.
+// reuseAll calls reuse for each pack that has the content of some items, and that it can pin.
 func (w *Writer) reuseAll(ctx context.Context, b *batch, known map[meta.ID][]*item) {
-	saved := map[meta.ID]int64{}
-	for id, items := range known {
-		for _, it := range items {
-			saved[id] += it.existing.Length
-		}
-	}
-	allowance := 2*b.size + readBackAllowance
-	for _, id := range slices.SortedFunc(maps.Keys(known), func(x, y meta.ID) int { return cmp.Compare(saved[y], saved[x]) }) {
-		if allowance <= 0 {
-			break
-		}
-		pinned := w.pin(b, id)
-		if pinned {
-			allowance -= w.reuse(ctx, id, known[id])
-		}
-	}
+	pinned := slices.DeleteFunc(slices.Collect(maps.Keys(known)), func(id meta.ID) bool { return !w.pin(b, id) })
+	task.Limited(parallelLookups, pinned, func(id meta.ID) { w.reuse(ctx, id, known[id]) })
 }
 
-// reuse gives items the places that their content has in a pinned pack, if it can be read from there
-// and the pack is as safe as a new one. It returns how many bytes it has read.
+// reuse gives items the places that their content has in a pinned pack, if that is as safe as a new one.
 //
-// An item whose stored content cannot be read gets the id of that chunk instead, and is uploaded. This
-// heals every file and snapshot that has the chunk.
-func (w *Writer) reuse(ctx context.Context, id meta.ID, items []*item) (read int64) {
-	var chunks []meta.Chunk
-	items = slices.DeleteFunc(items, func(it *item) bool {
+// Otherwise each item gets the id of its stored chunk, and is uploaded. That moves the chunk to the new pack,
+// which heals every file and snapshot that has it.
+func (w *Writer) reuse(ctx context.Context, id meta.ID, items []*item) {
+	safe := w.store.isSafe(ctx, id)
+	for _, it := range items {
 		old, err := w.store.db.ChunkWith(it.chunk.Hash) // it may have moved before the pin
 		it.existing = old
-		return err != nil || old.Pack != id
-	})
-	for _, it := range items {
-		chunks = append(chunks, it.existing)
-	}
-	c, err := w.store.find(id)
-	if err != nil {
-		return 0
-	}
-	stripes, err := w.store.readChunks(ctx, c, chunks)
-	if err != nil {
-		return 0
-	}
-	safe := w.store.isSafe(ctx, id)
-	task.Limited(chunk.Workers, items, func(it *item) {
-		if _, err := w.store.unpack(it.existing, c.bytesOf(it.existing, stripes)); err != nil {
-			it.chunk.ID = it.existing.ID
-		} else if safe {
-			it.chunk = it.existing
+		switch {
+		case err != nil || old.Pack != id:
+		case safe:
+			it.chunk = old
+		default:
+			it.chunk.ID = old.ID
 		}
-	})
-	return int64(len(stripes)) * c.geometry.StripeSize()
+	}
 }
 
-// isSafe reports whether a pack has as many intact fragments in reach as a new one in its code
-// would get.
+// isSafe reports whether a pack has as many fragments in reach as a new one in its code would get, with no known
+// damage. It reads no chunk, and leaves it to the scrubber to find rot.
 func (s *Store) isSafe(ctx context.Context, id meta.ID) bool {
-	c, err := s.find(id) // with the damage that was just noted
+	c, err := s.find(id)
 	if err != nil {
 		return false
+	}
+	if mismatched, err := s.db.Mismatched(id); err != nil || mismatched {
+		return false
+	}
+	intact := 0
+	for _, ok := range task.Each(c.Fragments, func(f meta.Fragment) bool { return len(f.BadBlocks) == 0 && s.isPresent(ctx, f) }) {
+		if ok {
+			intact++
+		}
 	}
 	takers := s.pool.Writable()
 	if s.allowDegraded {
 		takers = slices.DeleteFunc(takers, func(peer *pool.Peer) bool { return peer.Status().State == pool.Full })
 	}
-	intact := slices.DeleteFunc(s.readableFragments(ctx, c), func(f meta.Fragment) bool { return len(f.BadBlocks) > 0 })
-	return len(intact) >= max(minFragmentsOf(c.code), s.fragmentsHeldBy(c.code, takers))
+	return intact >= max(minFragmentsOf(c.code), s.fragmentsHeldBy(c.code, takers))
 }
 
-// readableFragments returns the fragments of a pack whose last block can be read.
-func (s *Store) readableFragments(ctx context.Context, c *codedPack) (found []meta.Fragment) {
-	for i, ok := range task.Each(c.Fragments, func(f meta.Fragment) bool {
-		good, _ := s.fetch(ctx, c, f, []int{c.geometry.Blocks(f.Slot) - 1})
-		return len(good) > 0
-	}) {
-		if ok {
-			found = append(found, c.Fragments[i])
-		}
-	}
-	return found
+// isPresent reports whether a fragment can be opened now. It reads none of it.
+func (s *Store) isPresent(ctx context.Context, f meta.Fragment) bool {
+	return s.readSpans(ctx, f, []peers.Span{{}}) == nil
 }

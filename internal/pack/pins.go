@@ -19,7 +19,8 @@ type pins struct {
 	// chunks pin whichever packs they are in, or come to be in.
 	chunks map[*Pending]int
 	// healed lists, for a pack, the damaged packs whose chunks it has stored again under the same ids. A
-	// pin on one of those holds for it too, since the pinned chunks may now be in it.
+	// pin on one of those holds for it too, since the pinned chunks may now be in it. A pack leaves the list with
+	// its last pin, which is no earlier than the commit that moves the chunks.
 	healed map[meta.ID][]meta.ID
 }
 
@@ -50,6 +51,32 @@ func (p *pins) unpin(packs []meta.ID) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.pinned.add(-1, packs...)
+	p.forgetHealed()
+}
+
+func (p *pins) forgetHealed() {
+	if len(p.healed) == 0 {
+		return
+	}
+	isPinned := p.pinTest()
+	for to, from := range p.healed {
+		p.healed[to] = slices.DeleteFunc(from, func(id meta.ID) bool { return !isPinned(id) })
+		if len(p.healed[to]) == 0 {
+			delete(p.healed, to)
+		}
+	}
+}
+
+// pinTest returns a test of whether a pack is pinned in any way. It holds while p.mu is held.
+func (p *pins) pinTest() (isPinned func(meta.ID) bool) {
+	byChunk := map[meta.ID]bool{}
+	for pending := range p.chunks {
+		byChunk[Ref{Pending: pending}.pack()] = true
+	}
+	isPinned = func(id meta.ID) bool {
+		return byChunk[id] || p.pinned[id] > 0 || slices.ContainsFunc(p.healed[id], isPinned)
+	}
+	return isPinned
 }
 
 func (p *pins) noteHealed(from, to meta.ID) {
@@ -92,6 +119,7 @@ func (s *Store) Unpin(refs []Ref) {
 	s.pins.mu.Lock()
 	defer s.pins.mu.Unlock()
 	s.pins.addRefs(-1, refs)
+	s.pins.forgetHealed()
 }
 
 func (p *pins) addRefs(by int, refs []Ref) {
@@ -113,14 +141,7 @@ func (s *Store) BlockPins(packs []meta.ID) (pinned map[meta.ID]bool, release fun
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.blocked.add(1, packs...)
-	byChunk := map[meta.ID]bool{}
-	for pending := range p.chunks {
-		byChunk[Ref{Pending: pending}.pack()] = true
-	}
-	var isPinned func(meta.ID) bool
-	isPinned = func(id meta.ID) bool {
-		return byChunk[id] || p.pinned[id] > 0 || slices.ContainsFunc(p.healed[id], isPinned)
-	}
+	isPinned := p.pinTest()
 	pinned = map[meta.ID]bool{}
 	for _, id := range packs {
 		pinned[id] = isPinned(id)

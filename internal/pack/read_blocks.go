@@ -99,3 +99,17 @@ func (s *Store) noteDamage(f meta.Fragment, bad []int) {
 	}
 	s.pool.Alert()
 }
+
+// noteMismatch is for a pack in which a chunk does not match its hash, although no block can be blamed. A
+// duplicate of such a chunk must be stored again.
+func (s *Store) noteMismatch(id meta.ID) {
+	if err := s.db.NoteMismatch(id); err != nil {
+		slog.Warn("cannot note the damage", "err", err)
+	}
+}
+
+func (s *Store) forgetMismatch(id meta.ID) {
+	if mismatched, _ := s.db.Mismatched(id); mismatched {
+		_ = s.db.ForgetMismatch(id) // a note that stays only has duplicates stored again
+	}
+}

@@ -1,8 +1,10 @@
 package pack
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 
@@ -15,34 +17,46 @@ type stripeKey struct {
 	stripe int
 }
 
-type chunkKey struct {
-	pack   meta.ID
-	offset int64
-}
-
 // ReadChunk returns the content of a chunk, which the caller must not change. Readers of the same
-// stripe share one download, which runs under the ctx of the first. So ctx should be that of the
+// chunk share one download, which runs under the ctx of the first. So ctx should be that of the
 // volume, not of one request.
 func (s *Store) ReadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
-	return s.contents.get(chunkKey{chunk.Pack, chunk.Offset}, func() ([]byte, error) { return s.loadChunk(ctx, chunk) })
-}
-
-// Prefetch starts reading a chunk that will be wanted soon, unless too many are under way.
-func (s *Store) Prefetch(ctx context.Context, chunk meta.Chunk) {
-	if s.contents.entries.Contains(chunkKey{chunk.Pack, chunk.Offset}) {
-		return
-	}
-	select {
-	case s.prefetches <- struct{}{}:
-		s.tasks.Go(ctx, func(ctx context.Context) {
-			_, _ = s.ReadChunk(ctx, chunk) // whoever needs it will meet the error
-			<-s.prefetches
-		})
-	default:
+	for {
+		d, isNew := s.contents.join(chunk)
+		if isNew {
+			content, err := s.readFromColumns(ctx, chunk)
+			if err != nil {
+				content, err = s.readFromBlocks(ctx, chunk)
+			}
+			s.contents.finish(d, content, err)
+		}
+		<-d.done
+		if !errors.Is(d.err, errNotPrefetched) {
+			return d.content, d.err
+		}
 	}
 }
 
-func (s *Store) loadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
+// readFromColumns fetches no more than a chunk needs, and fails at any sign of damage.
+func (s *Store) readFromColumns(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
+	cr, err := s.newColumnRead([]meta.Chunk{chunk})
+	if err != nil {
+		return nil, err
+	}
+	decoded, err := cr.run(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return s.unpackFrom(decoded, chunk)
+}
+
+func (s *Store) unpackFrom(decoded segments, chunk meta.Chunk) ([]byte, error) {
+	return s.unpack(chunk, bytes.Join(decoded.parts(rangeOf(chunk)), nil))
+}
+
+// readFromBlocks decodes the stripes of a chunk from whole blocks. Their tags show where any damage is, so it
+// gets around that, and notes it.
+func (s *Store) readFromBlocks(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
 	c, err := s.geometries.get(chunk.Pack, func() (*codedPack, error) { return s.find(chunk.Pack) })
 	if err != nil {
 		return nil, err

@@ -74,3 +74,16 @@ func (s *Store) correct(ctx context.Context, c *codedPack, chunks []meta.Chunk, 
 		}
 	}
 }
+
+// readableFragments returns the fragments of a pack whose last block can be read.
+func (s *Store) readableFragments(ctx context.Context, c *codedPack) (found []meta.Fragment) {
+	for i, ok := range task.Each(c.Fragments, func(f meta.Fragment) bool {
+		good, _ := s.fetch(ctx, c, f, []int{c.geometry.Blocks(f.Slot) - 1})
+		return len(good) > 0
+	}) {
+		if ok {
+			found = append(found, c.Fragments[i])
+		}
+	}
+	return found
+}

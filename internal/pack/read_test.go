@@ -29,15 +29,6 @@ func TestAnyKFragmentsGiveBackEveryChunk(t *testing.T) {
 	}
 }
 
-func TestReadFetchesEachStripeOnceAndNoOther(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) { // where no peer seems stalled on a busy machine
-		f := newFixture(t, rc, 4)
-		p, chunks := f.write(twoStripes...)
-		expect.Between(t, "bytes for the first chunk", f.bytesRead(func() { f.wantContent(chunks[0]) }), p.Size/2, p.Size*51/100)
-		expect.Between(t, "bytes for all", f.bytesRead(func() { f.wantContent(chunks...) }), p.Size, p.Size*101/100)
-	})
-}
-
 func TestTooFewFragmentsAreAnErrorThatIsNotCached(t *testing.T) {
 	f := newFixture(t, rs, 4)
 	_, chunks := f.write(5000)
@@ -60,7 +51,7 @@ func TestReadGetsAroundDamageAndNotesIt(t *testing.T) {
 		"bad sector":                {func(f *fixture, _ meta.Pack) { f.failPacks(0, mempeer.Read, syscall.EIO) }, map[int][]int{0: {0}}},
 		"missing":                   {func(f *fixture, p meta.Pack) { f.remove(p.Fragments[0]) }, map[int][]int{}},
 		"short": {func(f *fixture, p meta.Pack) {
-			f.edit(p.Fragments[0], func(data []byte) []byte { return data[:len(data)-1] })
+			f.edit(p.Fragments[0], func(data []byte) []byte { return data[:len(data)/2] })
 		}, map[int][]int{0: {0}}},
 		"another slot's content": {func(f *fixture, p meta.Pack) {
 			var other []byte
@@ -69,15 +60,17 @@ func TestReadGetsAroundDamageAndNotesIt(t *testing.T) {
 		}, map[int][]int{0: {0}}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) { // where all peers are equally fast, so that slot 0 is read
-				f := newFixture(t, rs, 4)
-				p, chunks := f.write(5000, 3000)
-				alerts := f.pool.Alerts()
-				c.damage(f, p)
-				f.wantContent(chunks...)
-				f.wantBadBlocks(p.ID, c.want)
-				expect.Equal(t, "new alerts", f.pool.Alerts()-alerts, 1)
-			})
+			for _, read := range []func(*fixture, ...meta.Chunk){(*fixture).wantContent, (*fixture).wantPrefetched} {
+				synctest.Test(t, func(t *testing.T) { // where all peers are equally fast, so that slot 0 is read
+					f := newFixture(t, rs, 4)
+					p, chunks := f.write(3000, 5000)
+					alerts := f.pool.Alerts()
+					c.damage(f, p)
+					read(f, chunks...)
+					f.wantBadBlocks(p.ID, c.want)
+					expect.Equal(t, "new alerts", f.pool.Alerts()-alerts, 1)
+				})
+			}
 		})
 	}
 }
@@ -123,19 +116,6 @@ func TestReadDoesNotWaitForAStalledPeer(t *testing.T) {
 		expect.Equal(t, "requests to the stalled peer", waiting.Load(), 1)
 		f.options.Tasks.Close()
 		expect.Equal(t, "requests after Close", waiting.Load(), 0)
-	})
-}
-
-func TestPrefetchFillsTheCache(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		f := newFixture(t, rs, 4)
-		_, chunks := f.write(5000)
-		f.Prefetch(t.Context(), chunks[0])
-		synctest.Wait()
-		f.setAway(0, 1, 2, 3)
-		got, err := f.ReadChunk(t.Context(), chunks[0])
-		expect.NoError(t, err)
-		expect.Equal(t, "content", got, f.content[1])
 	})
 }
 

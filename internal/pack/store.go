@@ -9,23 +9,26 @@
 // A [Writer] takes [Pending] chunks, skips those whose content is stored already, and uploads the
 // others in packs. A [Store] does all else:
 //
-//   - It reads chunks from the fastest peers that have good blocks ([Store.ReadChunk]).
+//   - It reads chunks from the fastest peers that have good blocks ([Store.ReadChunk], [Store.Prefetch]).
 //   - It checks that fragments are there ([Store.Inventory]), are as they were stored
 //     ([Store.Verify]), and encode the right bytes ([Store.Audit]).
 //   - It makes new fragments ([Store.Regenerate], [Store.Copy]) and new packs ([Store.Repack]).
 //   - It keeps packs that uncommitted changes need from being deleted ([Store.Pin], [Store.BlockPins]).
 //
-// No block is used before its tag has been checked, and no chunk is returned before its hash has. The
+// No chunk is returned before its hash has been checked, and no block goes into a repair before its tag has. The
 // package uploads objects but commits nothing: callers record what it returns.
 package pack
 
 import (
+	"container/list"
 	"crypto/sha256"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/rcfs/rcfs/codec"
 	"github.com/rcfs/rcfs/internal/chunk"
@@ -36,12 +39,10 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// Cache sizes, in entries. A stripe is about 1 MiB, and a chunk half that.
+// Cache sizes, in entries. A stripe is about 1 MiB.
 const (
-	cachedStripes = 32
-	cachedChunks  = 128
+	cachedStripes = 2 * parallelFallbacks
 	cachedPlans   = 128
-	maxPrefetches = 64
 )
 
 type digest = [sha256.Size]byte
@@ -63,8 +64,10 @@ type Store struct {
 	readPlans   *cache[digest, *codec.Plan]
 	repairPlans *cache[digest, repairPlan]
 	stripes     *cache[stripeKey, symbols]
-	contents    *cache[chunkKey, []byte]
-	prefetches  chan struct{}
+	contents    chunkCache
+	// prefetching is the bytes of chunks that are to be prefetched, and prefetchRoom has the memory for that.
+	prefetching  atomic.Int64
+	prefetchRoom *semaphore.Weighted
 	// notFound holds when each generation was found missing from its peer. Reads try those last.
 	notFound *lru.Cache[meta.ID, time.Time]
 
@@ -97,8 +100,8 @@ func NewStore(p *pool.Pool, db *meta.DB, j *journal.Journal, o Options) *Store {
 		readPlans:      newCache[digest, *codec.Plan](cachedPlans),
 		repairPlans:    newCache[digest, repairPlan](cachedPlans),
 		stripes:        newCache[stripeKey, symbols](cachedStripes),
-		contents:       newCache[chunkKey, []byte](cachedChunks),
-		prefetches:     make(chan struct{}, maxPrefetches),
+		contents:       chunkCache{entries: map[chunkKey]*list.Element{}},
+		prefetchRoom:   semaphore.NewWeighted(prefetchBuffers),
 		notFound:       newLRU[meta.ID, time.Time](1024),
 		uncommitted:    map[meta.ID]meta.Pack{},
 		bucketListings: map[meta.ID]*listing{},

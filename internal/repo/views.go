@@ -133,7 +133,7 @@ func (r *Repo) Packs() Packs { return r.packs }
 // of them. Those take effect by [Repo.ReplaceFragments].
 type Packs interface {
 	ReadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
-	Prefetch(ctx context.Context, chunk meta.Chunk)
+	Prefetch(ctx context.Context, chunks []meta.Chunk)
 
 	Inventory(ctx context.Context) (*pack.Inventory, error)
 	ForgetListing(peer meta.ID)

@@ -42,6 +42,7 @@ type Tree struct {
 
 	streams    writeStreams
 	readers    readers
+	scans      scans
 	references references
 
 	// snapshotting orders the commits that make or delete snapshots. Its holder may read

@@ -79,6 +79,8 @@ type Hook func(ctx context.Context, op Op, name string) error
 type Counts struct {
 	BytesPut, BytesRead int64
 	Puts, Deletes       int
+	// SpansRead counts each span of a read, as S3 makes a request for each.
+	SpansRead int
 }
 
 func (d *Disk) locked(do func()) {

@@ -91,6 +91,7 @@ func (s *store) Read(ctx context.Context, name string, spans []peers.Span) error
 			n := copy(span.Data, data[min(span.Offset, int64(len(data))):])
 			spans[i].Data = span.Data[:n]
 			d.counts.BytesRead += int64(n)
+			d.counts.SpansRead++
 		}
 		return nil
 	})

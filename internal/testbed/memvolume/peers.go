@@ -45,6 +45,7 @@ func (v *Volume) Traffic() (sum mempeer.Counts) {
 		c := v.Disk(i).Counts()
 		sum.BytesPut += c.BytesPut
 		sum.BytesRead += c.BytesRead
+		sum.SpansRead += c.SpansRead
 		sum.Puts += c.Puts
 		sum.Deletes += c.Deletes
 	}

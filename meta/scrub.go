@@ -32,7 +32,7 @@ func (db *DB) ForgetUnaudited() error {
 		return err
 	}
 	err := db.exec(`UPDATE fragments AS f SET verified = 0
-		WHERE verified != 0 AND (matrix IS NOT NULL OR seq > (SELECT min(seq) FROM fragments WHERE pack = f.pack))`)
+		WHERE verified != 0 AND ` + madeLater)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,9 @@
 package meta
 
-import "database/sql"
+import (
+	"context"
+	"slices"
+)
 
 // Unplaced sums up the packs that were stored without some of their fragments.
 type Unplaced struct {
@@ -11,14 +14,20 @@ type Unplaced struct {
 	OnAll []ID
 }
 
-// Unplaced costs in proportion to those packs, not to the volume.
-func (db *DB) Unplaced() (Unplaced, error) {
-	const placed = `FROM fragments f JOIN packs p ON p.id = f.pack
-		WHERE f.pack IN (SELECT pack FROM fragments WHERE peer = 0) AND +f.peer != 0`
-	u, err := one(db, func(rows *sql.Rows, u *Unplaced) error { return rows.Scan(&u.Packs, &u.Spare) },
-		`SELECT count(*), coalesce(min(spare), 0) FROM (SELECT count(*) - p.k AS spare `+placed+` GROUP BY f.pack)`)
-	if err == nil && u.Packs > 0 {
-		u.OnAll, err = all(db, scanValue[ID], `SELECT f.peer `+placed+` GROUP BY +f.peer HAVING count(*) >= ?`, u.Packs)
+// Unplaced costs what [DB.PackGroups] does.
+func (db *DB) Unplaced() (u Unplaced, _ error) {
+	groups, err := db.PackGroups(context.Background())
+	for _, g := range groups {
+		placed := slices.DeleteFunc(slices.Clone(g.Peers), func(peer ID) bool { return peer == 0 })
+		spare := len(placed) - g.Settings.K
+		if len(placed) == len(g.Peers) {
+			continue
+		}
+		if u.Packs == 0 {
+			u.Spare, u.OnAll = spare, slices.Sorted(slices.Values(placed))
+		}
+		u.Packs, u.Spare = u.Packs+g.Packs, min(u.Spare, spare)
+		u.OnAll = slices.DeleteFunc(u.OnAll, func(peer ID) bool { return !slices.Contains(placed, peer) })
 	}
 	return u, err
 }

@@ -42,6 +42,8 @@ CREATE TABLE obsolete (bytes INTEGER NOT NULL) STRICT;
 INSERT INTO obsolete VALUES (0);
 
 CREATE INDEX fragments_by_peer ON fragments (peer, verified, written);
+CREATE INDEX packs_by_peer ON fragments (peer);
+CREATE INDEX damaged_fragments ON fragments (pack) WHERE bad_blocks != '[]';
 `
 
 // lookups are the SQL indexes of the large tables. Making one after its rows is far quicker than before.

@@ -2,6 +2,7 @@ package repair
 
 import (
 	"fmt"
+	"hash/fnv"
 	"slices"
 	"sync"
 	"time"
@@ -22,14 +23,20 @@ type hopelessPacks struct {
 
 type attempt struct {
 	when       time.Time
-	conditions string
+	conditions uint64
 }
 
-func conditionsOf(inv *pack.Inventory, current meta.Pack) (conditions string) {
+// conditionsOf returns a hash of the generations of a pack and of their conditions.
+func conditionsOf(inv *pack.Inventory, current meta.Pack) uint64 {
+	hash := fnv.New64a()
 	for _, f := range current.Fragments {
-		conditions += fmt.Sprint(f.Generation, inv.Condition(f), " ")
+		_, _ = fmt.Fprintln(hash, f.Generation, inv.Condition(f)) // a hash takes any write
 	}
-	return conditions
+	return hash.Sum64()
+}
+
+func (p *pass) inBucket(current meta.Pack) bool {
+	return slices.ContainsFunc(current.Fragments, func(f meta.Fragment) bool { return p.repo.Peers().Peer(f.Peer).IsBucket() })
 }
 
 func (h *hopelessPacks) note(inv *pack.Inventory, current meta.Pack) {
@@ -43,7 +50,7 @@ func (h *hopelessPacks) note(inv *pack.Inventory, current meta.Pack) {
 
 // isHopeless reports whether a pass is to leave a pack alone.
 func (p *pass) isHopeless(inv *pack.Inventory, current meta.Pack) bool {
-	if !p.background || !slices.ContainsFunc(current.Fragments, func(f meta.Fragment) bool { return p.repo.Peers().Peer(f.Peer).IsBucket() }) {
+	if !p.background || !p.inBucket(current) {
 		return false
 	}
 	p.hopeless.mu.Lock()

@@ -11,6 +11,8 @@ package repair
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/health"
@@ -28,7 +30,8 @@ type Keeper struct {
 	status  func(context.Context) (health.Status, error)
 	turns   *task.Turns
 
-	hopeless hopelessPacks
+	hopeless   hopelessPacks
+	watchBegan atomic.Pointer[time.Time] // nil until [Keeper.Watch] is called
 }
 
 // New returns a keeper of a volume. All its jobs must have returned before the volume is closed.

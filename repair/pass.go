@@ -10,6 +10,7 @@ import (
 
 	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/task"
@@ -29,8 +30,8 @@ type pass struct {
 	progress Progress
 	// background says that nobody has asked for the pass, and unknownToo that it is a gc that somebody has.
 	background, unknownToo bool
-	// pause is called before each pack.
-	pause func(context.Context)
+	// pauseRepair is called before each pack that is repaired, and pause before any other.
+	pause, pauseRepair func(context.Context)
 	// leaver is the peer whose fragments get a place first, if there are too few for all.
 	leaver   meta.ID
 	began    time.Time
@@ -52,15 +53,14 @@ func (k *Keeper) newPass(options Options, progress Progress) *pass {
 	}
 	p := &pass{
 		repo: k.repo, pending: k.pending, status: k.status, options: options, progress: progress,
-		pause: func(context.Context) {}, verification: verification{due: never, auditing: semaphore.NewWeighted(auditMemory)},
-		refusing: map[meta.ID]bool{}, began: time.Now(), hopeless: &k.hopeless,
+		pause: func(context.Context) {}, pauseRepair: func(context.Context) {},
+		verification: verification{scope: pack.Whole, auditing: semaphore.NewWeighted(auditMemory)},
+		refusing:     map[meta.ID]bool{}, began: time.Now(), hopeless: &k.hopeless,
 	}
 	limit := pool.NewLimit(options.BytesPerSecond)
 	p.verifying.Limit, p.repairing.Limit, p.moving.Limit = limit, limit, limit
 	return p
 }
-
-func never(int64) bool { return false }
 
 // mayCommit returns an error if the commit of a repair could overrule commits that this client has not
 // seen. A repair in the background cannot wait for a peer that may be dead. So it goes ahead while the
@@ -69,7 +69,7 @@ func (p *pass) mayCommit(ctx context.Context) error {
 	if !p.background || p.repo.Log().Writing() {
 		return p.repo.Log().MayRepair()
 	}
-	codes, err := p.repo.Codes() // reads the row of every pack
+	codes, err := p.repo.Codes()
 	if err != nil {
 		return err
 	}
@@ -110,6 +110,10 @@ type packTask struct {
 // run does tasks in their order, several at once, and commits what they have made. It stops
 // only if ctx ends or a commit fails.
 func (p *pass) run(ctx context.Context, stage string, tasks []packTask) error {
+	return p.runPausing(ctx, stage, tasks, p.pause)
+}
+
+func (p *pass) runPausing(ctx context.Context, stage string, tasks []packTask, pause func(context.Context)) error {
 	finished, stopTracking := p.track(stage, tasks)
 	defer stopTracking()
 	ctx, stop := context.WithCancelCause(ctx)
@@ -117,7 +121,7 @@ func (p *pass) run(ctx context.Context, stage string, tasks []packTask) error {
 	var workers errgroup.Group
 	workers.SetLimit(parallelPacks)
 	for _, t := range tasks {
-		p.pause(ctx)
+		pause(ctx)
 		if ctx.Err() != nil {
 			break
 		}
@@ -150,7 +154,7 @@ func (p *pass) run(ctx context.Context, stage string, tasks []packTask) error {
 func (p *pass) finish(ctx context.Context) (Report, error) {
 	status, err := p.status(ctx)
 	r := p.report
-	r.State, r.DamagedFiles, r.Advice = status.State, status.DamagedFiles, status.Advice
+	r.State, r.DamagedFiles, r.MoreDamagedFiles, r.Advice = status.State, status.DamagedFiles, status.MoreDamagedFiles, status.Advice
 	if p.results.unsaved && r.State == volume.Healthy { // the status does not know them
 		r.State = volume.Degraded
 	}

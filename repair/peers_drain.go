@@ -42,7 +42,7 @@ func (k *Keeper) checkDispensable(leaver *pool.Peer) error {
 	for _, peer := range k.repo.Peers().Writable() {
 		rooms[peer.ID] = peer.Room()
 	}
-	for current, err := range k.repo.Index().Packs() {
+	for current, err := range k.repo.Index().PacksOn(leaver.ID) {
 		if err != nil {
 			return err
 		}

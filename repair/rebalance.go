@@ -29,20 +29,14 @@ func (k *Keeper) Rebalance(ctx context.Context, options Options, progress Progre
 	if err := p.repo.Log().Review(ctx).Err(); err != nil { // a move would leave both copies
 		return Report{}, err
 	}
-	placements, err := p.planBalance()
-	if err != nil {
+	if err := p.balance(ctx); err != nil {
 		return Report{}, err
-	}
-	// A pack has one fragment moved at a time, so that each commit builds on the last.
-	for tasks := p.nextMoves(placements); len(tasks) > 0; tasks = p.nextMoves(placements) {
-		if options.DryRun {
-			p.report.FragmentsToMove += len(tasks)
-		} else if err := p.run(ctx, "rebalance", tasks); err != nil {
-			return Report{}, err
-		}
 	}
 	return p.finish(ctx)
 }
+
+// The moves of this many packs are planned together, which bounds the memory.
+const balanceWindow = 1 << 16
 
 // placement is where the fragments of a pack are, and where they should be.
 type placement struct {
@@ -55,11 +49,11 @@ type load struct{ bytes, capacity int64 }
 
 func (l load) shareWith(extra int64) float64 { return float64(l.bytes+extra) / float64(l.capacity) }
 
-// planBalance works on the placements alone until no move helps, so that no fragment is moved twice.
-func (p *pass) planBalance() ([]*placement, error) {
+// balance plans and makes the moves, for a window of packs at a time.
+func (p *pass) balance(ctx context.Context) error {
 	holdings, err := p.repo.Index().Holdings()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	var order []meta.ID
 	loads := map[meta.ID]*load{}
@@ -73,7 +67,7 @@ func (p *pass) planBalance() ([]*placement, error) {
 	var placements []*placement
 	for current, err := range p.repo.Index().Packs() {
 		if err != nil {
-			return nil, err
+			return err
 		}
 		pl := &placement{id: current.ID}
 		for _, f := range current.Fragments {
@@ -83,15 +77,33 @@ func (p *pass) planBalance() ([]*placement, error) {
 			}
 		}
 		pl.wanted = slices.Clone(pl.now)
-		placements = append(placements, pl)
+		if placements = append(placements, pl); len(placements) == balanceWindow {
+			if err := p.balanceWithin(ctx, placements, order, loads); err != nil {
+				return err
+			}
+			placements = nil
+		}
 	}
+	return p.balanceWithin(ctx, placements, order, loads)
+}
+
+// balanceWithin first works on the placements alone until no move helps, so that no fragment is moved twice.
+func (p *pass) balanceWithin(ctx context.Context, placements []*placement, order []meta.ID, loads map[meta.ID]*load) error {
 	for improved := true; improved; {
 		improved = false
 		for _, pl := range placements {
 			improved = pl.improve(order, loads) || improved
 		}
 	}
-	return placements, nil
+	// A pack has one fragment moved at a time, so that each commit builds on the last.
+	for tasks := p.nextMoves(placements); len(tasks) > 0; tasks = p.nextMoves(placements) {
+		if p.options.DryRun {
+			p.report.FragmentsToMove += len(tasks)
+		} else if err := p.run(ctx, "rebalance", tasks); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // improve plans a move from the pack's fullest peer to the emptiest other one, if the latter

@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -31,6 +32,8 @@ type Recoding struct {
 	LossesSurvivable int                           `json:"losses_survivable"`
 	OldCodes         volume.List[volume.CodeInUse] `json:"old_codes"`
 	DamagedFiles     volume.List[volume.Path]      `json:"damaged_files"`
+	// MoreDamagedFiles says that those are only the first.
+	MoreDamagedFiles bool `json:"more_damaged_files,omitempty"`
 	// Errors are what could not be done, and Advice is what to do about the state.
 	Errors []error       `json:"-"`
 	Advice volume.Advice `json:"-"`
@@ -70,7 +73,8 @@ func (k *Keeper) Recode(ctx context.Context, spec volume.CodeSpec, options Optio
 		PacksRecoded: p.freed.PacksRepacked, RecodedBytes: p.freed.RepackedBytes,
 		DownloadBytes: p.moving.Downloaded(), UploadBytes: p.moving.Uploaded(),
 		State: status.State, LossesSurvivable: status.LossesSurvivable, OldCodes: status.OldCodes,
-		DamagedFiles: status.DamagedFiles, Errors: p.report.Errors, Problems: p.report.Problems, Advice: status.Advice,
+		DamagedFiles: status.DamagedFiles, MoreDamagedFiles: status.MoreDamagedFiles,
+		Errors: p.report.Errors, Problems: p.report.Problems, Advice: status.Advice,
 	}
 	if spec == (volume.CodeSpec{}) && r.Advice.Step == "" {
 		if wider, err := k.repo.ResolveCode(repo.CodeSpec{Code: target.Code}); err == nil && wider.N() > target.N {
@@ -116,7 +120,7 @@ func (p *pass) recode(ctx context.Context, target meta.Settings) error {
 			return err
 		}
 		// A pack that has lost its last file since retire is not in the queue, and takes another round.
-		if len(todo.fragments) == 0 || round == recodeRounds {
+		if todo.packs == 0 || round == recodeRounds {
 			return p.checkpoint(ctx)
 		}
 		if err := p.rewrite(ctx, todo, tried); err != nil {
@@ -135,7 +139,8 @@ func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]boo
 		some, live := nextSources(todo.queue, limit)
 		// Files go on being written, and the reserve must not be used up for good.
 		var unreadable bool
-		err := p.checkFits(todo)
+		held, err := p.heldOf(some)
+		err = cmp.Or(err, p.checkFits(todo))
 		if err == nil {
 			unreadable, err = p.repackTogether(p.moving.Attach(ctx), some, live)
 		}
@@ -152,9 +157,11 @@ func (p *pass) rewrite(ctx context.Context, todo *backlog, tried map[meta.ID]boo
 		}
 		for _, u := range some {
 			// Any other pack that is still there has been given to a file meanwhile, and is worth another round.
-			tried[u.Pack] = unreadable
+			if unreadable {
+				tried[u.Pack] = true
+			}
 		}
-		todo.drop(len(some))
+		todo.drop(len(some), held)
 		limit = p.repo.Writer().PackSize()
 		finished.Add(traffic(live))
 	}

@@ -1,7 +1,9 @@
 package repair
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/dustin/go-humanize"
 
@@ -15,17 +17,13 @@ type backlog struct {
 	queue  []meta.Usage // those that files need
 	live   int64
 	// held is the bytes of their fragments on each peer, with those of packs that no file needs.
-	held      map[meta.ID]int64
-	fragments map[meta.ID][]share // by pack
-}
-
-type share struct {
-	peer  meta.ID
-	bytes int64
+	held  map[meta.ID]int64
+	packs int
 }
 
 func (p *pass) findBacklog(target meta.Settings, except map[meta.ID]bool) (*backlog, error) {
-	b := &backlog{target: target, held: map[meta.ID]int64{}, fragments: map[meta.ID][]share{}}
+	b := &backlog{target: target, held: map[meta.ID]int64{}}
+	var ids []meta.ID // in order
 	for current, err := range p.repo.Index().Packs() {
 		if err != nil {
 			return nil, err
@@ -35,24 +33,41 @@ func (p *pass) findBacklog(target meta.Settings, except map[meta.ID]bool) (*back
 		}
 		for _, f := range current.Fragments {
 			b.held[f.Peer] += f.Size
-			b.fragments[current.ID] = append(b.fragments[current.ID], share{f.Peer, f.Size})
 		}
+		ids = append(ids, current.ID)
 	}
+	b.packs = len(ids)
 	usages, err := p.repo.Index().Usages()
 	for _, u := range usages {
-		if b.fragments[u.Pack] != nil && u.Live > 0 {
+		if _, found := slices.BinarySearch(ids, u.Pack); found && u.Live > 0 {
 			b.queue, b.live = append(b.queue, u), b.live+u.Live
 		}
 	}
 	return b, err
 }
 
-func (b *backlog) drop(count int) {
+// heldOf returns the bytes that each peer holds of some packs.
+func (p *pass) heldOf(some []meta.Usage) (map[meta.ID]int64, error) {
+	held := map[meta.ID]int64{}
+	for _, u := range some {
+		current, err := p.repo.Index().Pack(u.Pack)
+		if err != nil && !errors.Is(err, meta.ErrNotFound) {
+			return nil, err
+		}
+		for _, f := range current.Fragments {
+			held[f.Peer] += f.Size
+		}
+	}
+	return held, nil
+}
+
+// drop takes the first packs off the queue, of which the peers held so much.
+func (b *backlog) drop(count int, held map[meta.ID]int64) {
 	for _, u := range b.queue[:count] {
 		b.live -= u.Live
-		for _, s := range b.fragments[u.Pack] {
-			b.held[s.peer] -= s.bytes
-		}
+	}
+	for peer, bytes := range held {
+		b.held[peer] -= bytes
 	}
 	b.queue = b.queue[count:]
 }

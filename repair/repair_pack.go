@@ -39,7 +39,7 @@ func (p *pass) repairPack(ctx context.Context, inv *pack.Inventory, current meta
 		return errBeyondRepair
 	}
 	defer func() {
-		if errors.Is(err, errBeyondRepair) {
+		if errors.Is(err, errBeyondRepair) && p.inBucket(current) {
 			p.hopeless.note(inv, current)
 		}
 	}()
@@ -89,7 +89,7 @@ func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta
 		return !p.repo.Peers().Peer(current.Fragments[slot].Peer).Online()
 	})
 	if len(helpers) < current.Settings.K {
-		if files, err := p.repo.Index().FilesIn(current.ID, 0, current.Size); err != nil || len(files) == 0 {
+		if needed, err := p.needed(current); err != nil || !needed {
 			return err
 		}
 	}
@@ -102,6 +102,14 @@ func (p *pass) regenerate(ctx context.Context, inv *pack.Inventory, current meta
 		p.batch.add(replacement{pack: current, fragments: fragments})
 	}
 	return err
+}
+
+// needed reports whether any file needs a pack.
+func (p *pass) needed(current meta.Pack) (bool, error) {
+	for _, err := range p.repo.Index().UsesIn(current.ID, meta.Range{End: current.Size}) {
+		return err == nil, err
+	}
+	return false, nil
 }
 
 // rescue moves what can be read out of a pack that has lost a stripe. Only the damaged files

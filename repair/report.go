@@ -11,6 +11,8 @@ import (
 type Report struct {
 	State        volume.Health            `json:"state"`
 	DamagedFiles volume.List[volume.Path] `json:"damaged_files"`
+	// MoreDamagedFiles says that those are only the first.
+	MoreDamagedFiles bool `json:"more_damaged_files,omitempty"`
 	// VerifiedBytes were downloaded to be checked; HashedBytes were checked by their hosts.
 	VerifiedBytes int64 `json:"verified_bytes"`
 	HashedBytes   int64 `json:"hashed_bytes"`

@@ -63,7 +63,7 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 		p.problem(ctx, k.pending.Flush())
 	}
 	if !options.Quick {
-		p.due, p.depth = func(int64) bool { return true }, options.depth()
+		p.everything, p.depth = true, options.depth()
 	}
 	if err := p.scrub(ctx, true); errors.Is(err, meta.ErrDamaged) {
 		return Report{}, err // no verdict can rest on that index
@@ -116,8 +116,12 @@ func (p *pass) noteReturned(ctx context.Context) {
 // scrub brings the peers up to date, and then the packs. Only a scrub that somebody asked for
 // makes a vanished directory anew.
 func (p *pass) scrub(ctx context.Context, asked bool) error {
-	// The index is due when the records are.
-	if slices.ContainsFunc(p.repo.Peers().Writable(), p.recordsDue) {
+	small, err := p.repo.Packs().IsSmall()
+	if err != nil {
+		return err
+	}
+	// The index is due when the records are. In the background, a large one has its pages checked only as they are read.
+	if (small || !p.background) && slices.ContainsFunc(p.repo.Peers().Writable(), p.recordsDue) {
 		if err := p.repo.Index().Check(ctx); err != nil {
 			return err
 		}
@@ -138,14 +142,14 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 	// A repair can come upon more damage, and a move makes way for the next of its pack.
 	for round := 0; round <= p.repo.Writer().Width(); round++ {
 		before := p.report
-		repairs, checks, err := p.survey(inv)
+		repairs, checks, err := p.survey(ctx, inv)
 		if err != nil {
 			return err
 		}
 		if p.timeLimit > 0 {
-			err = cmp.Or(p.run(ctx, stage, repairs), p.runWithinLimit(ctx, stage, checks))
+			err = cmp.Or(p.runPausing(ctx, stage, repairs, p.pauseRepair), p.verifyDue(ctx, inv, stage, checks))
 		} else {
-			err = p.run(ctx, stage, slices.Concat(repairs, checks))
+			err = p.run(ctx, stage, append(repairs, checks...))
 		}
 		if err != nil || p.options.DryRun {
 			return err
@@ -153,7 +157,7 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 		if p.report.FragmentsRepaired+p.report.FragmentsMoved == before.FragmentsRepaired+before.FragmentsMoved {
 			break
 		}
-		p.due, p.results.retry = never, nil
+		p.everything, p.byAge, p.results.retry = false, false, nil
 	}
 	if err := cmp.Or(p.sampleBuckets(ctx, inv), p.forgetRollbacks(ctx)); err != nil {
 		return err
@@ -181,7 +185,7 @@ func (p *pass) forgetRollbacks(ctx context.Context) error {
 
 // inventory lists the peers, and notes those that fail.
 func (p *pass) inventory(ctx context.Context) (*pack.Inventory, error) {
-	inv, err := p.repo.Packs().Inventory(ctx)
+	inv, err := p.repo.Packs().TakeInventory(ctx, p.scope)
 	if err != nil {
 		return nil, err
 	}
@@ -191,6 +195,9 @@ func (p *pass) inventory(ctx context.Context) (*pack.Inventory, error) {
 		} else if !inv.Listed(peer.ID) {
 			p.away = append(p.away, peer)
 		}
+	}
+	if !inv.Small { // what is missing has been noted anew, and the pass may take days
+		p.saveResults(ctx)
 	}
 	return inv, nil
 }

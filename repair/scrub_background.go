@@ -1,7 +1,6 @@
 package repair
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"time"
@@ -9,19 +8,25 @@ import (
 	"github.com/cenkalti/backoff/v5"
 
 	"github.com/rcfs/rcfs/internal/health"
+	"github.com/rcfs/rcfs/internal/pack"
 )
 
 const (
 	// After a change the scrubber waits this long, for peers that fail or return together.
 	settleTime = 2 * time.Second
-	// With no news it still lists the peers this often.
+	// With no news it still has a look at the peers this often.
 	surveyInterval = 15 * time.Minute
+	// On a large volume, what is only due waits this long after the start, so that a short mount costs little. Directories
+	// whose listings are overdue then follow one another at this pace.
+	catchUpPause = time.Minute
 	// A pass verifies for this long, so that new losses do not wait behind days of that.
 	backgroundTimeLimit = 5 * time.Minute
-	// It lets foreground work pass until that has rested this long, but does a pack at least
-	// every maxYield, so that a busy volume is still repaired.
+	// It lets foreground work pass until that has rested this long, but verifies a pack at least
+	// every maxYield, so that a busy volume is still scrubbed.
 	restTime = 250 * time.Millisecond
 	maxYield = 5 * time.Second
+	// Lost redundancy cannot wait that long. Repairs yield for repairYield after each repairBurst.
+	repairBurst, repairYield = 2 * time.Second, time.Second
 	// A pass that met problems is repeated after a pause that doubles from this.
 	minRetry = 10 * time.Second
 )
@@ -31,6 +36,7 @@ const (
 // only a sample; see [Options.BucketSample].
 func (k *Keeper) Watch(ctx context.Context, options Options, interval time.Duration) {
 	health.NoteScrubInterval(k.repo, interval)
+	k.watchBegan.Store(new(time.Now()))
 	tick := time.NewTicker(restTime)
 	defer tick.Stop()
 	next := time.Now().Add(settleTime)
@@ -57,9 +63,21 @@ func (k *Keeper) Watch(ctx context.Context, options Options, interval time.Durat
 			next = earliest(time.Now().Add(retries.NextBackOff()), k.nextSurvey(began, options, interval))
 		default:
 			next = k.nextSurvey(began, options, interval)
+			if k.holdsBack(began) || k.repo.Packs().ListingDue() {
+				next = earliest(next, time.Now().Add(catchUpPause))
+			}
 			retries.Reset()
 		}
 	}
+}
+
+// holdsBack reports whether a pass that begins at some time leaves what is only due to a later one.
+func (k *Keeper) holdsBack(began time.Time) bool {
+	if start := k.watchBegan.Load(); start == nil || began.Sub(*start) >= catchUpPause {
+		return false
+	}
+	small, err := k.repo.Packs().IsSmall()
+	return !small && err == nil
 }
 
 func earliest(a, b time.Time) time.Time {
@@ -95,12 +113,14 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval, 
 		return Report{}, true
 	}
 	p := k.newPass(options, nil)
-	p.background, p.depth, p.timeLimit, p.pause = true, fullDepth, timeLimit, p.yield
-	p.interval, p.sampled = interval, p.sampledPeers(interval)
-	// What was last good three quarters of an interval ago is due, which leaves a quarter to get
-	// through it.
-	p.due = func(lastGood int64) bool {
-		return interval > 0 && p.began.Sub(time.Unix(lastGood, 0)) >= interval/4*3
+	p.background, p.depth, p.timeLimit = true, fullDepth, timeLimit
+	p.pause, p.pauseRepair = p.yield, p.yieldInBursts()
+	p.scope, p.sampled = pack.Doubted, p.sampledPeers(interval)
+	if !k.holdsBack(p.began) {
+		// What was last good three quarters of an interval ago is due, which leaves a quarter to get
+		// through it.
+		p.scope, p.interval = pack.Due, interval
+		p.byAge, p.dueUntil = interval > 0, p.began.Add(-interval/4*3).Unix()
 	}
 	p.problem(ctx, p.scrub(ctx, false))
 	r := p.report
@@ -117,21 +137,21 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval, 
 	return r, ctx.Err() == nil && !p.cutShort
 }
 
-// runWithinLimit does the first few tasks in any case, and more until the time limit is over. That lasts
-// at least as long as the pass took to get here, so that a slow survey does not take all the time.
-func (p *pass) runWithinLimit(ctx context.Context, stage string, tasks []packTask) (err error) {
-	end := time.Now().Add(max(p.timeLimit, time.Since(p.began)))
-	for len(tasks) > 0 && ctx.Err() == nil && !p.cutShort {
-		few := min(len(tasks), parallelPacks)
-		err = cmp.Or(err, p.run(ctx, stage, tasks[:few]))
-		tasks = tasks[few:]
-		p.cutShort = len(tasks) > 0 && time.Now().After(end)
+// yieldInBursts returns a pause that leaves its caller most of the time, however busy the volume is.
+func (p *pass) yieldInBursts() func(context.Context) {
+	resumed := time.Now()
+	return func(ctx context.Context) {
+		if time.Since(resumed) >= repairBurst {
+			p.yieldFor(ctx, repairYield)
+			resumed = time.Now()
+		}
 	}
-	return cmp.Or(err, ctx.Err())
 }
 
-func (p *pass) yield(ctx context.Context) {
-	for began := time.Now(); p.pending.Idle() < restTime && time.Since(began) < maxYield; {
+func (p *pass) yield(ctx context.Context) { p.yieldFor(ctx, maxYield) }
+
+func (p *pass) yieldFor(ctx context.Context, longest time.Duration) {
+	for began := time.Now(); p.pending.Idle() < restTime && time.Since(began) < longest; {
 		select {
 		case <-ctx.Done():
 			return

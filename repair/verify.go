@@ -25,6 +25,8 @@ const (
 	defaultSample = 0.02
 	// A fragment counts as damaged if its peer fails this often in a row while it is read, as over a bad sector.
 	maxTries = 3
+	// So many failures are remembered by fragment. Beyond that, the peer counts as unverified.
+	maxFailures = 4096
 	// The bytes of fragments that audits hold at one time.
 	auditMemory = 128 << 20
 )
@@ -33,8 +35,11 @@ var fullDepth = pack.Depth{Whole: true, Sample: defaultSample}
 
 // verification is what a pass verifies, and what it has found.
 type verification struct {
-	// due says whether to verify what was last known to be good at a Unix time, and depth how.
-	due   func(lastGood int64) bool
+	// Either everything is due, or byAge what was last known to be good no later than the Unix time dueUntil, or nothing.
+	everything, byAge bool
+	dueUntil          int64
+	// scope says how much of a large volume to list, and depth how to verify.
+	scope pack.Scope
 	depth pack.Depth
 	// timeLimit is for the packs that are only to be verified; 0 for none. cutShort says that it was reached.
 	timeLimit time.Duration
@@ -47,6 +52,11 @@ type verification struct {
 	away     []*pool.Peer        // when the peers were listed
 	auditing *semaphore.Weighted // bytes of fragments that audits hold
 	results  results
+}
+
+// due reports whether to verify what was last known to be good at a Unix time.
+func (v *verification) due(lastGood int64) bool {
+	return v.everything || v.byAge && lastGood <= max(v.dueUntil, 0)
 }
 
 // dueSlots returns the good fragments of a pack that are to be verified: by their age, or because
@@ -187,6 +197,10 @@ func (p *pass) noteAttempt(ctx context.Context, f meta.Fragment, err error) {
 			return
 		}
 		tries = found.Failures[f.Generation].Tries + 1
+		if tries == 1 && len(found.Failures) >= maxFailures {
+			found.Unverified[f.Peer], found.Denied[f.Peer] = err.Error(), errors.Is(err, fs.ErrPermission)
+			return
+		}
 		found.Failures[f.Generation] = health.Failure{Pack: f.Pack, Tries: tries, Denied: errors.Is(err, fs.ErrPermission)}
 	})
 	if errors.Is(err, fs.ErrPermission) { // one line for all fragments of the peer

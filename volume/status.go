@@ -27,8 +27,10 @@ type Status struct {
 	State Health
 	// LossesSurvivable is how many more peers may be lost, whichever they are.
 	LossesSurvivable int
-	// DamagedFiles cannot be read in full. Those of snapshots are below .snapshots/NAME.
-	DamagedFiles []Path
+	// DamagedFiles cannot be read in full. Those of snapshots are below .snapshots/NAME. They
+	// are at most 100, and MoreDamagedFiles says that there are others: see [Volume.EachDamagedFile].
+	DamagedFiles     []Path
+	MoreDamagedFiles bool
 	// WriteProblem is why writes fail now, or nil.
 	WriteProblem error
 	Findings     []Finding
@@ -50,8 +52,9 @@ type PeerStatus struct {
 	Problem error
 }
 
-// Status asks every peer what it holds, and returns the state of the volume. It reads no fragment, so
-// it knows of rot only if a read or a scrub has met it.
+// Status asks every peer what it holds, and returns the state of the volume. It knows of rot only if a read
+// or a scrub has met it. Of a volume with more than 1,000 packs it asks for a sample, and goes by the last
+// listing for the rest; a scrub lists it all.
 func (v *Volume) Status(ctx context.Context) (Status, error) {
 	if err := v.checkOpen(); err != nil {
 		return Status{}, err
@@ -61,7 +64,7 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 		return Status{}, err
 	}
 	status := Status{
-		State: s.State, LossesSurvivable: s.LossesSurvivable, DamagedFiles: s.DamagedFiles,
+		State: s.State, LossesSurvivable: s.LossesSurvivable, DamagedFiles: s.DamagedFiles, MoreDamagedFiles: s.MoreDamagedFiles,
 		WriteProblem: s.WriteProblem, Findings: s.Findings, Advice: s.Advice,
 		LogicalBytes: s.LogicalBytes, PendingBytes: s.PendingBytes, StoredBytes: s.StoredBytes, FreeBytes: s.FreeBytes,
 	}
@@ -69,6 +72,15 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 		status.Peers = append(status.Peers, PeerStatus{Address: p.Location, State: string(p.State), Problem: p.Problem})
 	}
 	return status, nil
+}
+
+// EachDamagedFile passes found every path that cannot be read in full, and those in snapshots last. It goes by the peers
+// as the last [Volume.Status] found them.
+func (v *Volume) EachDamagedFile(ctx context.Context, found func(Path)) error {
+	if err := v.checkOpen(); err != nil {
+		return err
+	}
+	return health.EachDamagedFile(ctx, v.parts().Repo(), v.parts().Tree(), found)
 }
 
 // These types are shared with the results of package repair. Each Step and Kind is a short name that

@@ -13,6 +13,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
 
+	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/volume"
 )
 
@@ -71,13 +72,18 @@ func count(n int, noun string) string { return english.Plural(n, noun, "") }
 // ending lists the damaged files, and what to do next.
 func (p *page) ending(damaged []volume.Path, next string) {
 	const most = 20
-	if len(damaged) > 0 {
+	capped := len(damaged) >= health.MaxDamagedFiles
+	if capped {
+		p.linef("%d or more files cannot be read in full:", len(damaged))
+	} else if len(damaged) > 0 {
 		p.linef("%s cannot be read in full:", count(len(damaged), "file"))
 	}
 	for _, path := range damaged[:min(len(damaged), most)] {
 		p.linef("  %s", printable(string(path)))
 	}
-	if len(damaged) > most {
+	if capped {
+		p.linef("  and more; rcfs status --damaged-files lists them all")
+	} else if len(damaged) > most {
 		p.linef("  and %d more; --json lists them all", len(damaged)-most)
 	}
 	if next != "" {

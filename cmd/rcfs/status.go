@@ -22,7 +22,10 @@ func statusCommand() *cli.Command {
 		Name: "status", Usage: "show the volume's health, and what to do next", ArgsUsage: "[PATH]",
 		Description: "With a path in the mount, or from the volume's root, it shows that file's fragments and peers.\n" +
 			"It exits with 0 if healthy, 3 if degraded, and 4 if some data cannot be read now.",
-		Flags: []cli.Flag{jsonFlag(), switchFlag("prometheus", "print the volume's metrics in Prometheus's text format")},
+		Flags: []cli.Flag{
+			jsonFlag(), switchFlag("prometheus", "print the volume's metrics in Prometheus's text format"),
+			switchFlag("damaged-files", "print only the paths that cannot be read in full, all of them, one a line"),
+		},
 		Action: onVolume(0, 1, func(c *cli.Context, t control.Target) error {
 			if c.Bool("json") && c.Bool("prometheus") {
 				return usagef(c, "--json and --prometheus are two formats; give one")
@@ -36,6 +39,9 @@ func statusCommand() *cli.Command {
 				if err := c.Set("volume", dir); err != nil { // for the next command to type
 					return err
 				}
+			}
+			if c.Bool("damaged-files") {
+				return listDamagedFiles(c, t, request)
 			}
 			reply, err := run(c, statusOp, t, request)
 			if err != nil {

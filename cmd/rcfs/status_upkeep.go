@@ -17,6 +17,9 @@ import (
 func renderUpkeep(p *page, s statusReply) {
 	p.linef("at risk: %s", describeRisk(s.Status))
 	p.linef("last scrub: %s", describeScrub(s.LastScrub))
+	if s.Sampled {
+		p.linef("last listing: %s", describeListing(s.Peers))
+	}
 	if s.MountLog != "" {
 		p.linef("log: %s", printable(s.MountLog))
 	}
@@ -39,6 +42,15 @@ func describeRisk(s report.Status) string {
 		return "the latest changes, which not all peers have, and what is written next"
 	}
 	return "nothing"
+}
+
+// describeListing says when the peers of a large volume were last listed whole.
+func describeListing(peers []report.PeerStatus) string {
+	when := "none yet"
+	if oldest := slices.MinFunc(peers, func(a, b report.PeerStatus) int { return a.LastListed.Compare(b.LastListed) }); !oldest.LastListed.IsZero() {
+		when = humanize.Time(oldest.LastListed)
+	}
+	return when + "; this status took a sample, so more may be missing"
 }
 
 func describeScrub(scrub health.LastScrub) string {

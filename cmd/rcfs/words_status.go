@@ -13,7 +13,7 @@ func describeStatus(s health.Status) report.Status {
 		CompressedBytes: s.CompressedBytes, StoredBytes: s.StoredBytes, FreeBytes: s.FreeBytes,
 		Encrypted: s.Encrypted, Snapshots: s.Snapshots, Packs: s.Packs, DegradedPacks: s.DegradedPacks,
 		DamagedFiles: s.DamagedFiles, OverdueFragments: s.OverdueFragments, OldCodes: s.OldCodes,
-		OtherSides: s.OtherSides, LastScrub: s.LastScrub,
+		MoreDamagedFiles: s.MoreDamagedFiles, Sampled: s.Sampled, OtherSides: s.OtherSides, LastScrub: s.LastScrub,
 		WriteProblem: describeError(s.WriteProblem), Warnings: describeFindings(s.Findings), Next: describeAdvice(s.Advice),
 	}
 	for _, p := range s.Peers {
@@ -32,5 +32,6 @@ func describePeer(p health.PeerStatus) report.PeerStatus {
 		StoredBytes: p.StoredBytes, Fragments: p.Fragments, BadFragments: p.BadFragments,
 		RecordsBehind: p.RecordsBehind, RecordsDamaged: p.RecordsDamaged, MarkerDamaged: p.MarkerDamaged, Unverified: p.Unverified,
 		FreeBytes: p.FreeBytes, TotalBytes: p.TotalBytes, Verification: verification, LastVerified: p.LastVerified, LastSampled: p.LastSampled, Caveats: p.Caveats,
+		LastListed: p.LastListed,
 	}
 }

@@ -110,7 +110,11 @@ func (o *Owner) handle(serving context.Context, conn *net.UnixConn) string {
 		return ""
 	}
 	ctx = task.WithListener(ctx, func(what string) { _ = send(frame{WaitingFor: what}) })
-	ctx = WithNotices(ctx, func(text string) { _ = send(frame{Notice: text}) })
+	ctx = WithNotices(ctx, func(text string) {
+		if send(frame{Notice: text}) != nil {
+			cancel() // a list that is sent this way must not pass for whole
+		}
+	})
 	watchHangUp := func() {
 		go func() { _, _ = io.Copy(io.Discard, conn); cancel() }()
 	}

@@ -87,7 +87,7 @@ func (s *Status) advise(width int) Advice {
 	}
 	away, isAway := s.findPeer(PeerStatus.away)
 	if s.State == Unavailable {
-		emptied, isEmptied := s.findPeer(func(p PeerStatus) bool { return p.Fragments > 0 && p.BadFragments == p.Fragments })
+		emptied, isEmptied := s.findPeer(func(p PeerStatus) bool { return p.emptied || p.Fragments > 0 && p.BadFragments == p.Fragments })
 		switch {
 		case isAway:
 			return Advice{Step: BringPeersBack, Peer: away}

@@ -34,17 +34,20 @@ type FragmentStatus struct {
 	Size  int64          `json:"size"`
 }
 
-// CheckFile returns the state of one file. It lists the peers that were online at the last probe, and probes none.
+// On a large volume, the peers are asked for this many of a file's packs.
+const packsLookedUp = 32
+
+// CheckFile returns the state of one file. It asks the peers that were online at the last probe, and probes none.
 func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path) (FileStatus, error) {
 	n, err := t.Walk(path)
 	if err != nil {
 		return FileStatus{}, err
 	}
-	c, err := newChecker(ctx, r, t)
+	ids, err := r.Index().PacksOf(n.Ino)
 	if err != nil {
 		return FileStatus{}, err
 	}
-	ids, err := r.Index().PacksOf(n.Ino)
+	c, err := newChecker(ctx, r, t, func(ctx context.Context) (*pack.Inventory, error) { return inventoryOf(ctx, r, ids) })
 	if err != nil {
 		return FileStatus{}, err
 	}
@@ -54,7 +57,11 @@ func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path
 			return s, err
 		}
 	}
-	packs := c.newPackTally(r.Writer().Width() - r.Writer().Settings().K)
+	snapshot := meta.SnapshotOf(n.Ino)
+	inodes := damagedInodes{r.Index(), func(use meta.Use) bool {
+		return use.Died == 0 && snapshot == 0 || use.Born <= snapshot && (use.Died == 0 || snapshot < use.Died) && snapshot != 0
+	}, inodeSet{}}
+	packs := c.newPackTally(r.Writer().Width()-r.Writer().Settings().K, inodes)
 	for _, id := range ids {
 		p, err := r.Index().Pack(id)
 		if err == nil {
@@ -78,8 +85,26 @@ func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path
 		if err != nil {
 			return s, err
 		}
-		damaged = damaged || packs.damaged[ino]
+		damaged = inodes.found.has(ino & meta.MaxIno)
+		if damaged || len(inodes.found) == 0 {
+			break
+		}
 	}
 	s.State, s.LossesSurvivable = packs.verdict(damaged, false)
 	return s, nil
+}
+
+// inventoryOf lists a small volume. Of a large one it looks up some packs, spread evenly over those that it is given.
+func inventoryOf(ctx context.Context, r *repo.Repo, ids []meta.ID) (*pack.Inventory, error) {
+	if small, err := r.Packs().IsSmall(); err != nil || small {
+		return r.Packs().Inventory(ctx)
+	}
+	packs := make([]meta.Pack, min(len(ids), packsLookedUp))
+	for i := range packs {
+		var err error
+		if packs[i], err = r.Index().Pack(ids[i*len(ids)/len(packs)]); err != nil {
+			return nil, err
+		}
+	}
+	return r.Packs().InventoryOf(ctx, packs)
 }

@@ -45,7 +45,10 @@ type PeerStatus struct {
 
 	// LastSampled is up to when a mount has sampled it, in place of verifying all of it.
 	LastSampled time.Time
+	// LastListed is a time since which all of it has been listed. It is zero if that has never been, and for a small volume.
+	LastListed time.Time
 
+	emptied    bool // it had none of a sample
 	refillable bool // it is empty, and a scrub would fill it again
 	denied     bool // it does not permit something of it to be read
 }
@@ -80,6 +83,9 @@ func (c *checker) peerStatuses(ctx context.Context, log repo.LogDamage) ([]PeerS
 			RecordsDamaged: log.Needed[peer.ID], MarkerDamaged: seen.BadMarker, Unverified: c.scrubbed.Unverified[peer.ID],
 			LastSampled: seen.SampledUntil, denied: c.scrubbed.Denied[peer.ID] || seen.Denied != nil,
 			refillable: seen.RootMissing || seen.State == pool.Wiped,
+		}
+		if !c.inventory.Small {
+			s.LastListed, s.emptied = c.repo.Packs().ListedWhole(peer.ID), c.inventory.SeemsEmptied(peer.ID)
 		}
 		if seen.Denied != nil && s.Unverified == "" {
 			s.Unverified = strings.TrimPrefix(seen.Denied.Error(), "peer "+s.Location+": ")

@@ -5,8 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"maps"
 	"os"
+	"slices"
+	"sync"
 
 	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/internal/repo"
@@ -60,13 +63,15 @@ func noResults() ScrubResults {
 	}
 }
 
-// LoadScrubResults returns the results that were last saved, and notes in the index any damage that it has
-// forgotten. If their file is damaged, all peers count as unverified.
-func LoadScrubResults(r *repo.Repo) (ScrubResults, error) {
+// saving is held while the file is changed, by a scrub or by a status.
+var saving sync.Mutex
+
+// readScrubResults returns what the file holds. If it is damaged, all peers count as unverified.
+func readScrubResults(r *repo.Repo) ScrubResults {
 	found := noResults()
 	data, err := os.ReadFile(statedir.ScrubResultsFile.In(r.Dir()))
 	if errors.Is(err, fs.ErrNotExist) {
-		return found, nil
+		return found
 	}
 	if err != nil || json.Unmarshal(format.CheckedLine(data), &found) != nil {
 		found = noResults()
@@ -74,10 +79,17 @@ func LoadScrubResults(r *repo.Repo) (ScrubResults, error) {
 			found.Unverified[peer.ID] = "what the last scrub found cannot be read from the state directory"
 		}
 	}
+	return found
+}
+
+// LoadScrubResults returns the results that were last saved, and notes in the index any damage that it has forgotten.
+func LoadScrubResults(r *repo.Repo) (ScrubResults, error) {
+	found := readScrubResults(r)
 	for _, kept := range found.Damaged {
 		f, ok, err := currentFragment(r, kept.Pack, kept.Generation)
 		if ok && len(f.BadBlocks) == 0 && f.Verified < max(kept.Verified, 1) {
 			err = r.Index().NoteBadBlocks(f, kept.BadBlocks)
+			r.Packs().ForgetListing(f.Peer) // it may have forgotten more than was kept
 		}
 		if err != nil {
 			return found, err
@@ -106,13 +118,38 @@ func SaveScrubResults(r *repo.Repo, found ScrubResults) error {
 	if err := dropObsolete(r, found); err != nil {
 		return err
 	}
-	damaged, err := r.Index().DamagedFragments(maxKeptFragments)
-	if err != nil {
-		return err
+	saving.Lock()
+	defer saving.Unlock()
+	return save(r, found)
+}
+
+// keepDamage has the file repeat the damage that the index has now, if that is not what it was found to have. It
+// is for what no scrub has seen yet.
+func keepDamage(r *repo.Repo, kept []damagedFragment) {
+	now, err := damageToKeep(r)
+	if err == nil && !slices.EqualFunc(now, kept, func(a, b damagedFragment) bool {
+		return a.Generation == b.Generation && slices.Equal(a.BadBlocks, b.BadBlocks)
+	}) {
+		saving.Lock()
+		defer saving.Unlock()
+		err = save(r, readScrubResults(r))
 	}
-	found.Damaged = nil
+	if err != nil {
+		slog.Warn("only the index knows of some damage", "err", err)
+	}
+}
+
+func damageToKeep(r *repo.Repo) (kept []damagedFragment, _ error) {
+	damaged, err := r.Index().DamagedFragments(maxKeptFragments)
 	for _, f := range damaged {
-		found.Damaged = append(found.Damaged, damagedFragment{f.Pack, f.Generation, f.Verified, f.BadBlocks[:min(len(f.BadBlocks), maxKeptBlocks)]})
+		kept = append(kept, damagedFragment{f.Pack, f.Generation, f.Verified, f.BadBlocks[:min(len(f.BadBlocks), maxKeptBlocks)]})
+	}
+	return kept, err
+}
+
+func save(r *repo.Repo, found ScrubResults) (err error) {
+	if found.Damaged, err = damageToKeep(r); err != nil {
+		return err
 	}
 	path := statedir.ScrubResultsFile.In(r.Dir())
 	if len(found.Logs)+len(found.Unverified)+len(found.Failures)+len(found.Mismatches)+len(found.Damaged) > 0 {

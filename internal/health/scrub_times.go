@@ -41,10 +41,13 @@ func scrubInterval(r *repo.Repo) time.Duration {
 	return defaultInterval
 }
 
+// LatestCredible returns the latest Unix time that a clock which is right may have stored.
+func LatestCredible() int64 { return time.Now().Add(clockSlack).Unix() }
+
 // TimeOrZero returns a stored Unix time, or 0 if it lies in the future: a wrong clock has made it,
 // and it says nothing.
 func TimeOrZero(when int64) int64 {
-	if when > time.Now().Add(clockSlack).Unix() {
+	if when > LatestCredible() {
 		return 0
 	}
 	return when

@@ -1,15 +1,14 @@
 // Package health says how safe a volume is, and what to do about it.
 //
-// [Check] lists the peers and compares them with the index. It reads no fragment, so for what only
-// reading shows it goes by what scrubs have noted: see [ScrubResults]. The result is typed, and
-// cmd/rcfs puts it into words.
+// [Check] compares the peers with the index: all of a small volume, and a sample of a large one. For the
+// rest, and for what only reading shows, it goes by what listings, reads and scrubs have noted: see
+// [pack.Inventory] and [ScrubResults]. The result is typed, and cmd/rcfs puts it into words.
 package health
 
 import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/chunk"
@@ -37,7 +36,9 @@ type Status struct {
 	State State
 	// LossesSurvivable is how many more peers may be lost, whichever they are.
 	LossesSurvivable int
+	// DamagedFiles are at most [MaxDamagedFiles], and MoreDamagedFiles says that there are others.
 	DamagedFiles     []format.Path
+	MoreDamagedFiles bool
 	// WriteProblem is why writes fail now.
 	WriteProblem error
 	// Findings are warnings, such as that the peers may hold later commits, or that the index was rebuilt.
@@ -54,6 +55,8 @@ type Status struct {
 	Usage
 	Peers []PeerStatus
 
+	// Sampled says that the volume is too large to be listed for a status; see [PeerStatus.LastListed].
+	Sampled              bool
 	Packs, DegradedPacks int
 	// OverdueFragments have not been verified within the scrub interval.
 	OverdueFragments int
@@ -78,33 +81,42 @@ type checker struct {
 	tree      *tree.Tree
 	scrubbed  ScrubResults
 	inventory *pack.Inventory
+	snapshots []meta.Snapshot // their numbers, in order
 }
 
-// newChecker lists the fragments on the peers that were online at the last probe.
-func newChecker(ctx context.Context, r *repo.Repo, t *tree.Tree) (*checker, error) {
+// newChecker takes an inventory of the peers that were online at the last probe.
+func newChecker(ctx context.Context, r *repo.Repo, t *tree.Tree, take func(context.Context) (*pack.Inventory, error)) (*checker, error) {
 	scrubbed, err := LoadScrubResults(r)
 	if err != nil {
 		return nil, err
 	}
-	inventory, err := r.Packs().Inventory(ctx)
+	inventory, err := take(ctx)
 	if err != nil {
 		return nil, err
 	}
+	if !inventory.Small || len(scrubbed.Damaged) > 0 {
+		keepDamage(r, scrubbed.Damaged)
+	}
 	for generation, failure := range scrubbed.Failures {
 		if failure.Denied {
-			inventory.Withhold(generation)
+			inventory.Withhold(failure.Pack, generation)
 		}
 	}
 	for _, peer := range r.Peers().Online() {
 		inventory.WithholdObject(peer.Status().DeniedObject)
 	}
-	return &checker{repo: r, tree: t, scrubbed: scrubbed, inventory: inventory}, nil
+	c := &checker{repo: r, tree: t, scrubbed: scrubbed, inventory: inventory}
+	for _, s := range t.Snapshots() {
+		c.snapshots = append(c.snapshots, meta.Snapshot{Number: s.Number})
+	}
+	slices.SortFunc(c.snapshots, func(a, b meta.Snapshot) int { return cmp.Compare(a.Number, b.Number) })
+	return c, nil
 }
 
-// Check probes and lists the peers, and returns the state of the volume.
+// Check probes the peers and has a look at what they hold, and returns the state of the volume.
 func Check(ctx context.Context, r *repo.Repo, t *tree.Tree) (s Status, err error) {
 	r.Peers().Probe(ctx)
-	c, err := newChecker(ctx, r, t)
+	c, err := newChecker(ctx, r, t, r.Packs().Inventory)
 	if err != nil {
 		return s, err
 	}
@@ -118,7 +130,7 @@ func Check(ctx context.Context, r *repo.Repo, t *tree.Tree) (s Status, err error
 	}
 	s = Status{
 		Code: meta.Settings{Code: codes[0].Code, N: codes[0].N, K: codes[0].K}, OldCodes: codes[1:], Encrypted: r.Encrypted(),
-		Snapshots: len(t.Snapshots()), WriteProblem: c.writeProblem(), LastScrub: statedir.LoadNote[LastScrub](r.Dir(), statedir.LastScrubFile),
+		Sampled: !c.inventory.Small, Snapshots: len(c.snapshots), WriteProblem: c.writeProblem(), LastScrub: statedir.LoadNote[LastScrub](r.Dir(), statedir.LastScrubFile),
 	}
 	if s.Peers, err = c.peerStatuses(ctx, logDamage); err != nil {
 		return s, err
@@ -136,13 +148,12 @@ func Check(ctx context.Context, r *repo.Repo, t *tree.Tree) (s Status, err error
 		s.Findings = append(s.Findings, advice.Finding{Kind: advice.NoIntactCopy})
 	}
 
-	packs := c.newPackTally(c.marginOfPeers(&s, codes, logDamage))
+	damaged := c.newFirstFiles()
+	packs := c.newPackTally(c.marginOfPeers(&s, codes, logDamage), damaged)
 	if err := c.checkPacks(ctx, &s, packs); err != nil {
 		return s, err
 	}
-	if s.DamagedFiles, err = packs.damagedFiles(); err != nil {
-		return s, err
-	}
+	s.DamagedFiles, s.MoreDamagedFiles = damaged.paths(), damaged.more()
 	s.Packs, s.DegradedPacks = packs.count, packs.degraded
 
 	peersNeedScrub := s.countPeers(func(p PeerStatus) bool { return c.usable(p) && p.needsScrub() }) > 0
@@ -187,50 +198,4 @@ func (c *checker) marginOfPeers(s *Status, codes repo.Codes, logDamage repo.LogD
 	// A recovery needs one intact copy of each record, and one marker.
 	markers := s.countPeers(func(p PeerStatus) bool { return c.usable(p) && !p.MarkerDamaged })
 	return min(margin, max(0, min(logDamage.FewestCopies, markers)-1))
-}
-
-// checkPacks adds every pack to a tally, and its fragments to the figures of their peers.
-func (c *checker) checkPacks(ctx context.Context, s *Status, packs *packTally) error {
-	peers := map[meta.ID]*PeerStatus{}
-	for i, p := range s.Peers {
-		peers[p.ID] = &s.Peers[i]
-	}
-	lastMissing := map[meta.ID]uint64{} // the last commit of which a peer lacks a fragment
-	interval := scrubInterval(c.repo)
-	overdue := time.Now().Add(-interval).Unix()
-	for p, err := range c.repo.Index().Packs() {
-		if err != nil {
-			return err
-		}
-		matters, err := packs.add(p)
-		if err != nil {
-			return err
-		}
-		for _, f := range p.Fragments {
-			peer, condition := peers[f.Peer], c.inventory.Condition(f)
-			switch failure, failed := c.scrubbed.Failures[f.Generation]; {
-			case !matters || peer == nil:
-			case failure.Denied && condition == pack.Unreachable && c.usable(*peer):
-				peer.Unverified, peer.denied = cmp.Or(peer.Unverified, "a fragment could not be read: permission denied"), true
-			case condition == pack.Unreachable:
-			case condition == pack.Missing:
-				peer.BadFragments++
-				lastMissing[f.Peer] = max(lastMissing[f.Peer], f.Commit)
-			case condition != pack.Good:
-				peer.BadFragments++
-			case failed:
-				peer.Unverified = cmp.Or(peer.Unverified, "a fragment could not be read")
-			case max(LastKnownGood(f), TimeOrZero(peer.LastSampled.Unix())) < overdue:
-				s.OverdueFragments++
-			}
-		}
-	}
-	// A peer that lacks a fragment may have been rolled back, which the log then records as a conflict.
-	for id, seq := range lastMissing {
-		_ = c.repo.Log().NoteMissing(ctx, c.repo.Peers().Peer(id), seq) // a peer that cannot be listed has that in its own status
-	}
-	if s.OverdueFragments > 0 {
-		s.Findings = append(s.Findings, advice.Finding{Kind: advice.Overdue, Count: s.OverdueFragments, Interval: interval})
-	}
-	return nil
 }

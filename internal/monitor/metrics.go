@@ -69,7 +69,7 @@ func (g gauges) ofVolume(v verdict) {
 	}
 	g.set("losses_survivable", "How many more peers may be lost, whichever they are.", int64(v.LossesSurvivable))
 	g.set("writes_failing", "1 if writes fail now.", oneIf(v.WriteProblem != ""))
-	g.set("damaged_files", "Files that cannot be read in full.", int64(len(v.DamagedFiles)))
+	g.set("damaged_files", "Files that cannot be read in full, up to 100.", int64(len(v.DamagedFiles)))
 	g.set("packs", "All packs.", int64(v.Packs))
 	g.set("degraded_packs", "Packs that are short of fragments.", int64(v.DegradedPacks))
 	g.set("overdue_fragments", "Fragments that have not been verified within the scrub interval.", int64(v.OverdueFragments))

@@ -1,7 +1,7 @@
 // Package monitor tells others of a volume's health: Prometheus by metrics, and a person by a
 // command that runs when it changes.
 //
-// Judging a volume lists every peer, which is too dear to do for each scrape. A [Monitor] judges
+// Judging a volume asks every peer, which is too dear to do for each scrape. A [Monitor] judges
 // when there is a reason to, and both the metrics and the command go by its latest verdict.
 package monitor
 

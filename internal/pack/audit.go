@@ -100,7 +100,7 @@ func (s *Store) Audit(ctx context.Context, p meta.Pack, slots []int) (AuditResul
 }
 
 func (c *codedPack) inStripe(blocks []int, stripe int) []int {
-	return slices.DeleteFunc(slices.Clone(blocks), func(block int) bool { return block == fragment.HeaderBlock || c.geometry.StripeOf(block) != stripe })
+	return slices.DeleteFunc(slices.Clone(blocks), func(block int) bool { return block <= fragment.HeaderBlock || c.geometry.StripeOf(block) != stripe })
 }
 
 // stripeAudit is the result of the audit of one stripe.

@@ -2,8 +2,6 @@ package pack
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 
 	"github.com/rcfs/rcfs/meta"
 )
@@ -49,23 +47,23 @@ func (w *Writer) Flush(needed map[*Pending]bool, changes *meta.Changes) error {
 // were stored, so it checks that each pack with a needed chunk still has k good fragments. That
 // includes the packs in which it found duplicates.
 func (w *Writer) checkStillStored(needed map[*Pending]bool) error {
-	head, err := w.store.db.Head()
-	if err != nil {
-		return err
-	}
-	packs, dirs := map[meta.ID]*codedPack{}, map[string]bool{}
+	found := map[meta.ID]bool{}
+	var packs []meta.Pack
 	for chunk := range needed {
-		if _, place := chunk.Content(); packs[place.Pack] == nil {
-			packs[place.Pack], err = w.store.find(place.Pack)
+		if _, place := chunk.Content(); !found[place.Pack] {
+			c, err := w.store.find(place.Pack)
 			if err != nil {
 				return err
 			}
-			dirs[dirOf(place.Pack)] = true
+			packs, found[place.Pack] = append(packs, c.Pack), true
 		}
 	}
-	inv := w.store.list(w.ctx, head, w.store.pool.Members(), slices.Collect(maps.Keys(dirs)), func(Object) {})
-	for _, c := range packs {
-		if len(inv.Good(c.Pack)) < c.Settings.K {
+	inv, err := w.store.InventoryOf(w.ctx, packs)
+	if err != nil {
+		return err
+	}
+	for _, p := range packs {
+		if len(inv.Good(p)) < p.Settings.K {
 			return fmt.Errorf("%w: some that took pending data are gone; bring them back", ErrTooFewPeers)
 		}
 	}

@@ -49,7 +49,7 @@ func TestReadGetsAroundDamageAndNotesIt(t *testing.T) {
 		"bad tag":                   {func(f *fixture, p meta.Pack) { f.rot(p, 0, 0) }, map[int][]int{0: {0}}},
 		"wrong block with good tag": {func(f *fixture, p meta.Pack) { f.miscompute(p, 0) }, map[int][]int{0: {0}}},
 		"bad sector":                {func(f *fixture, _ meta.Pack) { f.failPacks(0, mempeer.Read, syscall.EIO) }, map[int][]int{0: {0}}},
-		"missing":                   {func(f *fixture, p meta.Pack) { f.remove(p.Fragments[0]) }, map[int][]int{}},
+		"missing":                   {func(f *fixture, p meta.Pack) { f.remove(p.Fragments[0]) }, map[int][]int{0: meta.Fragment{}.Sighted(meta.Sighting{}).BadBlocks}},
 		"short": {func(f *fixture, p meta.Pack) {
 			f.edit(p.Fragments[0], func(data []byte) []byte { return data[:len(data)/2] })
 		}, map[int][]int{0: {0}}},

@@ -59,6 +59,8 @@ type Store struct {
 	tasks   *task.Group
 	pins    pins
 
+	listings *listings
+
 	geometries  *cache[meta.ID, *codedPack] // their fragments may be out of date
 	layouts     *cache[digest, codedLayout]
 	readPlans   *cache[digest, *codec.Plan]
@@ -71,11 +73,10 @@ type Store struct {
 	// notFound holds when each generation was found missing from its peer. Reads try those last.
 	notFound *lru.Cache[meta.ID, time.Time]
 
-	mu             sync.Mutex
-	uncommitted    map[meta.ID]meta.Pack // without fragments until they are stored
-	loads          map[meta.ID]int64     // bytes on each peer, for placement
-	loadsRead      time.Time
-	bucketListings map[meta.ID]*listing
+	mu          sync.Mutex
+	uncommitted map[meta.ID]meta.Pack // without fragments until they are stored
+	loads       map[meta.ID]int64     // bytes on each peer, for placement
+	loadsRead   time.Time
 }
 
 // Options say how a store makes packs.
@@ -94,17 +95,17 @@ type Options struct {
 func NewStore(p *pool.Pool, db *meta.DB, j *journal.Journal, o Options) *Store {
 	return &Store{
 		pool: p, db: db, journal: j, keys: o.Keys, chunks: o.Chunks, tasks: o.Tasks, allowDegraded: o.AllowDegraded,
-		pins:           pins{pinned: counts{}, chunks: map[*Pending]int{}, blocked: counts{}, healed: map[meta.ID][]meta.ID{}},
-		geometries:     newCache[meta.ID, *codedPack](cachedPlans),
-		layouts:        newCache[digest, codedLayout](cachedPlans),
-		readPlans:      newCache[digest, *codec.Plan](cachedPlans),
-		repairPlans:    newCache[digest, repairPlan](cachedPlans),
-		stripes:        newCache[stripeKey, symbols](cachedStripes),
-		contents:       chunkCache{entries: map[chunkKey]*list.Element{}},
-		prefetchRoom:   semaphore.NewWeighted(prefetchBuffers),
-		notFound:       newLRU[meta.ID, time.Time](1024),
-		uncommitted:    map[meta.ID]meta.Pack{},
-		bucketListings: map[meta.ID]*listing{},
+		pins:         pins{pinned: counts{}, chunks: map[*Pending]int{}, blocked: counts{}, healed: map[meta.ID][]meta.ID{}},
+		geometries:   newCache[meta.ID, *codedPack](cachedPlans),
+		layouts:      newCache[digest, codedLayout](cachedPlans),
+		readPlans:    newCache[digest, *codec.Plan](cachedPlans),
+		repairPlans:  newCache[digest, repairPlan](cachedPlans),
+		stripes:      newCache[stripeKey, symbols](cachedStripes),
+		contents:     chunkCache{entries: map[chunkKey]*list.Element{}},
+		prefetchRoom: semaphore.NewWeighted(prefetchBuffers),
+		notFound:     newLRU[meta.ID, time.Time](1024),
+		uncommitted:  map[meta.ID]meta.Pack{},
+		listings:     newListings(p),
 	}
 }
 

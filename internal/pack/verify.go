@@ -83,7 +83,7 @@ func (s *Store) VerifySample(ctx context.Context, p meta.Pack, slot int, blocks 
 		return false, err
 	}
 	good, err := s.fetch(ctx, c, p.Fragments[slot], blocks)
-	if errors.Is(err, fs.ErrNotExist) { // the next listing shows how many are gone
+	if errors.Is(err, fs.ErrNotExist) { // that has been noted, and a listing shows how many are gone
 		return true, nil
 	}
 	return len(good) == len(blocks), err

@@ -89,7 +89,8 @@ func (p *Pool) openEndpoint(location peers.Location) (*endpoint, error) {
 		store = p.options.Wrap(location, store)
 	}
 	if isBucket(location) {
-		store = newCountingStore(store)
+		kept := p.counts.of(location)
+		store = newCountingStore(store, 1+p.ListAtOnce()/len(PackDirs), kept, func(dirs map[string]dirCount) { p.counts.keep(location, dirs) })
 	}
 	return &endpoint{location: location, store: store, bucket: isBucket(location)}, err
 }

@@ -38,7 +38,12 @@ type Options struct {
 	peers.Options
 	// Wrap, if set, stands between the pool and each store.
 	Wrap func(peers.Location, peers.Store) peers.Store
+	// ListAtOnce is the most packs that a volume may have to be listed whole at each look; 0 for the default.
+	ListAtOnce int
 }
+
+// A volume of this many packs holds up to 24 GiB, and is listed in a few milliseconds of work for each peer.
+const defaultListAtOnce = 1000
 
 // Pool is the set of a volume's peers. It is safe for concurrent use.
 type Pool struct {
@@ -49,6 +54,8 @@ type Pool struct {
 	changed chan struct{}
 	alerts  atomic.Uint64
 	sign    func(name string) string // nil on a plain volume; see [Pool.SignNames]
+
+	counts *keptCounts // nil unless the pool is from [Open]
 
 	unfinished []meta.ID                // see [Pool.TakeOverUnfinished]
 	leftBehind bool                     // see [Pool.LeftBehind]
@@ -85,6 +92,7 @@ func newPool(config *statedir.Config, options Options) *Pool {
 // Until [Pool.SetRoster] they are all members. All peers are offline until they are probed.
 func Open(config *statedir.Config, options Options) (*Pool, error) {
 	p := newPool(config, options)
+	p.counts = loadCounts(config.Dir())
 	var roster []meta.Member
 	for _, e := range p.entries {
 		roster = append(roster, meta.Member{ID: e.ID})
@@ -97,6 +105,12 @@ func Open(config *statedir.Config, options Options) (*Pool, error) {
 
 // SSHCommand returns the command that is run in place of ssh, or "" if there is none.
 func (p *Pool) SSHCommand() string { return p.options.SSHCommand }
+
+// ListAtOnce returns the option of that name, or its default.
+func (p *Pool) ListAtOnce() int { return cmp.Or(p.options.ListAtOnce, defaultListAtOnce) }
+
+// StateDir returns the state directory.
+func (p *Pool) StateDir() string { return p.config.Dir() }
 
 // Volume returns the id of the volume.
 func (p *Pool) Volume() meta.ID { return p.volume }

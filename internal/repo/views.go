@@ -3,6 +3,7 @@ package repo
 import (
 	"context"
 	"iter"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/journal"
@@ -48,6 +49,10 @@ type Index interface {
 	UsesIn(pack meta.ID, r meta.Range) iter.Seq2[meta.Use, error]
 	UsesBy(ino uint64) iter.Seq2[meta.ChunkUse, error]
 	PackGroups(ctx context.Context) ([]meta.PackGroup, error)
+	Cohorts(ctx context.Context) ([]meta.Cohort, error)
+	NeededPacks(c meta.Cohort) iter.Seq2[meta.Pack, error]
+	PacksOn(peer meta.ID) iter.Seq2[meta.Pack, error]
+	PacksBetween(after, last meta.ID) iter.Seq2[meta.Pack, error]
 	PackBytes() (size, content int64, err error)
 	Holdings() (map[meta.ID]meta.Holding, error)
 	Unplaced() (meta.Unplaced, error)
@@ -59,6 +64,11 @@ type Index interface {
 
 	// Notes of damage are kept only in the index, and are in no commit.
 	DamagedFragments(limit int) ([]meta.Fragment, error)
+	DamagedPacks(after meta.ID) iter.Seq2[meta.Pack, error]
+	LastAbsent(peer meta.ID) (uint64, error)
+	OldestOn(peer meta.ID, after meta.Age, until int64, limit int) ([]meta.Age, error)
+	UnauditedOn(peer meta.ID, after meta.Age, until int64, limit int) ([]meta.Age, error)
+	CountStale(peer meta.ID, total int, from, until int64) (int, error)
 	NoteBadBlocks(f meta.Fragment, blocks []int) error
 	ForgetUnaudited() error
 }
@@ -136,6 +146,11 @@ type Packs interface {
 	Prefetch(ctx context.Context, chunks []meta.Chunk)
 
 	Inventory(ctx context.Context) (*pack.Inventory, error)
+	TakeInventory(ctx context.Context, scope pack.Scope) (*pack.Inventory, error)
+	InventoryOf(ctx context.Context, packs []meta.Pack) (*pack.Inventory, error)
+	IsSmall() (bool, error)
+	ListingDue() bool
+	ListedWhole(peer meta.ID) time.Time
 	ForgetListing(peer meta.ID)
 	Unreadable(inv *pack.Inventory, p meta.Pack) ([]meta.Range, error)
 	Verify(ctx context.Context, p meta.Pack, slot int, depth pack.Depth) (hashed bool, err error)

@@ -37,6 +37,10 @@ type Status struct {
 	DegradedPacks     int                      `json:"degraded_packs"`
 	DamagedFiles      format.List[format.Path] `json:"damaged_files"`
 	Peers             []PeerStatus             `json:"peers"`
+	// MoreDamagedFiles says that DamagedFiles are only the first.
+	MoreDamagedFiles bool `json:"more_damaged_files,omitempty"`
+	// Sampled says that the volume is too large to be listed for a status.
+	Sampled bool `json:"sampled,omitempty"`
 	// OverdueFragments have not been verified within the scrub interval.
 	OverdueFragments int `json:"overdue_fragments"`
 	// OldCodes are those of the packs that a recode has yet to rewrite.
@@ -78,5 +82,6 @@ type PeerStatus struct {
 	Verification string              `json:"verification"`
 	LastVerified time.Time           `json:"last_verified,omitzero"`
 	LastSampled  time.Time           `json:"last_sampled,omitzero"`
+	LastListed   time.Time           `json:"last_listed,omitzero"`
 	Caveats      format.List[string] `json:"caveats"`
 }

@@ -29,6 +29,8 @@ const (
 	ScrubResultsFile  File = "findings"
 	LastScrubFile     File = "scrub.json"
 	ScrubIntervalFile File = "scrub-interval.json"
+	ListingsFile      File = "listings.json"
+	CountsFile        File = "capacity.json"
 	UptimeFile        File = "uptime.json"
 	SocketFile        File = "control"
 	LogFile           File = "mount.log"

@@ -36,6 +36,8 @@ type Config struct {
 	Passphrase string
 	// NoTree opens only the repo.
 	NoTree bool
+	// ListAtOnce is as in [pool.Options].
+	ListAtOnce int
 }
 
 // Volume is one client of a volume. Its methods end the test if they fail, unless they return an error.
@@ -44,9 +46,10 @@ type Volume struct {
 	Dir       string
 	Addresses []string
 	Peers     *mempeer.Set
-	// Passphrase and ReadOnly take effect at the next opening.
+	// Passphrase, ReadOnly and ListAtOnce take effect at the next opening.
 	Passphrase string
 	ReadOnly   bool
+	ListAtOnce int
 
 	// Repo and Tree are nil while the volume is closed.
 	Repo *repo.Repo
@@ -77,7 +80,7 @@ func create(t *testing.T, config Config) *Volume {
 	t.Helper()
 	v := &Volume{
 		T: t, Dir: filepath.Join(t.TempDir(), "state"), Addresses: mempeer.Addresses(cmp.Or(config.Peers, 4)), Peers: new(mempeer.Set),
-		Passphrase: config.Passphrase, noTree: config.NoTree,
+		Passphrase: config.Passphrase, noTree: config.NoTree, ListAtOnce: config.ListAtOnce,
 	}
 	for i := range config.Buckets {
 		v.Addresses[i] = fmt.Sprintf("s3://bucket%d?endpoint=http://127.0.0.1:9", i)
@@ -103,7 +106,7 @@ func (v *Volume) OtherClient() *Volume {
 // Options returns those with which the volume is opened.
 func (v *Volume) Options() repo.Options {
 	return repo.Options{
-		Peers: pool.Options{Wrap: v.Peers.Wrap}, ReadOnly: v.ReadOnly,
+		Peers: pool.Options{Wrap: v.Peers.Wrap, ListAtOnce: v.ListAtOnce}, ReadOnly: v.ReadOnly,
 		Passphrase: func() (string, error) { return v.Passphrase, nil },
 	}
 }

@@ -26,3 +26,8 @@ func (db *DB) Mismatched(pack ID) (bool, error) {
 	mark, err := db.Bookmark(mismatchOf(pack))
 	return mark != Mark{}, err
 }
+
+// MismatchedPacks returns the packs that have been noted as mismatched, and still exist.
+func (db *DB) MismatchedPacks() ([]ID, error) {
+	return all(db, scanValue[ID], `SELECT p.id FROM bookmarks b CROSS JOIN packs p ON p.id = b.seq WHERE b.name GLOB ?`, mismatchPrefix+"*")
+}

@@ -85,6 +85,15 @@ func readScrubResults(r *repo.Repo) ScrubResults {
 // LoadScrubResults returns the results that were last saved, and notes in the index any damage that it has forgotten.
 func LoadScrubResults(r *repo.Repo) (ScrubResults, error) {
 	found := readScrubResults(r)
+	mismatched, err := r.Index().MismatchedPacks()
+	if err != nil {
+		return found, err
+	}
+	for _, pack := range mismatched {
+		if _, known := found.Mismatches[pack]; !known {
+			found.Mismatches[pack] = nil // a read has met it, and an audit will tell which chunks are lost
+		}
+	}
 	for _, kept := range found.Damaged {
 		f, ok, err := currentFragment(r, kept.Pack, kept.Generation)
 		if ok && len(f.BadBlocks) == 0 && f.Verified < max(kept.Verified, 1) {

@@ -65,6 +65,7 @@ type Index interface {
 	// Notes of damage are kept only in the index, and are in no commit.
 	DamagedFragments(limit int) ([]meta.Fragment, error)
 	DamagedPacks(after meta.ID) iter.Seq2[meta.Pack, error]
+	MismatchedPacks() ([]meta.ID, error)
 	LastAbsent(peer meta.ID) (uint64, error)
 	OldestOn(peer meta.ID, after meta.Age, until int64, limit int) ([]meta.Age, error)
 	UnauditedOn(peer meta.ID, after meta.Age, until int64, limit int) ([]meta.Age, error)

@@ -81,6 +81,8 @@ type Counts struct {
 	Puts, Deletes       int
 	// SpansRead counts each span of a read, as S3 makes a request for each.
 	SpansRead int
+	// FragmentsListed counts the names that listings of the directories of packs have given.
+	FragmentsListed int
 }
 
 func (d *Disk) locked(do func()) {

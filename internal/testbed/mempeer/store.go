@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"path"
+	"strings"
 	"sync/atomic"
 
 	"github.com/rcfs/rcfs/peers"
@@ -103,6 +104,9 @@ func (s *store) List(ctx context.Context, dir string) (objects []peers.Object, e
 			return fs.ErrNotExist
 		}
 		objects = d.list(dir)
+		if strings.HasPrefix(path.Base(dir), "packs-") {
+			d.counts.FragmentsListed += len(objects)
+		}
 		return nil
 	})
 	return objects, err

@@ -46,6 +46,7 @@ func (v *Volume) Traffic() (sum mempeer.Counts) {
 		sum.BytesPut += c.BytesPut
 		sum.BytesRead += c.BytesRead
 		sum.SpansRead += c.SpansRead
+		sum.FragmentsListed += c.FragmentsListed
 		sum.Puts += c.Puts
 		sum.Deletes += c.Deletes
 	}

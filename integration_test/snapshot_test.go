@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -86,6 +87,27 @@ func TestDamageInASnapshotIsNamed(t *testing.T) {
 	v.ok("snapshot", "delete", "s")
 	v.status("healthy")
 	v.unmount()
+}
+
+func TestAllDamagedFilesAreListedOnRequest(t *testing.T) {
+	t.Parallel()
+	c := content{"odd\nname": 1}
+	for i := range 400 { // whose names take several notices
+		c[fmt.Sprintf("%0100d", i)] = 1 + i
+	}
+	v := newVolume(t).mount().write(c)
+	v.ok("snapshot", "create", "s")
+	equal(t, "the list of a healthy volume", v.ok("status", "--damaged-files").stdout, "")
+	v.refuses(2, "whole volume", "status", "--damaged-files", "file")
+	defer v.hide(0, 1, 2)()
+	equal(t, "files named", len(v.status("unavailable").DamagedFiles), 100)
+	contains(t, v.exits(4, "status").stdout, "rcfs status --damaged-files")
+	mounted := v.exits(4, "status", "--damaged-files", "--json").stdout
+	equal(t, "lines", strings.Count(mounted, "\n"), 2*len(c))
+	contains(t, mounted, `".snapshots/s/odd\u000aname"`)
+	v.unmount()
+	equal(t, "the list without a mount", v.exits(4, "status", "--damaged-files", "--json").stdout, mounted)
+	equal(t, "lines of text", strings.Count(v.exits(4, "status", "--damaged-files").stdout, "\n"), 2*len(c))
 }
 
 func TestPruneKeepsWhatAnyRuleKeeps(t *testing.T) {

@@ -19,6 +19,7 @@ import (
 
 	"github.com/rcfs/rcfs/internal/core"
 	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/meta"
 )
 
 // Spec describes a volume. The same spec gives the same names, sizes and packs.
@@ -65,10 +66,18 @@ func Generate(ctx context.Context, dir string, spec Spec) (err error) {
 	defer func() { err = errors.Join(err, v.Close()) }()
 	first := time.Now().UTC().Truncate(24*time.Hour).AddDate(0, 0, -spec.Snapshots)
 	h := newHistory(spec, newRecorder(v.Repo(), PeerDirs(dir), spec.Seed), first)
-	if err := h.firstBackup(ctx); err != nil {
+	// The first backup is most of the work. It looks up no hashes, so the index can be filled as by a recovery.
+	index, ok := v.Repo().Index().(*meta.DB)
+	if !ok {
+		return errors.New("the index cannot be filled")
+	}
+	if err := index.Fill(func() error { return h.firstBackup(ctx) }); err != nil {
 		return err
 	}
 	for night := range spec.Snapshots {
+		if err := h.recorder.checkpointIfDue(ctx); err != nil {
+			return err
+		}
 		if night > 0 {
 			if err := h.night(ctx, first.AddDate(0, 0, night)); err != nil {
 				return err

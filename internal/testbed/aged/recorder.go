@@ -130,7 +130,7 @@ func (r *recorder) commit(ctx context.Context) error {
 		return err
 	}
 	r.Changes = meta.Changes{}
-	return cmp.Or(ctx.Err(), r.checkpointIfDue(ctx))
+	return ctx.Err()
 }
 
 func (r *recorder) snapshot(number uint64, when time.Time) error {

@@ -123,7 +123,13 @@ func (p *pass) retire(ctx context.Context) error {
 			}
 		}
 	}
-	garbage, err := p.repo.FindGarbage(ctx, dead, p.options.DryRun)
+	search := repo.Noted
+	if p.unknownToo && p.pending.ShortOfSpace() {
+		search = repo.Everywhere
+	} else if p.unknownToo {
+		search = repo.Suspected
+	}
+	garbage, err := p.repo.FindGarbage(ctx, dead, search, p.options.DryRun)
 	if err != nil {
 		return err
 	}

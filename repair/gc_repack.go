@@ -21,6 +21,8 @@ const (
 	packCost      = 16 << 10
 	smallPack     = packCost / maxWaste
 	minSmallPacks = 16
+	// The peers are asked for the fragments of so many packs at a time.
+	packsPerLook = 256
 )
 
 // chooseRepacks returns the packs that are mostly unused, and if thorough as many of the next as
@@ -120,20 +122,21 @@ func nextSources(queue []meta.Usage, limit int64) (_ []meta.Usage, live int64) {
 
 // readable leaves out the packs that have too few good fragments: those are for a scrub to rescue.
 func (p *pass) readable(ctx context.Context, usages []meta.Usage) (readable []meta.Usage, err error) {
-	if len(usages) == 0 {
-		return nil, nil
-	}
-	inv, err := p.repo.Packs().Inventory(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for _, u := range usages {
-		current, err := p.repo.Index().Pack(u.Pack)
+	for some := range slices.Chunk(usages, packsPerLook) {
+		packs := make([]meta.Pack, len(some))
+		for i, u := range some {
+			if packs[i], err = p.repo.Index().Pack(u.Pack); err != nil {
+				return nil, err
+			}
+		}
+		inv, err := p.repo.Packs().InventoryOf(ctx, packs)
 		if err != nil {
 			return nil, err
 		}
-		if len(inv.Good(current)) >= current.Settings.K {
-			readable = append(readable, u)
+		for i, current := range packs {
+			if len(inv.Good(current)) >= current.Settings.K {
+				readable = append(readable, some[i])
+			}
 		}
 	}
 	return readable, nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/task"
+	"github.com/rcfs/rcfs/meta"
 )
 
 const parallelDeletes = 16
@@ -33,6 +34,8 @@ type Deletion struct {
 	Name    string // its path, or nothing for all that a peer holds which has left the roster
 	Size    int64
 	Warrant Warrant
+	// Note is the [meta.Disposable] that the caller can forget once this is done, if any.
+	Note meta.ID
 }
 
 // Delete is the only way in which fragments, records, checkpoints and keys leave the peers. It first

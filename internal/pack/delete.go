@@ -34,10 +34,14 @@ func (s *Store) delete(ctx context.Context, fragments []meta.Fragment, warrant j
 		deletions[i] = journal.Deletion{Peer: s.pool.Peer(f.Peer), Name: objectName(f), Warrant: warrant}
 	}
 	results, _ := s.journal.Delete(lingering, deletions) // a conflict leaves them in place, and is reported elsewhere
+	var gone []meta.ID
 	for i, err := range results {
 		if err == nil {
-			deleted = append(deleted, fragments[i])
+			deleted, gone = append(deleted, fragments[i]), append(gone, fragments[i].Generation)
 		}
+	}
+	if warrant == journal.Retired {
+		_ = s.db.ForgetDisposables(gone) // or else gc finds them gone
 	}
 	return deleted
 }

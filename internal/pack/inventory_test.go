@@ -4,6 +4,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/testbed/expect"
 	"github.com/rcfs/rcfs/internal/testbed/mempeer"
 	"github.com/rcfs/rcfs/meta"
@@ -50,10 +51,10 @@ func TestObjectsAreAllFragmentsAndNoOtherFiles(t *testing.T) {
 	f.remove(p.Fragments...)
 	unknown := objectName(meta.Fragment{Pack: p.ID + 1, Generation: 1})
 	unfinished := objectName(p.Fragments[0]) + ".tmp-1"
-	for _, name := range []string{unknown, unfinished, "packs-0/photo.jpg", dirOf(p.ID+1) + "/" + baseName(p.Fragments[0])} {
+	for _, name := range []string{unknown, unfinished, "packs-0/photo.jpg", DirOf(p.ID+1) + "/" + baseName(p.Fragments[0])} {
 		f.disk[0].Edit(f.peer[0].ID.String()+"/"+name, func([]byte) []byte { return make([]byte, p.Fragments[0].Size) })
 	}
-	inv, objects, err := f.Objects(t.Context())
+	inv, objects, err := f.Objects(t.Context(), pool.PackDirs)
 	expect.NoError(t, err)
 	temporary := map[string]bool{}
 	for _, o := range objects {

@@ -149,23 +149,13 @@ func (s *Store) listLarge(ctx context.Context, inv *Inventory, peer *pool.Peer, 
 	return nil
 }
 
-// ListDir returns every fragment in one of [pool.PackDirs] of a peer, known to the index or not. It notes in the
-// index what the directory lacks.
-func (s *Store) ListDir(ctx context.Context, peer *pool.Peer, dir string) ([]Object, error) {
-	inv, err := s.newInventory()
-	if err != nil {
-		return nil, err
-	}
-	return s.listDir(ctx, inv, peer, slices.Index(pool.PackDirs, dir))
-}
-
-// Objects lists all peers whole, and also returns every fragment on them, known to the index or not.
-func (s *Store) Objects(ctx context.Context) (inv *Inventory, objects []Object, err error) {
+// Objects lists some of [pool.PackDirs] on all peers, and also returns every fragment in them, known to the index or not.
+func (s *Store) Objects(ctx context.Context, dirs []string) (inv *Inventory, objects []Object, err error) {
 	if inv, err = s.newInventory(); err != nil {
 		return nil, nil, err
 	}
 	inv, err = s.ask(ctx, inv, func(peer *pool.Peer) (answer, error) {
-		return answer{}, cmp.Or(task.Each(pool.PackDirs, func(dir string) error {
+		return answer{}, cmp.Or(task.Each(dirs, func(dir string) error {
 			found, err := s.listDir(ctx, inv, peer, slices.Index(pool.PackDirs, dir))
 			inv.mu.Lock()
 			defer inv.mu.Unlock()
@@ -187,7 +177,7 @@ func (s *Store) listDir(ctx context.Context, inv *Inventory, peer *pool.Peer, re
 	sizes := make(map[name]int64, len(found))
 	for _, o := range found {
 		f, temporary, ok := parseName(o.Name)
-		if !ok || o.Dir || dirOf(f.Pack) != dir {
+		if !ok || o.Dir || DirOf(f.Pack) != dir {
 			continue // not a file of ours
 		}
 		f.Peer, f.Size = peer.ID, o.Size
@@ -200,18 +190,23 @@ func (s *Store) listDir(ctx context.Context, inv *Inventory, peer *pool.Peer, re
 	inv.mu.Lock() // also keeps this to one connection to the index
 	defer inv.mu.Unlock()
 	var changed []meta.Fragment
+	strays := len(objects)
 	for f, err := range s.db.FragmentsOn(peer.ID, residue, len(pool.PackDirs)) {
 		if err != nil {
 			return nil, err
 		}
 		size, present := sizes[name{f.Pack, f.Generation}]
+		if present {
+			strays--
+		}
 		if now := f.Sighted(meta.Sighting{Present: present, Size: size}); f.Commit <= inv.head && now.Sighting() != inv.latest(f).Sighting() {
 			changed = append(changed, now)
 		}
 	}
 	s.noteSightings(inv, changed, inv.Small)
 	if !inv.Small {
-		s.listings.noteListed(peer.ID, residue, began, slices.ContainsFunc(changed, func(f meta.Fragment) bool { return len(f.BadBlocks) > 0 }))
+		loss := slices.ContainsFunc(changed, func(f meta.Fragment) bool { return len(f.BadBlocks) > 0 })
+		s.listings.noteListed(peer.ID, residue, dirListing{Listed: began.Round(0), Strays: strays > 0}, loss)
 	}
 	return objects, nil
 }

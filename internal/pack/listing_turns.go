@@ -34,6 +34,8 @@ type dirListing struct {
 	Listed time.Time `json:"listed,omitzero"`
 	// Doubted directories are listed at the next chance.
 	Doubted bool `json:"doubted,omitempty"`
+	// Strays says that the listing has shown something other than current fragments.
+	Strays bool `json:"strays,omitempty"`
 }
 
 func newListings(p *pool.Pool) *listings { return &listings{pool: p, looks: map[meta.ID]time.Time{}} }
@@ -121,12 +123,12 @@ func (l *listings) step(peer meta.ID) {
 
 func (l *listings) inDoubt(peer meta.ID, residue int) bool { return l.get(peer)[residue].Doubted }
 
-// noteListed is told of a listing that began at some time. If that has shown a new loss, so may all that are not as recent.
-func (l *listings) noteListed(peer meta.ID, residue int, began time.Time, loss bool) {
+// noteListed is told of a listing. If that has shown a new loss, so may all that are not as recent.
+func (l *listings) noteListed(peer meta.ID, residue int, latest dirListing, loss bool) {
 	l.update(peer, func(dirs []dirListing) {
-		dirs[residue] = dirListing{Listed: began.Round(0)}
+		dirs[residue] = latest
 		for i, d := range dirs {
-			dirs[i].Doubted = d.Doubted || loss && began.Sub(d.Listed) > recentListing
+			dirs[i].Doubted = d.Doubted || loss && latest.Listed.Sub(d.Listed) > recentListing
 		}
 	})
 }
@@ -134,6 +136,15 @@ func (l *listings) noteListed(peer meta.ID, residue int, began time.Time, loss b
 // ListedWhole returns a time since which every directory of a large volume has been listed on a peer, or zero.
 func (s *Store) ListedWhole(peer meta.ID) time.Time {
 	return slices.MinFunc(s.listings.get(peer), byTime).Listed
+}
+
+// MayHoldStrays reports whether one of [pool.PackDirs] of a large volume has shown anything but current fragments
+// on a peer that can be written, or has yet to be listed there.
+func (s *Store) MayHoldStrays(dir string) bool {
+	return slices.ContainsFunc(s.pool.Writable(), func(peer *pool.Peer) bool {
+		d := s.listings.get(peer.ID)[slices.Index(pool.PackDirs, dir)]
+		return d.Strays || d.Doubted || d.Listed.IsZero()
+	})
 }
 
 func byTime(a, b dirListing) int { return a.Listed.Compare(b.Listed) }

@@ -33,11 +33,11 @@ func (s *Store) pickPacks() (sample []meta.Pack, _ error) {
 	}
 	picked := map[string]bool{}
 	for _, id := range ids {
-		if picked[dirOf(id)] {
+		if picked[DirOf(id)] {
 			continue
 		}
 		if p, err := s.db.Pack(id); err == nil {
-			sample, picked[dirOf(id)] = append(sample, p), true
+			sample, picked[DirOf(id)] = append(sample, p), true
 		} else if !errors.Is(err, meta.ErrNotFound) {
 			return nil, err
 		}

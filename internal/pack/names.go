@@ -16,10 +16,14 @@ func baseName(f meta.Fragment) string {
 	return fragment.Name{Pack: uint64(f.Pack), Slot: f.Slot, Generation: uint64(f.Generation)}.String()
 }
 
-func dirOf(pack meta.ID) string { return pool.PackDirs[pack%meta.ID(len(pool.PackDirs))] }
+// DirOf returns the one of [pool.PackDirs] that has the fragments of a pack.
+func DirOf(pack meta.ID) string { return pool.PackDirs[pack%meta.ID(len(pool.PackDirs))] }
 
 // objectName returns the path of a fragment on its peer.
-func objectName(f meta.Fragment) string { return dirOf(f.Pack) + "/" + baseName(f) }
+func objectName(f meta.Fragment) string { return DirOf(f.Pack) + "/" + baseName(f) }
+
+// ObjectOf returns a fragment as its peer should have it.
+func ObjectOf(f meta.Fragment) Object { return Object{Fragment: f, Name: objectName(f)} }
 
 // parseName returns the pack, slot and generation in the name of a fragment, or of the
 // temporary file of one.

@@ -31,7 +31,7 @@ func (s *Store) withOldGenerations(ctx context.Context, c *codedPack) *codedPack
 }
 
 func (c *codedPack) oldGenerationsOn(ctx context.Context, peer *pool.Peer) (old []meta.Fragment) {
-	objects, _ := peer.List(ctx, dirOf(c.ID)) // a peer that fails has none to offer
+	objects, _ := peer.List(ctx, DirOf(c.ID)) // a peer that fails has none to offer
 	for _, o := range objects {
 		f, temporary, ok := parseName(o.Name)
 		if !ok || temporary || f.Pack != c.ID || c.code.Rows(f.Slot) == 0 {

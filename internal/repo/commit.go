@@ -97,6 +97,9 @@ func (r *Repo) DropForeign(ctx context.Context) error {
 	if err := r.journal.DropForeign(ctx); err != nil {
 		return err
 	}
+	for _, peer := range r.pool.Members() {
+		r.packs.ForgetListing(peer.ID) // so that gc finds the fragments of those commits
+	}
 	return r.journal.EnsureHeadStored(ctx)
 }
 

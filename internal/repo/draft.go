@@ -73,6 +73,7 @@ func (d *draft) install() error {
 	if info, err := os.Lstat(path + draftSuffix + "-wal"); err == nil && info.Size() > 0 {
 		return fmt.Errorf("the index could not be written whole; make room in %s", d.dir)
 	}
+	_ = os.Remove(statedir.ListingsFile.In(d.dir)) // the new index knows nothing of what those have found
 	for _, suffix := range databaseSuffixes {
 		_ = os.Remove(path + replacedSuffix + suffix)
 		if err := os.Rename(path+suffix, path+replacedSuffix+suffix); err != nil && !errors.Is(err, os.ErrNotExist) {

@@ -17,7 +17,7 @@ var unknownToo = repo.DeleteOptions{UnknownToo: true}
 
 func (c *client) findGarbage(dead ...meta.ID) repo.Garbage {
 	c.T.Helper()
-	garbage, err := c.Repo.FindGarbage(c.T.Context(), dead, false)
+	garbage, err := c.Repo.FindGarbage(c.T.Context(), dead, repo.Suspected, false)
 	expect.NoError(c.T, err)
 	return garbage
 }
@@ -66,7 +66,7 @@ func TestOnlyDeadPacksAreDeleted(t *testing.T) {
 		c.remove(3)
 		expect.Equal(t, "objects deleted of a pack that is not retired", c.deleteGarbage(c.findGarbage(dead.ID), unknownToo), 0)
 
-		garbage, err := c.Repo.FindGarbage(t.Context(), []meta.ID{dead.ID}, true)
+		garbage, err := c.Repo.FindGarbage(t.Context(), []meta.ID{dead.ID}, repo.Suspected, true)
 		expect.NoError(t, err)
 		expect.Equal(t, "objects counted", c.deleteGarbage(garbage, repo.DeleteOptions{UnknownToo: true, DryRun: true}), 4)
 		expect.Equal(t, "fragments after the dry run", len(c.Fragments(0)), 2)

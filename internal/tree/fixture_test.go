@@ -72,7 +72,7 @@ func collect(v *volume) int64 {
 	if len(dead) > 0 {
 		expect.NoError(v.T, v.Repo.Retire(ctx, &meta.Changes{DeadPacks: dead}))
 	}
-	garbage, err := v.Repo.FindGarbage(ctx, dead, false)
+	garbage, err := v.Repo.FindGarbage(ctx, dead, repo.Suspected, false)
 	expect.NoError(v.T, err)
 	deleted, err := v.Repo.DeleteGarbage(ctx, garbage, repo.DeleteOptions{})
 	expect.NoError(v.T, err)

@@ -53,6 +53,10 @@ func TestRandomHistoriesMatchTheReference(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			n, k := shapes[seed%5][0], shapes[seed%5][1]
 			m := &model{world: newWorld(t, n, k, []string{"", "secret"}[seed%2]), rand: rand.New(rand.NewPCG(seed, 0)), n: n, held: map[uint64]string{}}
+			if seed%3 == 0 { // the volume is treated as a large one
+				m.listAtOnce = 1
+				m.restart()
+			}
 			var steps []string
 			defer func() {
 				if t.Failed() {
@@ -288,6 +292,10 @@ func (m *model) losePower() {
 // verifyNoLeftovers checks that gc leaves the peers with the current fragments alone.
 func (m *model) verifyNoLeftovers() {
 	m.restart()
+	if m.listAtOnce > 0 { // gc learns of unknown objects from a listing
+		_, err := m.scrub(true)
+		check(m.t, err)
+	}
 	_, err := m.collect()
 	holdings, holdingsErr := m.v.Repo().Index().Holdings()
 	orphans, orphansErr := m.v.Repo().Files().Orphans()

@@ -35,6 +35,8 @@ type world struct {
 	faults faulty.Injector
 	// passphrase is empty for a plain volume.
 	passphrase string
+	// listAtOnce is as in [pool.Options], from the next start on.
+	listAtOnce int
 
 	v      *core.Volume // nil while it is closed
 	keeper *Keeper
@@ -64,7 +66,7 @@ func newWorld(t *testing.T, n, k int, passphrase string) *world {
 func (w *world) path(name string) string { return filepath.Join(w.root, name) }
 
 func (w *world) options() core.Options {
-	return core.Options{Options: repo.Options{Peers: pool.Options{Wrap: w.faults.Wrap}, Passphrase: func() (string, error) { return w.passphrase, nil }}}
+	return core.Options{Options: repo.Options{Peers: pool.Options{Wrap: w.faults.Wrap, ListAtOnce: w.listAtOnce}, Passphrase: func() (string, error) { return w.passphrase, nil }}}
 }
 
 func (w *world) start() {

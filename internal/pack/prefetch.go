@@ -34,8 +34,8 @@ func (s *Store) Prefetch(ctx context.Context, chunks []meta.Chunk) {
 		if s.prefetching.Load() > cachedChunkBytes {
 			break
 		}
-		d, isNew := s.contents.join(one)
-		if !isNew {
+		d := s.contents.expect(one)
+		if d == nil {
 			continue
 		}
 		s.prefetching.Add(d.cost())

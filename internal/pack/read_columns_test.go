@@ -3,12 +3,10 @@ package pack
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/rcfs/rcfs/internal/testbed/expect"
@@ -16,7 +14,7 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// wantPrefetched prefetches chunks, and checks that they can then be read without the peers. It needs synctest.
+// wantPrefetched prefetches chunks, and checks that they can then be read without the peers. It needs [inBubble].
 func (f *fixture) wantPrefetched(chunks ...meta.Chunk) {
 	f.t.Helper()
 	s := f.uncached()
@@ -63,7 +61,7 @@ func (f *fixture) mostBytesForOne(chunks []meta.Chunk) (most int64) {
 func TestSmallChunkTakesOnlyItsColumns(t *testing.T) {
 	for i, settings := range everyCode {
 		t.Run(settings.Code, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) { // where no peer seems slow on a busy machine
+			inBubble(t, func(t *testing.T) { // where no peer seems slow on a busy machine
 				if settings.K > 1 {
 					settings.N, settings.K = 6, 4
 				}
@@ -93,7 +91,7 @@ func TestSmallChunkTakesOnlyItsColumns(t *testing.T) {
 func TestColumnsGiveAnyChunksWithAnyPeersAway(t *testing.T) {
 	for _, settings := range everyCode {
 		t.Run(settings.Code, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			inBubble(t, func(t *testing.T) {
 				f := newFixture(t, settings, 5)
 				random := rand.New(f.random)
 				var sizes []int
@@ -120,7 +118,7 @@ func TestColumnsGiveAnyChunksWithAnyPeersAway(t *testing.T) {
 }
 
 func TestPrefetchTakesOneRangeForEachRow(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
 		f := newFixture(t, meta.Settings{Code: "rc", N: 6, K: 4}, 6)
 		p, chunks := f.write(slices.Repeat([]int{500 << 10}, 9)...)
 		expect.Equal(t, "ranges for a run of stripes", f.spansRead(func() { f.wantPrefetched(chunks[:4]...) }), 13)
@@ -130,7 +128,7 @@ func TestPrefetchTakesOneRangeForEachRow(t *testing.T) {
 }
 
 func TestPrefetchGoesAroundAStalledPeerButNotASlowOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
 		f := newFixture(t, rs, 4)
 		p, small := f.writeSmall()
 		delay := 200 * time.Millisecond
@@ -153,7 +151,7 @@ func TestPrefetchGoesAroundAStalledPeerButNotASlowOne(t *testing.T) {
 }
 
 func TestFailedPrefetchLeavesTheReadToTheReader(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
 		f := newFixture(t, rs, 4)
 		_, chunks := f.write(5000)
 		f.setAway(0, 1, 2)
@@ -166,15 +164,20 @@ func TestFailedPrefetchLeavesTheReadToTheReader(t *testing.T) {
 	})
 }
 
-func TestCacheDropsItsOldestChunks(t *testing.T) {
+func TestCacheSparesUnreadChunksForAWhile(t *testing.T) {
 	cache := &NewStore(nil, nil, nil, Options{}).contents
-	isNew := func(i int64) bool {
-		_, isNew := cache.join(meta.Chunk{Offset: i, Size: cachedChunkBytes/4 - chunkOverhead})
-		return isNew
+	quarter := func(i int64) meta.Chunk { return meta.Chunk{Offset: i, Size: cachedChunkBytes/4 - chunkOverhead} }
+	cache.expect(quarter(0))
+	read := func(from, to int64) (kept []int64) {
+		for i := from; i <= to; i++ {
+			cache.join(quarter(i))
+		}
+		for key := range cache.entries {
+			kept = append(kept, key.offset)
+		}
+		slices.Sort(kept)
+		return kept
 	}
-	var got []bool
-	for _, i := range []int64{0, 1, 2, 3, 0, 4, 1, 0} {
-		got = append(got, isNew(i))
-	}
-	expect.Equal(t, "which are new", fmt.Sprint(got), "[true true true true false true false true]")
+	expect.Equal(t, "kept after twice the cache was read", read(1, 8), []int64{0, 6, 7, 8})
+	expect.Equal(t, "kept much later", read(9, 20), []int64{17, 18, 19, 20})
 }

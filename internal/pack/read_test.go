@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -13,6 +14,19 @@ import (
 	"github.com/rcfs/rcfs/internal/testbed/mempeer"
 	"github.com/rcfs/rcfs/meta"
 )
+
+var warmUp sync.Once
+
+// inBubble is [synctest.Test]. The process's compressors make their channels at first use, and those of one bubble
+// cannot be used in the next, so it first uses them outside of any.
+func inBubble(t *testing.T, test func(*testing.T)) {
+	t.Helper()
+	warmUp.Do(func() {
+		f := newFixture(t, rs, 4)
+		f.wantContent(f.commit(f.add(make([]byte, 1000)))...)
+	})
+	synctest.Test(t, test)
+}
 
 func TestAnyKFragmentsGiveBackEveryChunk(t *testing.T) {
 	for i, settings := range everyCode {
@@ -61,7 +75,7 @@ func TestReadGetsAroundDamageAndNotesIt(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			for _, read := range []func(*fixture, ...meta.Chunk){(*fixture).wantContent, (*fixture).wantPrefetched} {
-				synctest.Test(t, func(t *testing.T) { // where all peers are equally fast, so that slot 0 is read
+				inBubble(t, func(t *testing.T) { // where all peers are equally fast, so that slot 0 is read
 					f := newFixture(t, rs, 4)
 					p, chunks := f.write(3000, 5000)
 					alerts := f.pool.Alerts()
@@ -88,7 +102,7 @@ func TestWrongBlocksNeverBecomeContent(t *testing.T) {
 }
 
 func TestBlockThatWasNotedAsBadIsTheLastResort(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) { // where no peer seems stalled on a busy machine
+	inBubble(t, func(t *testing.T) { // where no peer seems stalled on a busy machine
 		f := newFixture(t, rs, 4)
 		p, chunks := f.write(5000)
 		expect.NoError(t, f.db.NoteBadBlocks(p.Fragments[0], []int{0}))
@@ -101,7 +115,7 @@ func TestBlockThatWasNotedAsBadIsTheLastResort(t *testing.T) {
 }
 
 func TestReadDoesNotWaitForAStalledPeer(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
 		f := newFixture(t, rs, 4)
 		_, chunks := f.write(5000)
 		var waiting atomic.Int64

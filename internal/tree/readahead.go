@@ -41,22 +41,24 @@ func (all *readers) advance(ino uint64, size, start, end int64) (from, to int64)
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	now := time.Now()
-	// s becomes the file's reader, or else the one used longest ago. others counts the other busy readers.
-	s, others := &all.list[0], int64(0)
+	// s becomes the file's reader, or else the one used longest ago. others counts the other busy readers, and
+	// free is what they leave of maxAhead.
+	s, others, free := &all.list[0], int64(0), int64(maxAhead)
 	for i := range all.list {
 		other := &all.list[i]
 		if other.ino == ino || s.ino != ino && other.used.Before(s.used) {
 			s = other
 		}
-		if other.ino != ino && other.position < min(other.ahead, other.size) && now.Sub(other.used) < readerIdle {
+		if other.ino != ino && other.run >= minRun && other.position < other.size && now.Sub(other.used) < readerIdle {
 			others++
+			free -= max(min(other.ahead, other.size)-other.position, 0)
 		}
 	}
 	if s.ino != ino || start < s.position-readSlack || start > s.position+readSlack {
 		*s = reader{ino: ino}
 	}
 	s.position, s.run, s.size, s.used = max(s.position, end), s.run+end-start, size, now
-	share := min(reach(s.run), maxAhead/(others+1))
+	share := min(reach(s.run), maxAhead/(others+1), max(free, maxAhead/maxReaders))
 	from, to = max(s.ahead, s.position), s.position+share
 	if to-from < max(share/2, chunk.MaxSize) {
 		return 0, 0

@@ -211,3 +211,26 @@ func TestLargeFileIsReadInLongRanges(t *testing.T) {
 		}
 	})
 }
+
+func TestReadersOfLargeFilesDoNotPushOutWhatWasFetchedForOthers(t *testing.T) {
+	const mib = 1 << 20
+	const readers, size = 5, 24 * mib
+	run(t, func(t *testing.T, v *volume) {
+		var files []uint64
+		for i := range readers {
+			files = append(files, v.Create(fmt.Sprint(i), random(byte(i), size)))
+		}
+		v.Sync()
+		c := coldCost(v, func() {
+			// Each starts a little after the one before.
+			for step := range size/mib + 4*readers {
+				for i, ino := range files {
+					if at := step - 4*i; at >= 0 {
+						expect.NoError(t, errorOf(v.Tree.Read(ino, int64(at)*mib, mib)))
+					}
+				}
+			}
+		})
+		expect.Between(t, "bytes", c.bytes, readers*size, readers*size*21/20)
+	})
+}

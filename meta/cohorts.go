@@ -68,28 +68,29 @@ func (db *DB) Cohorts(ctx context.Context) ([]Cohort, error) {
 	if err != nil {
 		return nil, err
 	}
-	damaged, err := all(db, scanCohort, `SELECT code, n, k, `+signatureOfPack+` AS signature, count(*) FROM packs p
-		WHERE id IN (SELECT pack FROM fragments WHERE bad_blocks != '[]') GROUP BY signature, code, n, k`)
+	damaged, err := all(db, scanDamaged, `SELECT code, n, k, peers, slots, count(*)
+		FROM (SELECT pack, json_group_array(slot) AS slots FROM fragments WHERE bad_blocks != '[]' GROUP BY pack)
+		CROSS JOIN pack_counts USING (pack) GROUP BY slots, peers, code, n, k`)
 	if err != nil {
 		return nil, err
 	}
-	intact, held := map[CohortKey]Cohort{}, map[ID]int{}
-	add := func(settings Settings, peers []ID, packs, unneeded int) {
-		model := modelOn(settings, peers)
+	byKey, held := map[CohortKey]Cohort{}, map[ID]int{}
+	add := func(model Pack, packs, unneeded int) {
 		key := CohortOf(model)
-		intact[key] = Cohort{CohortKey: key, Model: model, Packs: intact[key].Packs + packs, Unneeded: intact[key].Unneeded + unneeded}
+		byKey[key] = Cohort{CohortKey: key, Model: model, Packs: byKey[key].Packs + packs, Unneeded: byKey[key].Unneeded + unneeded}
 	}
 	for _, g := range groups {
-		add(g.Settings, g.Peers, g.Packs, g.Unneeded)
+		add(modelOn(g.Settings, g.Peers), g.Packs, g.Unneeded)
 		for _, peer := range g.Peers {
 			held[peer] += g.Packs
 		}
 	}
 	for _, c := range damaged {
-		add(c.settings, c.peers(), -c.Packs, 0)
+		add(c.Model, c.Packs, 0)
+		add(modelOn(c.Model.Settings, c.peers()), -c.Packs, 0)
 	}
 	// A commit between the two queries can leave a count below 0.
-	cohorts := slices.DeleteFunc(slices.AppendSeq(damaged, maps.Values(intact)), func(c Cohort) bool { return c.Packs <= 0 })
+	cohorts := slices.DeleteFunc(slices.Collect(maps.Values(byKey)), func(c Cohort) bool { return c.Packs <= 0 })
 	for i, c := range cohorts {
 		cohorts[i].rarest = slices.MinFunc(c.peers(), func(a, b ID) int { return held[a] - held[b] })
 		cohorts[i].Unneeded = min(c.Unneeded, c.Packs)
@@ -105,19 +106,21 @@ func (c Cohort) peers() (peers []ID) {
 	return peers
 }
 
-func scanCohort(rows *sql.Rows, c *Cohort) error {
-	if err := rows.Scan(&c.settings.Code, &c.settings.N, &c.settings.K, &c.signature, &c.Packs); err != nil {
+// scanDamaged fills in the model and the number of packs.
+func scanDamaged(rows *sql.Rows, c *Cohort) error {
+	var settings Settings
+	var peerList, slotList []byte
+	if err := rows.Scan(&settings.Code, &settings.N, &settings.K, &peerList, &slotList, &c.Packs); err != nil {
 		return err
 	}
-	var peers []int64
-	err := json.Unmarshal([]byte(c.signature), &peers)
-	c.Model.Settings = c.settings
-	for slot, peer := range peers {
-		f := Fragment{Slot: slot, Peer: ID(max(peer, -peer))}
-		if peer < 0 {
-			f.BadBlocks = []int{0}
+	var slots []int
+	peers, err := parseIDs(peerList)
+	err = cmp.Or(err, json.Unmarshal(slotList, &slots))
+	c.Model = modelOn(settings, peers)
+	for slot := range c.Model.Fragments {
+		if slices.Contains(slots, slot) {
+			c.Model.Fragments[slot].BadBlocks = []int{0}
 		}
-		c.Model.Fragments = append(c.Model.Fragments, f)
 	}
 	return err
 }

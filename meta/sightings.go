@@ -3,6 +3,7 @@ package meta
 import (
 	"database/sql"
 	"encoding/json"
+	"fmt"
 	"iter"
 	"slices"
 )
@@ -82,5 +83,5 @@ func (db *DB) FragmentsOn(peer ID, residue, n int) iter.Seq2[Fragment, error] {
 // LastAbsent returns the last commit of which a peer is noted to lack a fragment, or 0.
 func (db *DB) LastAbsent(peer ID) (uint64, error) {
 	return one(db, scanValue[uint64], `SELECT coalesce(max(seq), 0) FROM fragments
-		WHERE bad_blocks != '[]' AND +peer = ? AND ? IN (SELECT value FROM json_each(bad_blocks))`, peer, absentMark)
+		WHERE bad_blocks != '[]' AND +peer = ? AND bad_blocks GLOB ?`, peer, fmt.Sprint("*[[,]", absentMark, "[],]*"))
 }

@@ -60,8 +60,8 @@ func (s *Store) choose(candidates []*pool.Peer, count int, size int64, room func
 	return fit[:count]
 }
 
-// refreshLoads reads from the index how much each peer holds, if that is due. The query goes over all
-// fragments, so it runs outside the lock, and other callers go by the old figures meanwhile.
+// refreshLoads reads from the index how much each peer holds, if that is due. The query runs outside
+// the lock, since it may have to wait for a rebuild of the index.
 func (s *Store) refreshLoads() {
 	s.mu.Lock()
 	due := time.Since(s.loadsRead) > loadsLifetime

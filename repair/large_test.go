@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/rcfs/rcfs/internal/testbed/expect"
 	"github.com/rcfs/rcfs/internal/testbed/mempeer"
 	"github.com/rcfs/rcfs/internal/testbed/memvolume"
+	"github.com/rcfs/rcfs/meta"
 )
 
 // withLargeVolume runs a test on a closed volume of four peers that is too large to be listed at once, and has just been listed.
@@ -220,4 +222,34 @@ func TestRepairKeepsItsPaceOnABusyVolume(t *testing.T) {
 			expect.Between(t, "fragments stored early", int(early.Load()), max(idle/2, 1), packs-1)
 		})
 	}
+}
+
+func TestAFragmentThatCannotBeReadOrReplacedDoesNotKeepItsPeerListed(t *testing.T) {
+	const packs = 48
+	withLargeVolume(t, 0, packs, func(t *testing.T, v *memvolume.Volume) {
+		rotten := v.Fragments(0)[0]
+		v.Disk(0).SetHook(func(_ context.Context, op mempeer.Op, name string) error {
+			switch {
+			case op == mempeer.Read && name == rotten:
+				return syscall.EIO
+			case op == mempeer.Put && memvolume.IsFragment(name):
+				return syscall.EROFS
+			}
+			return nil
+		})
+		whileOpen(t, v, func(open *core.Volume, k *Keeper) {
+			for p, err := range open.Repo().Index().Packs() {
+				check(t, err)
+				_, err = open.Repo().Packs().InventoryOf(t.Context(), []meta.Pack{p})
+				check(t, err)
+			}
+			k.backgroundPass(t.Context(), patient, 0, time.Hour)
+			before := v.Traffic().FragmentsListed
+			for range 3 {
+				k.backgroundPass(t.Context(), patient, 0, time.Hour)
+			}
+			// A put that has failed has its directory listed for leftovers.
+			expect.Between(t, "fragments listed by later passes", v.Traffic().FragmentsListed-before, 0, packs-1)
+		})
+	})
 }

@@ -118,6 +118,10 @@ func (s *Store) sight(ctx context.Context, peer *pool.Peer, f meta.Fragment) (me
 		return known, err
 	case err != nil: // as over a bad sector
 		s.noteDamage(f, []int{fragment.HeaderBlock})
+		if known.Present { // this says nothing of its size, and a listing would only contradict a guess
+			return known, nil
+		}
+		return meta.Sighting{Present: true, Size: f.Size}, nil
 	case len(end[0].Data) > 0:
 		return meta.Sighting{Present: true, Size: end[0].Offset + int64(len(end[0].Data))}, nil
 	case known.Present && known.Size < f.Size: // a listing has told how short it is

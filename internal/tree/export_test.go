@@ -6,3 +6,12 @@ func (c *Committer) SetMaxStuck(changes int) {
 	defer c.state.mu.Unlock()
 	c.maxStuck = changes
 }
+
+// Walks adds to a set the walks that the scans have now. Each has listed a directory, or will.
+func (t *Tree) Walks(set map[any]bool) {
+	t.scans.mu.Lock()
+	defer t.scans.mu.Unlock()
+	for _, s := range t.scans.list {
+		set[s.walk] = true
+	}
+}

@@ -29,9 +29,9 @@ const (
 	// at most maxSteps entries of any kind.
 	maxSkipped = 4
 	maxSteps   = 256
-	// Looking for an order means listing directories, which random reads must not do all the time. Each
-	// read that no scan expects earns the listing of entriesPerMiss entries, up to maxSavedEntries.
-	entriesPerMiss  = 16
+	// Looking for an order means listing directories, which readers that jump or skip must not do all the time.
+	// Each file that is begun earns the listing of entriesPerFile entries, up to maxSavedEntries.
+	entriesPerFile  = 16
 	maxSavedEntries = 1 << 16
 )
 
@@ -64,6 +64,7 @@ func (t *Tree) readFilesAhead(ino uint64) {
 	all := &t.scans
 	all.mu.Lock()
 	defer all.mu.Unlock()
+	all.spent = max(all.spent-entriesPerFile, 0)
 	s := all.expecting(ino)
 	if s == nil {
 		s = t.followOrStartScan(ino)
@@ -100,7 +101,6 @@ func (all *scans) expecting(ino uint64) *scan {
 // takes the place of the one used longest ago.
 func (t *Tree) followOrStartScan(ino uint64) *scan {
 	all := &t.scans
-	all.spent = max(all.spent-entriesPerMiss, 0)
 	recent := make([]*scan, maxScans)
 	for i := range recent {
 		recent[i] = &all.list[i]
@@ -115,6 +115,9 @@ func (t *Tree) followOrStartScan(ino uint64) *scan {
 			break
 		}
 		if order, depth, ok := finder.orderAfter(s); ok {
+			if s.files >= minScanFiles { // its last walk has been in vain
+				all.spent += finder.listed
+			}
 			_, weight := t.headOf(ino)
 			*s = scan{
 				files: s.files + 1, earned: max(s.earned, 0) + weight, top: finder.path()[depth].Dir,

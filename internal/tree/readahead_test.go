@@ -178,6 +178,19 @@ func TestFilesThatAreReadAtRandomBringNoOthers(t *testing.T) {
 	})
 }
 
+func TestAReaderThatSkipsFilesDoesNotHaveTheirDirectoryListedAllTheTime(t *testing.T) {
+	memvolume.Run(t, defaultCode, func(t *testing.T, v *volume) {
+		s := newSmallTree(v, "tree", 1, 3000)
+		s.rewrite(s.files...)
+		files, walks := s.inOrder("tar", s.top), map[any]bool{}
+		for five := range slices.Chunk(files, 5) {
+			s.read(five[0])
+			v.Tree.Walks(walks)
+		}
+		expect.Between(t, "walks", len(walks), 1, 60)
+	})
+}
+
 func TestFilesInASnapshotAreFetchedAheadToo(t *testing.T) {
 	memvolume.Run(t, defaultCode, func(t *testing.T, v *volume) {
 		s := newSmallTree(v, "tree", 10, 200)

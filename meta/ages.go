@@ -30,8 +30,8 @@ func (db *DB) OldestOn(peer ID, after Age, until int64, limit int) ([]Age, error
 
 // UnauditedOn is [DB.OldestOn] for the fragments that were made after their packs, and have not been verified.
 //
-// Those that it passes over never come to be such, so the index remembers how far there are none, and
-// each is passed over once.
+// The index remembers how far there are none, so each fragment is passed over once. One that is missing
+// at that moment and comes back is left to a scrub.
 func (db *DB) UnauditedOn(peer ID, after Age, until int64, limit int) ([]Age, error) {
 	cursor := Bookmark("audited " + peer.String())
 	mark, err := db.Bookmark(cursor)

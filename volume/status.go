@@ -28,7 +28,7 @@ type Status struct {
 	// LossesSurvivable is how many more peers may be lost, whichever they are.
 	LossesSurvivable int
 	// DamagedFiles cannot be read in full. Those of snapshots are below .snapshots/NAME. They
-	// are at most 100, and MoreDamagedFiles says that there are others: see [Volume.EachDamagedFile].
+	// are at most 100, and MoreDamagedFiles says that there may be others: see [Volume.EachDamagedFile].
 	DamagedFiles     []Path
 	MoreDamagedFiles bool
 	// WriteProblem is why writes fail now, or nil.

@@ -92,7 +92,7 @@ func runInit(c *cli.Context, t control.Target) error {
 		} else {
 			p.linef("It is not encrypted.")
 		}
-		p.ending(nil, "rcfs mount DIR")
+		p.ending(nil, false, "rcfs mount DIR")
 	})
 }
 

@@ -36,7 +36,7 @@ func renderReport(p *page, r repair.Report) {
 	}
 	p.problems(r.Problems)
 	p.linef("The volume is %s.", r.State)
-	p.ending(r.DamagedFiles, r.Next)
+	p.ending(r.DamagedFiles, r.MoreDamagedFiles, r.Next)
 }
 
 func (p *page) problems(problems []string) {

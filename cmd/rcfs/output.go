@@ -13,7 +13,6 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
 
-	"github.com/rcfs/rcfs/internal/health"
 	"github.com/rcfs/rcfs/volume"
 )
 
@@ -70,9 +69,8 @@ func size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
 func count(n int, noun string) string { return english.Plural(n, noun, "") }
 
 // ending lists the damaged files, and what to do next.
-func (p *page) ending(damaged []volume.Path, next string) {
+func (p *page) ending(damaged []volume.Path, capped bool, next string) {
 	const most = 20
-	capped := len(damaged) >= health.MaxDamagedFiles
 	if capped {
 		p.linef("%d or more files cannot be read in full:", len(damaged))
 	} else if len(damaged) > 0 {
@@ -82,7 +80,7 @@ func (p *page) ending(damaged []volume.Path, next string) {
 		p.linef("  %s", printable(string(path)))
 	}
 	if capped {
-		p.linef("  and more; rcfs status --damaged-files lists them all")
+		p.linef("  rcfs status --damaged-files lists them all")
 	} else if len(damaged) > most {
 		p.linef("  and %d more; --json lists them all", len(damaged)-most)
 	}

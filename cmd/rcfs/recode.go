@@ -91,7 +91,7 @@ func renderRecoding(p *page, r repair.Recoding) {
 	p.oldCodes(r.OldCodes)
 	p.problems(r.Problems)
 	p.linef("The volume is %s.", describeHealth(r.State, r.LossesSurvivable))
-	p.ending(r.DamagedFiles, r.Next)
+	p.ending(r.DamagedFiles, r.MoreDamagedFiles, r.Next)
 }
 
 func (p *page) oldCodes(codes []volume.CodeInUse) {

@@ -100,7 +100,7 @@ func renderStatus(p *page, s statusReply) {
 	if s.File != nil {
 		renderFile(p, *s.File)
 		p.linef("\nThe volume is %s", describeHealth(s.State, s.LossesSurvivable))
-		p.ending(nil, s.Next)
+		p.ending(nil, false, s.Next)
 		return
 	}
 	if verdict := describeHealth(s.State, s.LossesSurvivable); s.State == volume.Healthy && s.WriteProblem != "" {
@@ -133,7 +133,7 @@ func renderStatus(p *page, s statusReply) {
 	if s.Next != "" {
 		p.linef("")
 	}
-	p.ending(s.DamagedFiles, s.Next)
+	p.ending(s.DamagedFiles, s.MoreDamagedFiles, s.Next)
 }
 
 func renderFile(p *page, f health.FileStatus) {

@@ -16,29 +16,38 @@ const MaxDamagedFiles = 100
 // Once there are names enough in snapshots, this many more losses are searched for files of the current tree.
 const searchForCurrent = 16
 
+// A few huge files can lie in any number of packs, so the search also ends after this many losses.
+const maxLosses = 2000
+
 // firstFiles names the first damaged files. Snapshots come last: one file in many of them would crowd out the files in use.
 type firstFiles struct {
 	*checker
 	finder               *tree.PathFinder // nil until it is needed
 	seen                 map[uint64]bool
 	current, inSnapshots []format.Path
-	searched             int
+	searched, lossesLeft int
 }
 
 func (c *checker) newFirstFiles() *firstFiles {
-	return &firstFiles{checker: c, seen: map[uint64]bool{}}
+	return &firstFiles{checker: c, seen: map[uint64]bool{}, lossesLeft: maxLosses}
 }
 
-func (f *firstFiles) more() bool { return len(f.current)+len(f.inSnapshots) > MaxDamagedFiles }
+// more reports whether there may be others.
+func (f *firstFiles) more() bool { return f.named() > MaxDamagedFiles || f.gaveUp() }
+
+func (f *firstFiles) named() int { return len(f.current) + len(f.inSnapshots) }
+
+func (f *firstFiles) gaveUp() bool { return f.lossesLeft <= 0 && f.named() > 0 }
 
 func (f *firstFiles) enough() bool {
-	return len(f.current) > MaxDamagedFiles || f.searched >= searchForCurrent
+	return len(f.current) > MaxDamagedFiles || f.searched >= searchForCurrent || f.gaveUp()
 }
 
 func (f *firstFiles) add(pack meta.ID, lost meta.Range) error {
 	if f.more() {
 		f.searched++
 	}
+	defer func() { f.lossesLeft-- }()
 	for use, err := range f.repo.Index().UsesIn(pack, lost) {
 		if err == nil && use.Died == 0 {
 			f.current, err = f.name(f.current, use.Ino)

@@ -99,6 +99,21 @@ func TestStatusCostsTheSameAtAnySize(t *testing.T) {
 	})
 }
 
+func TestStatusDoesNotGoThroughAllPacksOfAHugeLostFile(t *testing.T) {
+	runLarge(t, 0, 0, func(t *testing.T, v *volume) {
+		v.Create("image", nil)
+		for i := range int64(2 * health.FewLosses) {
+			expect.NoError(t, v.Tree.Write(v.Stat("image").Ino, 100*i, fmt.Append(nil, "part ", i)))
+			v.Sync()
+		}
+		v.SetAway(true, 0, 1, 2)
+		expect.Equal(t, "damaged files", status(v).DamagedFiles, []format.Path{"image"})
+		packs, _, err := health.PacksRead(t.Context(), v.Repo, v.Tree)
+		expect.NoError(t, err)
+		expect.Equal(t, "packs read", packs, health.FewLosses)
+	})
+}
+
 func TestALargeVolumeIsJudgedAsASmallOneIs(t *testing.T) {
 	rot := func(v *volume, file string, slots ...int) {
 		ids, err := v.Repo.Index().PacksOf(v.Stat(file).Ino)

@@ -36,7 +36,7 @@ type Status struct {
 	State State
 	// LossesSurvivable is how many more peers may be lost, whichever they are.
 	LossesSurvivable int
-	// DamagedFiles are at most [MaxDamagedFiles], and MoreDamagedFiles says that there are others.
+	// DamagedFiles are at most [MaxDamagedFiles], and MoreDamagedFiles says that there may be others.
 	DamagedFiles     []format.Path
 	MoreDamagedFiles bool
 	// WriteProblem is why writes fail now.

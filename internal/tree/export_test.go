@@ -7,8 +7,11 @@ func (c *Committer) SetMaxStuck(changes int) {
 	c.maxStuck = changes
 }
 
+// WalkSet is a set of walks.
+type WalkSet map[*walk]bool
+
 // Walks adds to a set the walks that the scans have now. Each has listed a directory, or will.
-func (t *Tree) Walks(set map[any]bool) {
+func (t *Tree) Walks(set WalkSet) {
 	t.scans.mu.Lock()
 	defer t.scans.mu.Unlock()
 	for _, s := range t.scans.list {

@@ -182,7 +182,7 @@ func TestAReaderThatSkipsFilesDoesNotHaveTheirDirectoryListedAllTheTime(t *testi
 	memvolume.Run(t, defaultCode, func(t *testing.T, v *volume) {
 		s := newSmallTree(v, "tree", 1, 3000)
 		s.rewrite(s.files...)
-		files, walks := s.inOrder("tar", s.top), map[any]bool{}
+		files, walks := s.inOrder("tar", s.top), tree.WalkSet{}
 		for five := range slices.Chunk(files, 5) {
 			s.read(five[0])
 			v.Tree.Walks(walks)

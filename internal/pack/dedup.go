@@ -154,7 +154,16 @@ func (s *Store) isSafe(ctx context.Context, id meta.ID) bool {
 	return intact >= max(minFragmentsOf(c.code), s.fragmentsHeldBy(c.code, takers))
 }
 
-// isPresent reports whether a fragment can be opened now. It reads none of it.
+// isPresent reports whether the last byte of a fragment can be read now, and notes it if the fragment ends earlier.
 func (s *Store) isPresent(ctx context.Context, f meta.Fragment) bool {
-	return s.readSpans(ctx, f, []peers.Span{{}}) == nil
+	last := []peers.Span{{Offset: f.Size - 1, Data: make([]byte, 1)}}
+	if s.readSpans(ctx, f, last) != nil {
+		return false
+	}
+	short := len(last[0].Data) == 0
+	if short {
+		s.noteLoss(f, meta.Sighting{Present: true}) // a listing will tell how short
+		s.pool.Alert()
+	}
+	return !short
 }

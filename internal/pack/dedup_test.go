@@ -80,6 +80,7 @@ func TestDuplicateIsStoredAgainUnlessItsPackIsSafe(t *testing.T) {
 		"nothing":                             {nil, reused},
 		"a peer is away":                      {steps{func(f *fixture, _ meta.Pack) { f.setAway(3) }}, reused},
 		"a fragment is gone":                  {steps{func(f *fixture, p meta.Pack) { f.remove(p.Fragments[3]) }}, moved},
+		"fragments are short":                 {steps{cutShort}, moved},
 		"a read has met short fragments":      {steps{cutShort, failRead}, moved},
 		"a scrub has met short fragments":     {steps{cutShort, audit}, moved},
 		"a fragment may not be read":          {steps{func(f *fixture, _ meta.Pack) { f.failPacks(3, mempeer.Read, fs.ErrPermission) }}, moved},
@@ -130,5 +131,13 @@ func TestDuplicatesAreNotReadBack(t *testing.T) {
 		expect.NoError(t, err)
 		expect.Equal(t, "new packs", len(changes.Packs), 0)
 	})
-	expect.Equal(t, "bytes read", read, 0)
+	expect.Equal(t, "bytes read", read, 4) // the last of each fragment
+}
+
+func TestADuplicateNotesAShortFragment(t *testing.T) {
+	f := newFixture(t, rs, 4)
+	p, _ := f.write(5000, 5000)
+	f.edit(p.Fragments[3], func(data []byte) []byte { return data[:len(data)-1] })
+	f.commit(f.add(f.content[1]))
+	expect.Equal(t, "it counts as damaged", len(f.pack(p.ID).Fragments[3].BadBlocks) > 0, true)
 }

@@ -139,12 +139,12 @@ func (s *Store) isCurrent(f meta.Fragment) bool {
 	return slices.ContainsFunc(p.Fragments, func(other meta.Fragment) bool { return other.Generation == f.Generation })
 }
 
-// noteAbsent is told of a fragment that a read has not found.
-func (s *Store) noteAbsent(f meta.Fragment) {
+// noteLoss is told of a fragment that a read has not found, or has found short.
+func (s *Store) noteLoss(f meta.Fragment, seen meta.Sighting) {
 	if !f.Sighting().Present || !s.isCurrent(f) {
 		return
 	}
-	if err := s.db.NoteSightings([]meta.Fragment{f.Sighted(meta.Sighting{})}); err != nil {
+	if err := s.db.NoteSightings([]meta.Fragment{f.Sighted(seen)}); err != nil {
 		slog.Warn("cannot note that a fragment is missing", "err", err)
 	}
 	s.ForgetListing(f.Peer)

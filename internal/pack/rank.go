@@ -131,7 +131,7 @@ func (s *Store) slowLatencies(c *codedPack) (slow, verySlow time.Duration) {
 func (s *Store) noteNotFound(f meta.Fragment) {
 	if !s.wasNotFound(f) {
 		s.notFound.Add(f.Generation, time.Now())
-		s.noteAbsent(f)
+		s.noteLoss(f, meta.Sighting{})
 		s.pool.Alert()
 	}
 }

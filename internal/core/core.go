@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -58,6 +59,11 @@ func Open(ctx context.Context, dir string, options Options) (_ *Volume, err erro
 	t, err := tree.Open(r, options.WriteTimeout)
 	if err != nil {
 		return nil, errors.Join(err, r.Close(), lock.Close())
+	}
+	if !r.ReadOnly() {
+		if err := health.RestoreDamage(r); err != nil {
+			slog.Warn("duplicates may rely on damaged data until the next scrub", "err", err)
+		}
 	}
 	statedir.HandOver(dir)
 	return &Volume{lock: lock, repo: r, tree: t, upkeep: task.NewTurns()}, nil

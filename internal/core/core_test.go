@@ -13,6 +13,7 @@ import (
 	"github.com/rcfs/rcfs/internal/testbed/expect"
 	"github.com/rcfs/rcfs/internal/testbed/memvolume"
 	"github.com/rcfs/rcfs/internal/tree"
+	"github.com/rcfs/rcfs/meta"
 )
 
 func TestMain(m *testing.M) {
@@ -76,4 +77,41 @@ func TestAVolumeHasOneMountAtATime(t *testing.T) {
 	end()
 	_, err = v.BeginMount()
 	expect.NoError(t, err)
+}
+
+func TestDuplicatesDistrustWhatAScrubFoundBeforeTheIndexWasLost(t *testing.T) {
+	for name, find := range map[string]func(*memvolume.Volume, meta.Pack, health.ScrubResults){
+		"a bad block": func(v *memvolume.Volume, p meta.Pack, _ health.ScrubResults) {
+			expect.NoError(v.T, v.Repo.Index().NoteBadBlocks(p.Fragments[0], []int{0}))
+		},
+		"a mismatch": func(_ *memvolume.Volume, p meta.Pack, found health.ScrubResults) { found.Mismatches[p.ID] = nil },
+	} {
+		t.Run(name, func(t *testing.T) {
+			memvolume.Run(t, memvolume.Config{}, func(t *testing.T, stored *memvolume.Volume) {
+				content := memvolume.Random(1, 5000)
+				stored.Create("file", content)
+				stored.Sync()
+				ino := stored.Stat("file").Ino
+				before, err := stored.Repo.Index().PacksOf(ino)
+				expect.NoError(t, err)
+				p, err := stored.Repo.Index().Pack(before[0])
+				expect.NoError(t, err)
+				found, err := health.LoadScrubResults(stored.Repo)
+				expect.NoError(t, err)
+				find(stored, p, found)
+				expect.NoError(t, health.SaveScrubResults(stored.Repo, found))
+				stored.Close()
+				expect.NoError(t, os.Remove(statedir.IndexFile.In(stored.Dir)))
+
+				v, err := Open(t.Context(), stored.Dir, Options{Options: stored.Options()})
+				expect.NoError(t, err)
+				defer func() { expect.NoError(t, v.Close()) }()
+				expect.NoError(t, v.Tree().Write(ino, 0, content))
+				expect.NoError(t, v.Pending().Flush())
+				after, err := v.Repo().Index().PacksOf(ino)
+				expect.NoError(t, err)
+				expect.Equal(t, "stored again", after[0] != p.ID, true)
+			})
+		})
+	}
 }

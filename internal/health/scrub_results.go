@@ -1,6 +1,7 @@
 package health
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -105,6 +106,26 @@ func LoadScrubResults(r *repo.Repo) (ScrubResults, error) {
 		}
 	}
 	return found, nil
+}
+
+// RestoreDamage notes in the index what scrubs have found, in case it has been rebuilt since, or they were those of
+// an rcfs that kept mismatches only in the file. Duplicates go by the index alone, so it comes before any write.
+func RestoreDamage(r *repo.Repo) error {
+	if !statedir.ScrubResultsFile.Exists(r.Dir()) {
+		return nil
+	}
+	found, err := LoadScrubResults(r)
+	if err != nil {
+		return err
+	}
+	noted, err := r.Index().MismatchedPacks()
+	for _, pack := range noted {
+		delete(found.Mismatches, pack)
+	}
+	for pack := range found.Mismatches {
+		err = cmp.Or(err, r.Index().NoteMismatch(pack))
+	}
+	return err
 }
 
 // currentFragment reports whether a generation is still one of a pack's fragments.

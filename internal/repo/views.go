@@ -71,6 +71,7 @@ type Index interface {
 	UnauditedOn(peer meta.ID, after meta.Age, until int64, limit int) ([]meta.Age, error)
 	CountStale(peer meta.ID, total int, from, until int64) (int, error)
 	NoteBadBlocks(f meta.Fragment, blocks []int) error
+	NoteMismatch(pack meta.ID) error
 	ForgetUnaudited() error
 }
 

@@ -74,8 +74,8 @@ func (v *Volume) Status(ctx context.Context) (Status, error) {
 	return status, nil
 }
 
-// EachDamagedFile passes found every path that cannot be read in full, and those in snapshots last. It goes by the peers
-// as the last [Volume.Status] found them.
+// EachDamagedFile passes found every path that cannot be read in full, and those in snapshots last. It lists the peers
+// that the last [Volume.Status] found online, however large the volume is.
 func (v *Volume) EachDamagedFile(ctx context.Context, found func(Path)) error {
 	if err := v.checkOpen(); err != nil {
 		return err

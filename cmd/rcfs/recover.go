@@ -47,7 +47,7 @@ func runRecover(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return err
 	}
-	reply, err := run(c, statusOp, t, statusRequest{})
+	reply, err := run(c, statusOp, t, statusRequest{Whole: true})
 	if err != nil {
 		return err
 	}

@@ -56,7 +56,11 @@ func statusCommand() *cli.Command {
 }
 
 // statusRequest asks for the state of the volume, and of one file if Path is not empty.
-type statusRequest struct{ Path volume.Path }
+type statusRequest struct {
+	Path volume.Path
+	// Whole has a large volume listed too.
+	Whole bool
+}
 
 // statusReply is the state of the volume, and of the file if one was asked for.
 type statusReply struct {
@@ -70,7 +74,11 @@ type statusReply struct {
 
 var statusOp = control.NewOp("status", func(ctx context.Context, o *control.Owner, r statusRequest, _ repair.Progress) (statusReply, error) {
 	v := o.Volume()
-	status, err := v.Status(ctx)
+	check := health.Check
+	if r.Whole {
+		check = health.CheckWhole
+	}
+	status, err := check(ctx, v.Repo(), v.Tree())
 	if err != nil {
 		return statusReply{}, err
 	}

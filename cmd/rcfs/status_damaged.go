@@ -34,13 +34,16 @@ var damagedFilesOp = control.NewOp("damaged-files", func(ctx context.Context, o 
 		}
 	}
 	err = health.EachDamagedFile(ctx, v.Repo(), v.Tree(), func(path volume.Path) {
-		status.State = volume.Unavailable // the sample of a large volume may have shown it only now
+		status.State = volume.Unavailable // the listing of a large volume may have shown it only now
 		notice.WriteString(string(path) + "\x00")
 		if notice.Len() >= damagedFilesNotice {
 			send()
 		}
 	})
 	send()
+	if err == nil && status.Sampled && status.State == volume.Healthy { // the listing may have shown fragments to be missing
+		status, err = v.Status(ctx)
+	}
 	return damagedFilesReply{status.State}, cmp.Or(err, ctx.Err())
 })
 

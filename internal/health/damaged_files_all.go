@@ -11,6 +11,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/tree"
 	"github.com/rcfs/rcfs/meta"
@@ -63,10 +64,10 @@ func (d damagedInodes) add(pack meta.ID, lost meta.Range) error {
 	return nil
 }
 
-// EachDamagedFile passes found every path that cannot be read in full, once, and those in snapshots last. It goes
-// by the last probe of the peers, and keeps little in memory however many there are.
+// EachDamagedFile passes found every path that cannot be read in full, once, and those in snapshots last. It lists
+// the peers that were online at the last probe, and keeps little in memory however many there are.
 func EachDamagedFile(ctx context.Context, r *repo.Repo, t *tree.Tree, found func(format.Path)) error {
-	c, err := newChecker(ctx, r, t, r.Packs().Inventory)
+	c, err := newChecker(ctx, r, t, inventoryWithin(r, pack.Whole))
 	if err != nil {
 		return err
 	}

@@ -209,6 +209,33 @@ func TestWhatHasBeenMissedIsRememberedUntilItIsBack(t *testing.T) {
 	}
 }
 
+func TestOneLossIsASignOfOthersAfterItsFileIsGone(t *testing.T) {
+	runLarge(t, 300, 1, func(t *testing.T, v *volume) {
+		for _, file := range []string{"7.0", "8.0"} {
+			for peer := range 3 {
+				remove(v, peer, fragmentOf(v, file, peer))
+			}
+		}
+		_, err := health.CheckFile(t.Context(), v.Repo, v.Tree, "7.0")
+		expect.NoError(t, err)
+		v.Delete("7.0")
+		v.Sync()
+		v.Reopen()
+		expect.Equal(t, "damaged files", check(v, health.Unavailable, 0, health.Salvage).DamagedFiles, []format.Path{"8.0"})
+	})
+}
+
+func TestAllDamagedFilesIncludeThoseThatNoSampleHasShown(t *testing.T) {
+	runLarge(t, 60, 1, func(t *testing.T, v *volume) {
+		for peer := range 3 {
+			remove(v, peer, v.Fragments(peer)...)
+		}
+		count := 0
+		expect.NoError(t, health.EachDamagedFile(t.Context(), v.Repo, v.Tree, func(format.Path) { count++ }))
+		expect.Equal(t, "damaged files", count, 60)
+	})
+}
+
 func TestAMismatchThatAReadHasMetIsNotHealthy(t *testing.T) {
 	run(t, func(t *testing.T, v *volume) {
 		expect.NoError(t, v.Repo.Index().(*meta.DB).NoteMismatch(packOfFile(v).ID))

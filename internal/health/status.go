@@ -113,10 +113,28 @@ func newChecker(ctx context.Context, r *repo.Repo, t *tree.Tree, take func(conte
 	return c, nil
 }
 
+func inventoryWithin(r *repo.Repo, scope pack.Scope) func(context.Context) (*pack.Inventory, error) {
+	return func(ctx context.Context) (*pack.Inventory, error) { return r.Packs().TakeInventory(ctx, scope) }
+}
+
 // Check probes the peers and has a look at what they hold, and returns the state of the volume.
-func Check(ctx context.Context, r *repo.Repo, t *tree.Tree) (s Status, err error) {
+func Check(ctx context.Context, r *repo.Repo, t *tree.Tree) (Status, error) {
+	s, err := checkWithin(ctx, r, t, pack.Sample)
+	// One loss is a sign of others, also when its own file has been healed or deleted.
+	if err == nil && s.State == Healthy && s.Sampled && r.Packs().InDoubt() {
+		return checkWithin(ctx, r, t, pack.Doubted)
+	}
+	return s, err
+}
+
+// CheckWhole is [Check], but lists a large volume too.
+func CheckWhole(ctx context.Context, r *repo.Repo, t *tree.Tree) (Status, error) {
+	return checkWithin(ctx, r, t, pack.Whole)
+}
+
+func checkWithin(ctx context.Context, r *repo.Repo, t *tree.Tree, scope pack.Scope) (s Status, err error) {
 	r.Peers().Probe(ctx)
-	c, err := newChecker(ctx, r, t, r.Packs().Inventory)
+	c, err := newChecker(ctx, r, t, inventoryWithin(r, scope))
 	if err != nil {
 		return s, err
 	}

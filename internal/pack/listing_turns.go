@@ -97,6 +97,13 @@ func (s *Store) ForgetListing(peer meta.ID) {
 	}
 }
 
+// InDoubt reports whether an inventory with the scope [Doubted] would list a directory of a large volume.
+func (s *Store) InDoubt() bool {
+	return slices.ContainsFunc(s.pool.Online(), func(peer *pool.Peer) bool {
+		return slices.ContainsFunc(s.listings.get(peer.ID), func(d dirListing) bool { return d.Doubted })
+	})
+}
+
 // ListingDue reports whether an inventory with the scope [Due] would list a directory of a large volume.
 func (s *Store) ListingDue() bool {
 	small, _ := s.IsSmall()

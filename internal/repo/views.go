@@ -151,6 +151,7 @@ type Packs interface {
 	TakeInventory(ctx context.Context, scope pack.Scope) (*pack.Inventory, error)
 	InventoryOf(ctx context.Context, packs []meta.Pack) (*pack.Inventory, error)
 	IsSmall() (bool, error)
+	InDoubt() bool
 	ListingDue() bool
 	ListedWhole(peer meta.ID) time.Time
 	ForgetListing(peer meta.ID)

@@ -179,6 +179,21 @@ func TestAnEmptiedPeerOrDirectoryIsNoticedAtOnce(t *testing.T) {
 	})
 }
 
+// A refill goes through the packs in the order of their ids.
+func TestEverySampleShowsAPeerThatIsHalfRefilled(t *testing.T) {
+	runLarge(t, 300, 1, func(t *testing.T, v *volume) {
+		restore := v.Disk(0).Save()
+		for range 12 {
+			remove(v, 0, slices.DeleteFunc(v.Fragments(0), func(name string) bool { return path.Base(name) < "4" })...)
+			check(v, health.Degraded, 1, health.Scrub)
+			restore()
+			s, err := health.CheckWhole(t.Context(), v.Repo, v.Tree)
+			expect.NoError(t, err)
+			expect.Equal(t, "the state once all is back", s.State, health.Healthy)
+		}
+	})
+}
+
 func TestWhatHasBeenMissedIsRememberedUntilItIsBack(t *testing.T) {
 	for name, look := range map[string]func(*volume){
 		"a listing": listWhole,

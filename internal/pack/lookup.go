@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"log/slog"
+	"math"
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/fragment"
@@ -24,20 +25,21 @@ const (
 	parallelSightings = 16
 )
 
-// pickPacks returns a random sample of the packs.
+// pickPacks returns a random sample of the packs. Their ids are evenly spread, since a refill or a copy that was
+// interrupted has gone in that order.
 func (s *Store) pickPacks() (sample []meta.Pack, _ error) {
 	from := meta.NewID()
-	ids, err := s.db.PackIDs(from, sampleWindow)
-	if err != nil {
-		return nil, err
-	}
-	picked := map[string]bool{}
-	for _, id := range ids {
-		if picked[DirOf(id)] {
+	for i, dir := range pool.PackDirs {
+		ids, err := s.db.PackIDs((from+meta.ID(i)*(math.MaxInt64/meta.ID(len(pool.PackDirs))))%math.MaxInt64, sampleWindow)
+		if err != nil {
+			return nil, err
+		}
+		first := slices.IndexFunc(ids, func(id meta.ID) bool { return DirOf(id) == dir })
+		if first < 0 {
 			continue
 		}
-		if p, err := s.db.Pack(id); err == nil {
-			sample, picked[DirOf(id)] = append(sample, p), true
+		if p, err := s.db.Pack(ids[first]); err == nil {
+			sample = append(sample, p)
 		} else if !errors.Is(err, meta.ErrNotFound) {
 			return nil, err
 		}

@@ -112,46 +112,64 @@ func (w *Writer) reuseAll(ctx context.Context, b *batch, known map[meta.ID][]*it
 	task.Limited(parallelLookups, pinned, func(id meta.ID) { w.reuse(ctx, id, known[id]) })
 }
 
+// duplicateUse is what to do with content that a pack has already.
+type duplicateUse int
+
+const (
+	// shareChunk uses the stored chunk.
+	shareChunk duplicateUse = iota
+	// moveChunk uploads the content under the id of the stored chunk, which heals every file and snapshot that has it.
+	moveChunk
+	// storeTwice uploads it as a new chunk.
+	storeTwice
+)
+
 // reuse gives items the places that their content has in a pinned pack, if that is as safe as a new one.
-//
-// Otherwise each item gets the id of its stored chunk, and is uploaded. That moves the chunk to the new pack,
-// which heals every file and snapshot that has it.
+// Otherwise it leaves them to be uploaded.
 func (w *Writer) reuse(ctx context.Context, id meta.ID, items []*item) {
-	safe := w.store.isSafe(ctx, id)
+	use := w.store.useOfDuplicates(ctx, id)
 	for _, it := range items {
 		old, err := w.store.db.ChunkWith(it.chunk.Hash) // it may have moved before the pin
 		it.existing = old
 		switch {
 		case err != nil || old.Pack != id:
-		case safe:
+		case use == shareChunk:
 			it.chunk = old
-		default:
+		case use == moveChunk:
 			it.chunk.ID = old.ID
 		}
 	}
 }
 
-// isSafe reports whether a pack has as many fragments in reach as a new one in its code would get, with no known
+// useOfDuplicates shares a pack that has as many fragments in reach as a new one in its code would get, with no known
 // damage. It reads no chunk, and leaves it to the scrubber to find rot.
-func (s *Store) isSafe(ctx context.Context, id meta.ID) bool {
+func (s *Store) useOfDuplicates(ctx context.Context, id meta.ID) duplicateUse {
 	c, err := s.find(id)
 	if err != nil {
-		return false
+		return moveChunk
 	}
 	if mismatched, err := s.db.Mismatched(id); err != nil || mismatched {
-		return false
+		return moveChunk
 	}
-	intact := 0
-	for _, ok := range task.Each(c.Fragments, func(f meta.Fragment) bool { return len(f.BadBlocks) == 0 && s.isPresent(ctx, f) }) {
-		if ok {
+	intact, away := 0, 0
+	for i, ok := range task.Each(c.Fragments, func(f meta.Fragment) bool { return len(f.BadBlocks) == 0 && s.isPresent(ctx, f) }) {
+		if f := c.Fragments[i]; ok {
 			intact++
+		} else if peer := s.pool.Peer(f.Peer); peer != nil && !peer.Online() && len(f.BadBlocks) == 0 {
+			away++
 		}
 	}
 	takers := s.pool.Writable()
 	if s.allowDegraded {
 		takers = slices.DeleteFunc(takers, func(peer *pool.Peer) bool { return peer.Status().State == pool.Full })
 	}
-	return intact >= max(minFragmentsOf(c.code), s.fragmentsHeldBy(c.code, takers))
+	switch fresh := max(minFragmentsOf(c.code), s.fragmentsHeldBy(c.code, takers)); {
+	case intact >= fresh:
+		return shareChunk
+	case intact >= c.code.K() && intact+away > fresh: // a move would take fragments from the files that have the chunk
+		return storeTwice
+	}
+	return moveChunk
 }
 
 // isPresent reports whether the last byte of a fragment can be read now, and notes it if the fragment ends earlier.

@@ -119,6 +119,17 @@ func TestDuplicateDoesNotRestOnPeersThatAreAwayIfOthersCanTakeIt(t *testing.T) {
 	expect.Equal(t, "its fragments", countPlaced(f.pack(place.Pack)), 4)
 }
 
+func TestDuplicateDoesNotMoveAChunkToFewerFragments(t *testing.T) {
+	f := newFixture(t, rs, 5)
+	p, old := f.write(5000)
+	for _, stored := range p.Fragments[:2] {
+		f.diskOf(stored).SetAway(true)
+	}
+	place := f.commit(f.add(f.content[1]))[0]
+	expect.Equal(t, "its fragments", countPlaced(f.pack(place.Pack)), 3)
+	expect.Equal(t, "stored twice", place.Pack != p.ID && place.ID != old[0].ID, true)
+}
+
 func TestDuplicatesAreNotReadBack(t *testing.T) {
 	f := newFixture(t, rc, 4)
 	f.write(twoStripes...)

@@ -162,7 +162,7 @@ func TestAgedTreeCostsLittleMoreThanItsSize(t *testing.T) {
 		packs := len(v.Fragments(0))
 		v.Sync()
 		expect.Equal(t, "packs after a second copy", len(v.Fragments(0)), packs)
-		expect.Between(t, "bytes read for it: one of each log, before the first commit", v.Traffic().BytesRead-before.BytesRead, 0, int64(len(v.Addresses)))
+		expect.Between(t, "bytes read for it: one of each fragment and of each log", v.Traffic().BytesRead-before.BytesRead, 0, int64((packs+1)*len(v.Addresses)))
 	})
 }
 

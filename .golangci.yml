@@ -130,6 +130,7 @@ linters:
           allow:
             - github.com/rcfs/rcfs/internal/advice$
             - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/statedir$
             - github.com/rcfs/rcfs/internal/journal$
             - github.com/rcfs/rcfs/internal/pool$
             - github.com/rcfs/rcfs/internal/chunk$

@@ -17,6 +17,11 @@ var (
 	ErrNewer = errors.New("the index has a newer format")
 )
 
+const (
+	writerCache = "-16384" // in KiB
+	idleReaders = 8
+)
+
 // querier is the pool of readers, or a transaction that sees one state of the index.
 type querier interface {
 	Query(query string, args ...any) (*sql.Rows, error)
@@ -60,14 +65,14 @@ func connect(uri string, files *checked.Files) (c *connections, err error) {
 	// connection, since database/sql has one.
 	uri += "&_busy_timeout=60000&_stmt_cache_size=128&_mutex=no&_synchronous=NORMAL"
 	c = &connections{files: files}
-	if c.writer, err = sql.Open("sqlite3", uri+"&_journal_mode=WAL&_txlock=immediate&_foreign_keys=on&_cache_size=-16384"); err != nil {
+	if c.writer, err = sql.Open("sqlite3", uri+"&_journal_mode=WAL&_txlock=immediate&_foreign_keys=on&_cache_size="+writerCache); err != nil {
 		return nil, err
 	}
 	c.writer.SetMaxOpenConns(1)
 	if c.readers, err = sql.Open("sqlite3", uri+"&_query_only=on"); err != nil {
 		return nil, errors.Join(err, c.writer.Close())
 	}
-	c.readers.SetMaxIdleConns(8)
+	c.readers.SetMaxIdleConns(idleReaders)
 	return c, nil
 }
 

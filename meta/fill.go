@@ -1,10 +1,13 @@
 package meta
 
-import "database/sql"
+import (
+	"database/sql"
+	"fmt"
+)
 
 // Fill runs work, which applies many commits to an index that nothing else uses yet. It is quicker than
-// applying them alone, since what only the users of the index need is made once, at the end. After
-// an error the index must be discarded.
+// applying them alone: pages are written without a WAL, and what only the users of the index need is made once,
+// at the end. After an error or a crash the index must be discarded.
 func (db *DB) Fill(work func() error) error {
 	update := func(filling bool, change func(*applier)) error {
 		db.writing.Lock()
@@ -18,14 +21,34 @@ func (db *DB) Fill(work func() error) error {
 			return a.err
 		})
 	}
-	if err := update(true, func(a *applier) { a.exec(`DROP INDEX ` + hashLookup) }); err != nil {
+	c := db.open.Load()
+	if err := c.setWriting(`journal_mode = MEMORY`, `synchronous = OFF`, `cache_size = -65536`, `threads = 1`); err != nil {
+		return err
+	}
+	if err := update(true, func(a *applier) { a.dropLookups(); a.makeLookups() }); err != nil {
 		return err
 	}
 	if err := work(); err != nil {
 		return err
 	}
-	return update(false, func(a *applier) {
-		a.makeLookups()
-		a.recountStale()
-	})
+	if err := update(false, func(a *applier) { a.makeLookups(); a.recountStale() }); err != nil {
+		return err
+	}
+	if err := c.setWriting(`journal_mode = WAL`, `synchronous = NORMAL`, `cache_size = `+writerCache, `threads = 0`); err != nil {
+		return err
+	}
+	// The first write to a WAL makes the pages before it durable, with their sums.
+	return update(false, func(a *applier) { a.exec(fmt.Sprintf("PRAGMA user_version = %d", schemaVersion)) })
+}
+
+// setWriting runs pragmas on the writer. It first closes the readers, which would keep it from changing its journal.
+func (c *connections) setWriting(pragmas ...string) error {
+	c.readers.SetMaxIdleConns(0)
+	defer c.readers.SetMaxIdleConns(idleReaders)
+	for _, pragma := range pragmas {
+		if _, err := c.writer.Exec(`PRAGMA ` + pragma); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -2,6 +2,7 @@ package meta
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -54,11 +55,11 @@ var lookups = map[string]string{
 	"dead_extents":     `extents (ino, start, died, born) WHERE died > 0`,
 	"entries_by_ino":   `entries (ino, died)`,
 	"extents_by_chunk": `extents (chunk, length)`,
-	hashLookup:         `chunks (` + hashPrefix + `)`,
+	"chunks_by_hash":   `chunks (` + hashPrefix + `)`,
 }
 
-// No commit needs this one, and it is the only one in which the rows of a commit do not lie together.
-const hashLookup = "chunks_by_hash"
+// Applying a commit needs only these of them.
+var lookupsOfCommits = []string{"entries_by_ino", "extents_by_chunk"}
 
 // Without these figures SQLite would take "died = 0" to select a few rows, and scan the current tree for them.
 // Each is a number of rows, and then how many share the first column of the key, the first two, and so on.
@@ -75,7 +76,7 @@ ANALYZE sqlite_schema;
 // makeLookups makes those that are missing, or leaves some to the end of a [DB.Fill].
 func (a *applier) makeLookups() {
 	for name, definition := range lookups {
-		if a.upgraded && (!a.filling || name != hashLookup) {
+		if a.upgraded && (!a.filling || slices.Contains(lookupsOfCommits, name)) {
 			a.exec(`CREATE INDEX IF NOT EXISTS ` + name + ` ON ` + definition)
 		}
 	}

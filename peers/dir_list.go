@@ -58,11 +58,15 @@ func nextEntry(dir *os.File) (Object, error) {
 	if entries[0].IsDir() {
 		return Object{Name: entries[0].Name(), Dir: true}, nil
 	}
-	info, err := entries[0].Info()
-	if err != nil {
-		return unexamined(entries[0].Name(), err)
+	// The entry's own Info would walk the whole path.
+	name, stat := entries[0].Name(), unix.Stat_t{}
+	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
+		err = unix.Fstatat(int(dir.Fd()), name, &stat, unix.AT_SYMLINK_NOFOLLOW)
 	}
-	return objectOf(info), nil
+	if err != nil {
+		return unexamined(name, &fs.PathError{Op: "lstat", Path: path.Join(dir.Name(), name), Err: err})
+	}
+	return Object{Name: name, Size: stat.Size}, nil
 }
 
 // unexamined describes an entry whose lstat failed, unless the failure is not the entry's own.

@@ -110,9 +110,13 @@ func (l listing) commits() iter.Seq[meta.Commit] {
 
 // newest returns the zero value if there is no record.
 func (l listing) newest() (newest commitName) {
-	for c := range l.commits() {
-		if nameOf(c).after(newest) {
-			newest = nameOf(c)
+	var last string // the names of records sort as their commits do
+	for name := range l {
+		if name <= last {
+			continue
+		}
+		if c, ok := parseRecordName(name); ok {
+			newest, last = nameOf(c), name
 		}
 	}
 	return newest

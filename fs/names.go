@@ -10,7 +10,10 @@ import (
 )
 
 func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
-	if ino := f.writeback.Load().resolve(in, name); ino != 0 {
+	if ino, first := f.writeback.Load().resolve(in, name); ino != 0 {
+		if !first {
+			return fuse.ENOENT // after any other error, newer kernels keep the alias
+		}
 		n, err := f.tree.Stat(ino)
 		defer out.SetEntryTimeout(0)
 		return f.entry(n, err, out)

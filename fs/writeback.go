@@ -33,23 +33,24 @@ type writeback struct {
 	thread atomic.Uint32 // the child's, as requests name it
 
 	mu      sync.Mutex
-	offered map[uint64]bool // may be looked up by their aliases, once
+	offered map[uint64]bool // true until they are looked up by their aliases
 	synced  map[uint64]bool
 }
 
-// resolve returns the inode whose alias a lookup asks for, or 0.
-func (w *writeback) resolve(in *fuse.InHeader, name string) uint64 {
+// resolve returns the inode whose alias a lookup asks for, or 0, and whether that is the first such lookup.
+func (w *writeback) resolve(in *fuse.InHeader, name string) (ino uint64, first bool) {
 	if w == nil || len(name) <= tree.MaxName || in.NodeId != tree.RootIno || int(in.Uid) != os.Geteuid() {
-		return 0
+		return 0, false
 	}
-	ino, _ := strconv.ParseUint(name, 10, 64) // 0 is never offered
+	ino, _ = strconv.ParseUint(name, 10, 64) // 0 is never offered
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if !w.offered[ino] {
-		return 0
+	first, offered := w.offered[ino]
+	if !offered {
+		return 0, false
 	}
-	delete(w.offered, ino)
-	return ino
+	w.offered[ino] = false
+	return ino, first
 }
 
 // sent reports whether a request comes from the child's own thread.

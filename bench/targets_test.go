@@ -122,9 +122,9 @@ func benchTargets() []score.Target {
 		bound(indexPerFile, atMost, 250),
 
 		bound(nightsFetched, atMost, 2.5),
-		bound(copyReadBack, atMost, 0.01),
+		bound(copyReadBack, atMost, 0),
 		bound(copyStored, atMost, 3),
-		bound(imageReadBack, atMost, 0.01),
+		bound(imageReadBack, atMost, 0),
 		bound(coldFetched, atMost, 64),
 		bound(coldRepaired, atMost, 64),
 		bound(readRequests, atMost, 2),

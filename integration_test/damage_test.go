@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"syscall"
 	"testing"
 )
 
@@ -161,17 +160,8 @@ func TestRandomHarmNeverGivesWrongBytes(t *testing.T) {
 		} else {
 			flip(t, path, random.Float64(), random.Float64(), random.Float64())
 		}
-		v.mount("--read-only")
-		for name, size := range c {
-			switch got, err := os.ReadFile(v.path(name)); {
-			case errors.Is(err, syscall.EIO):
-				refused++
-			case err != nil || !bytes.Equal(got, randomBytes(name, size)):
-				t.Fatalf("%s has the wrong content, or the error %v", name, err)
-			default:
-				right++
-			}
-		}
+		refusals := v.mount("--read-only").countRefusals(c)
+		right, refused = right+len(c)-refusals, refused+refusals
 		v.unmount()
 	}
 	if right < 5*len(c) || refused == 0 {

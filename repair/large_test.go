@@ -94,7 +94,7 @@ func packsRead(t *testing.T, k *Keeper) (packs int) {
 	p := k.newPass(patient, nil)
 	p.background, p.byAge, p.dueUntil, p.sampled = true, true, time.Now().Add(-interval/4*3).Unix(), p.sampledPeers(interval)
 	p.options.DeadAfter = 0
-	inv, err := k.repo.Packs().Inventory(t.Context())
+	inv, err := k.repo.Packs().TakeInventory(t.Context(), pack.Sample)
 	check(t, err)
 	sources, err := p.troubled(t.Context(), inv)
 	check(t, err)

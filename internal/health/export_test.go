@@ -3,6 +3,7 @@ package health
 import (
 	"context"
 
+	"github.com/rcfs/rcfs/internal/pack"
 	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/tree"
 	"github.com/rcfs/rcfs/meta"
@@ -13,7 +14,7 @@ const FewLosses = 40
 
 // PacksRead returns how many packs a status judges one by one, and how many inodes it looks up to name files.
 func PacksRead(ctx context.Context, r *repo.Repo, t *tree.Tree) (packs, inodes int, _ error) {
-	c, err := newChecker(ctx, r, t, r.Packs().Inventory)
+	c, err := newChecker(ctx, r, t, inventoryWithin(r, pack.Sample))
 	if err != nil {
 		return 0, 0, err
 	}

@@ -97,7 +97,7 @@ func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path
 // inventoryOf lists a small volume. Of a large one it looks up some packs, spread evenly over those that it is given.
 func inventoryOf(ctx context.Context, r *repo.Repo, ids []meta.ID) (*pack.Inventory, error) {
 	if small, err := r.Packs().IsSmall(); err != nil || small {
-		return r.Packs().Inventory(ctx)
+		return r.Packs().TakeInventory(ctx, pack.Sample)
 	}
 	packs := make([]meta.Pack, min(len(ids), packsLookedUp))
 	for i := range packs {

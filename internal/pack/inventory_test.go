@@ -12,7 +12,7 @@ import (
 
 func (f *fixture) inventory() *Inventory {
 	f.t.Helper()
-	inv, err := f.Inventory(f.t.Context())
+	inv, err := f.TakeInventory(f.t.Context(), Sample)
 	expect.NoError(f.t, err)
 	return inv
 }

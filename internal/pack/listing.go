@@ -34,11 +34,6 @@ const (
 	Whole
 )
 
-// Inventory is [Store.TakeInventory] at a cost that does not grow with a large volume.
-func (s *Store) Inventory(ctx context.Context) (*Inventory, error) {
-	return s.TakeInventory(ctx, Sample)
-}
-
 // TakeInventory compares the index with the peers that were online at their last probe. It lists all of a small volume,
 // and looks at a large one as far as scope says. In a context of [pool.InBackground], it may go by what a bucket showed earlier.
 func (s *Store) TakeInventory(ctx context.Context, scope Scope) (*Inventory, error) {

@@ -10,7 +10,7 @@
 // others in packs. A [Store] does all else:
 //
 //   - It reads chunks from the fastest peers that have good blocks ([Store.ReadChunk], [Store.Prefetch]).
-//   - It checks that fragments are there ([Store.Inventory]), are as they were stored
+//   - It checks that fragments are there ([Store.TakeInventory]), are as they were stored
 //     ([Store.Verify]), and encode the right bytes ([Store.Audit]).
 //   - It makes new fragments ([Store.Regenerate], [Store.Copy]) and new packs ([Store.Repack]).
 //   - It keeps packs that uncommitted changes need from being deleted ([Store.Pin], [Store.BlockPins]).

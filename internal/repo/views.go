@@ -147,7 +147,6 @@ type Packs interface {
 	ReadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 	Prefetch(ctx context.Context, chunks []meta.Chunk)
 
-	Inventory(ctx context.Context) (*pack.Inventory, error)
 	TakeInventory(ctx context.Context, scope pack.Scope) (*pack.Inventory, error)
 	InventoryOf(ctx context.Context, packs []meta.Pack) (*pack.Inventory, error)
 	IsSmall() (bool, error)

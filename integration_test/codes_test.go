@@ -103,7 +103,7 @@ func TestCodesSurviveLossesAndReplacement(t *testing.T) {
 		between(t, "download", v.scrub("healthy").Share(), 0.3, 1.03)
 
 		// One peer is replaced after its loss, and one while it is there.
-		check(t, os.RemoveAll(v.dirs[0]))
+		v.destroy(0)
 		for peer := range 2 {
 			v.ok("peer", "replace", v.peers[peer], v.peers[peer]+"new")
 			v.peers[peer], v.dirs[peer] = v.peers[peer]+"new", v.dirs[peer]+"new"

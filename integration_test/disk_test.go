@@ -92,7 +92,7 @@ func TestSwappedDisksAreRecognised(t *testing.T) {
 func TestForeignPeerIsLeftAlone(t *testing.T) {
 	t.Parallel()
 	v, other := newVolume(t).store(onePack), newVolume(t)
-	check(t, os.RemoveAll(v.dirs[0]))
+	v.destroy(0)
 	tool(t, "mv", other.dirs[0], v.dirs[0])
 	before := files(t, v.dirs[0])
 	v.store(content{"later": mib}).scrub("degraded")

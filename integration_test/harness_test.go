@@ -172,6 +172,11 @@ func (v *volume) wipe(peer int) {
 	v.driver().Wipe(peer)
 }
 
+func (v *volume) destroy(peer int) {
+	v.t.Helper()
+	v.driver().Destroy(peer)
+}
+
 func (v *volume) hide(peers ...int) (restore func()) {
 	v.t.Helper()
 	return v.driver().Hide(peers...)

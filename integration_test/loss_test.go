@@ -60,7 +60,7 @@ func TestAnyTwoPeersMayBeGoneAlsoAfterManyRepairs(t *testing.T) {
 		if peer := random.IntN(6); round%2 == 0 {
 			v.wipe(peer)
 		} else {
-			check(t, os.RemoveAll(v.dirs[peer]))
+			v.destroy(peer)
 		}
 		between(t, "fragments repaired", v.scrub("healthy").FragmentsRepaired, 1, 3)
 	}

@@ -1,7 +1,6 @@
 package integration
 
 import (
-	"os"
 	"path/filepath"
 	"testing"
 )
@@ -17,7 +16,7 @@ func (v *volume) peersAsFiles() jobPeers {
 	return jobPeers{
 		usage:   func(peer int) (int, int64) { return usage(v.t, v.dirs[peer]) },
 		wipe:    v.wipe,
-		destroy: func(peer int) { check(v.t, os.RemoveAll(v.dirs[peer])) },
+		destroy: v.destroy,
 		refill:  func(int) report { return v.scrub("healthy", "--quick") },
 	}
 }

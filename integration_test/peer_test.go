@@ -53,7 +53,7 @@ func TestLifeOfAPeerWhileMounted(t *testing.T) {
 	equal(t, "fragments copied", v.report("peer", "replace", v.peers[0], v.peers[6]).FragmentsMoved, 28)
 	v.drop(0)
 
-	check(t, os.RemoveAll(v.dirs[0]))
+	v.destroy(0)
 	h.add(v, "eighth")
 	equal(t, "fragments regenerated", v.report("peer", "replace", v.peers[0], v.peers[6]).FragmentsRepaired, 28)
 	v.drop(0)

@@ -91,7 +91,7 @@ func TestS3PeerIsRefilledOnlyInItsOwnBucket(t *testing.T) {
 
 	// Emptied under a mount, it must not come to look like a peer by taking the next commit.
 	v.mount().write(content{"empty": 0, "small0": c["small0"]})
-	check(t, os.RemoveAll(v.dirs[0]))
+	v.destroy(0)
 	c["later"] = mib
 	v.write(content{"later": mib}).unmount()
 	contains(t, problem(), "its directory is gone")

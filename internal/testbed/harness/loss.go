@@ -1,9 +1,11 @@
 package harness
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 
 	"github.com/rcfs/rcfs/internal/testbed/expect"
 )
@@ -14,8 +16,25 @@ func (v *Volume) Wipe(peer int) {
 	entries, err := os.ReadDir(v.Dirs[peer])
 	expect.NoError(v.T, err)
 	for _, entry := range entries {
-		expect.NoError(v.T, os.RemoveAll(filepath.Join(v.Dirs[peer], entry.Name())))
+		v.removeAll(filepath.Join(v.Dirs[peer], entry.Name()))
 	}
+}
+
+// Destroy deletes a peer's directory.
+func (v *Volume) Destroy(peer int) {
+	v.T.Helper()
+	v.removeAll(v.Dirs[peer])
+}
+
+// removeAll is [os.RemoveAll] for a directory into which a mount may put an object meanwhile.
+func (v *Volume) removeAll(dir string) {
+	v.T.Helper()
+	var err error
+	expect.Eventually(v.T, dir+" is empty", func() bool {
+		err = os.RemoveAll(dir)
+		return !errors.Is(err, syscall.ENOTEMPTY)
+	})
+	expect.NoError(v.T, err)
 }
 
 // Hide takes peers away until the result is called.

@@ -6,8 +6,10 @@ import (
 	"flag"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 )
 
@@ -35,10 +37,11 @@ func sample() content {
 	return c
 }
 
+// write goes in the order of the names, so that each file has the same place in its pack in every run.
 func (v *volume) write(c content) *volume {
 	v.t.Helper()
-	for name, size := range c {
-		check(v.t, writeNoise(v.path(name), int64(size)))
+	for _, name := range slices.Sorted(maps.Keys(c)) {
+		check(v.t, writeNoise(v.path(name), int64(c[name])))
 	}
 	v.ok("sync")
 	return v

@@ -94,7 +94,7 @@ func (s *Store) prefetch(ctx context.Context, cr *columnRead, downloads []*downl
 	var mu sync.Mutex
 	var wrong []*download
 	task.Limited(chunk.Workers, downloads, func(d *download) {
-		content, err := s.unpackFrom(decoded, d.chunk)
+		content, err := s.unpack(d.chunk, decoded.bytesOf(d.chunk))
 		if err == nil {
 			s.finishPrefetch(d, content, nil)
 			return

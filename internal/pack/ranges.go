@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"sort"
@@ -99,4 +100,9 @@ func (all segments) parts(r meta.Range) (parts [][]byte) {
 		parts = append(parts, s.data[max(r.Start-s.offset, 0):min(r.End, s.end())-s.offset])
 	}
 	return parts
+}
+
+// bytesOf returns a copy of a chunk's stored bytes.
+func (all segments) bytesOf(chunk meta.Chunk) []byte {
+	return bytes.Join(all.parts(rangeOf(chunk)), nil)
 }

@@ -1,7 +1,6 @@
 package pack
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -39,6 +38,15 @@ func (s *Store) ReadChunk(ctx context.Context, chunk meta.Chunk) ([]byte, error)
 
 // readFromColumns fetches no more than a chunk needs, and fails at any sign of damage.
 func (s *Store) readFromColumns(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
+	stored, err := s.storedFromColumns(ctx, chunk)
+	if err != nil {
+		return nil, err
+	}
+	return s.unpack(chunk, stored)
+}
+
+// storedFromColumns returns the stored bytes of a chunk, unchecked.
+func (s *Store) storedFromColumns(ctx context.Context, chunk meta.Chunk) ([]byte, error) {
 	cr, err := s.newColumnRead([]meta.Chunk{chunk})
 	if err != nil {
 		return nil, err
@@ -47,11 +55,7 @@ func (s *Store) readFromColumns(ctx context.Context, chunk meta.Chunk) ([]byte, 
 	if err != nil {
 		return nil, err
 	}
-	return s.unpackFrom(decoded, chunk)
-}
-
-func (s *Store) unpackFrom(decoded segments, chunk meta.Chunk) ([]byte, error) {
-	return s.unpack(chunk, bytes.Join(decoded.parts(rangeOf(chunk)), nil))
+	return decoded.bytesOf(chunk), nil
 }
 
 // readFromBlocks decodes the stripes of a chunk from whole blocks. Their tags show where any damage is, so it

@@ -107,7 +107,7 @@ func TestColumnsGiveAnyChunksWithAnyPeersAway(t *testing.T) {
 					decoded, err := cr.run(t.Context()) // with no whole blocks to fall back on
 					expect.NoError(t, err)
 					for _, c := range some {
-						_, err := f.unpackFrom(decoded, c)
+						_, err := f.unpack(c, decoded.bytesOf(c))
 						expect.NoError(t, err)
 					}
 				}

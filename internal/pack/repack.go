@@ -72,8 +72,8 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 			return 0, err
 		}
 		for _, chunk := range live {
-			stored := c.bytesOf(chunk.Chunk, stripes)
-			if content, err := s.unpack(chunk.Chunk, bytes.Clone(stored)); err != nil {
+			stored, content, err := s.salvage(ctx, chunk.Chunk, c.bytesOf(chunk.Chunk, stripes))
+			if err != nil {
 				unreadable++
 			} else if isWhole(chunk) {
 				chunk.Pack = 0
@@ -87,6 +87,19 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 		return unreadable, nil
 	}
 	return unreadable, w.storeAndCommit(saved, &changes, r.Commit)
+}
+
+// salvage returns the stored bytes of a chunk and its content. If what its stripes gave is not right, it tries
+// the chunk's own columns, which may be whole in a stripe that is lost.
+func (s *Store) salvage(ctx context.Context, chunk meta.Chunk, fromStripes []byte) (stored, content []byte, err error) {
+	if content, err = s.unpack(chunk, bytes.Clone(fromStripes)); err == nil {
+		return fromStripes, content, nil
+	}
+	if stored, err = s.storedFromColumns(ctx, chunk); err != nil {
+		return nil, nil, err
+	}
+	content, err = s.unpack(chunk, bytes.Clone(stored))
+	return stored, content, err
 }
 
 func repackRoom(peer *pool.Peer) int64 {

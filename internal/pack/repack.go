@@ -73,12 +73,13 @@ func (s *Store) Repack(ctx context.Context, r Repacking) (unreadable int, err er
 		}
 		for _, chunk := range live {
 			stored, content, err := s.salvage(ctx, chunk.Chunk, c.bytesOf(chunk.Chunk, stripes))
-			if err != nil {
+			switch {
+			case err != nil:
 				unreadable++
-			} else if isWhole(chunk) {
+			case isWhole(chunk):
 				chunk.Pack = 0
 				saved = append(saved, &Pending{data: stored, stored: chunk.Chunk, inStoredForm: true})
-			} else {
+			default:
 				saved = append(saved, s.trim(chunk, content, r.NewChunkID(), &changes))
 			}
 		}

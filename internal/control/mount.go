@@ -123,6 +123,7 @@ func ownForMount(ctx context.Context, t Target) (*Owner, error) {
 			if m, ok := mountOf(t); ok && !m.Dead() {
 				return nil, advice.Add(fmt.Errorf("the volume is already mounted on %s", m.Dir), advice.UseExistingMount)
 			}
+			askForWay(ctx, t)
 		}
 		return o, err
 	})

@@ -39,11 +39,26 @@ func NewOp[In, Out any](name string, run func(context.Context, *Owner, In, repai
 	return Op[In, Out]{name: name, run: run}
 }
 
-// Run has the volume's owner run the op, and becomes the owner if there is none.
-func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.Progress) (out Out, err error) {
+// Run has the volume's owner run the op, and becomes the owner meanwhile if there is none.
+func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.Progress) (Out, error) {
+	s := &Session{target: t}
+	out, err := op.Call(ctx, s, in, progress)
+	return out, cmp.Or(err, s.Close())
+}
+
+// Call is [Op.Run] for a command that runs many ops. If the owner ends meanwhile, it runs the op again in
+// the next. progress may be nil.
+func (op Op[In, Out]) Call(ctx context.Context, s *Session, in In, progress repair.Progress) (Out, error) {
+	if progress == nil {
+		progress = silently
+	}
 	wait := newLockWait(lockPatience)
 	return whileLocked(ctx, wait, func() (out Out, err error) {
-		conn, dialErr := dial(t.Dir)
+		here := func(o *Owner) { out, err = op.run(ctx, o, in, progress) }
+		if s.asOwner(here) {
+			return out, err
+		}
+		conn, dialErr := dial(s.target.Dir)
 		if dialErr == nil {
 			out, err = op.ask(ctx, conn, in, progress)
 			if !errors.Is(err, errOwnerLeft) {
@@ -51,16 +66,14 @@ func (op Op[In, Out]) Run(ctx context.Context, t Target, in In, progress repair.
 			}
 			wait.Reset()
 		}
-		o, err := own(ctx, t)
+		err = s.own(ctx)
 		if errors.Is(err, statedir.ErrLocked) && errors.Is(dialErr, fs.ErrPermission) {
 			return out, advice.Add(errors.New("another user's rcfs has the volume open, and does not permit this user to ask it"), advice.AskAsOwner)
 		}
-		if err != nil {
-			return out, err
+		if err == nil && !s.asOwner(here) {
+			return out, statedir.ErrLocked // it has made way for a mount already
 		}
-		_ = o.serve(t.Dir) // without a socket, as on a full disk, other commands wait for the lock
-		out, err = op.run(ctx, o, in, progress)
-		return out, cmp.Or(err, o.close())
+		return out, err
 	})
 }
 

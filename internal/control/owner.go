@@ -42,6 +42,7 @@ type Owner struct {
 	defaults repair.Options
 	log      string           // the mount's file
 	monitor  *monitor.Monitor // nil unless this is a mount
+	makeWay  func()           // nil unless this is a command that can go on through a mount
 
 	clients     sync.WaitGroup
 	stopServing context.CancelFunc // ends the clients' requests
@@ -83,6 +84,9 @@ func own(ctx context.Context, t Target) (*Owner, error) {
 func (o *Owner) close() error {
 	o.stopServing()
 	o.clients.Wait()
+	if o.mount == nil {
+		_ = o.volume.Pending().Flush() // spares an unfinished backup some work; nobody has been told that it is stored
+	}
 	err := o.volume.Close()
 	close(o.closed)
 	o.connections.Wait()

@@ -93,6 +93,7 @@ func (a *applier) changes(c *Changes) {
 	a.storage(c)
 	a.tree(c)
 	a.snapshots(c)
+	a.purge(c.Purge)
 	for _, s := range c.Slices {
 		a.exec(`UPDATE extents SET chunk = ?4, skip = skip - ?2 + ?5 WHERE chunk = ?1 AND skip >= ?2 AND skip + length <= ?2 + ?3`,
 			s.From, s.Skip, s.Length, s.To, s.At)

@@ -1,5 +1,10 @@
 package meta
 
+import (
+	"slices"
+	"strings"
+)
+
 // Changes is the content of one commit. The cbor tags here and the order of the fields in the
 // row types are the stored format.
 type Changes struct {
@@ -27,6 +32,19 @@ type Changes struct {
 	DeadSnapshots []uint64   `cbor:"18,keyasint,omitempty"`
 	// Rows are the tree and its snapshots, and only in a checkpoint.
 	Rows []Rows `cbor:"19,keyasint,omitempty"`
+
+	Labels []Label `cbor:"20,keyasint,omitempty"` // replace those of their snapshots
+	Purge  *Purge  `cbor:"21,keyasint,omitempty"`
+}
+
+// Format returns the first version of the stored format that can hold the changes. A record is written in
+// that, so an older rcfs refuses only what it would misread.
+func (c *Changes) Format() int {
+	hasOrigins := func(r Rows) bool { return slices.ContainsFunc(r.Inodes, Inode.hasOrigin) }
+	if len(c.Labels) > 0 || c.Purge != nil || hasOrigins(Rows{Inodes: c.Inodes}) || slices.ContainsFunc(c.Rows, hasOrigins) {
+		return 2
+	}
+	return 1
 }
 
 // Rows are in the snapshots from Born on: up to but not Died, or if that is 0 also in the current tree.
@@ -120,8 +138,11 @@ type Inode struct {
 	Allocated           int64  // the bytes that extents cover
 	// Xattrs is the extended attributes in the order of their names: for each a byte with the
 	// length of its name, the name, four big-endian bytes with that of its value, and the value.
+	// One with an empty name is rcfs's own, and says where a backup has copied the file from.
 	Xattrs string
 }
+
+func (n Inode) hasOrigin() bool { return strings.HasPrefix(n.Xattrs, "\x00") }
 
 // Entry is a name in a directory. In [Changes], an Ino of 0 removes the name.
 type Entry struct {

@@ -7,14 +7,18 @@ import (
 	"strings"
 )
 
-// Version is the version of everything that rcfs stores on peers.
-const Version = 1
+const (
+	// Version is the format of everything that rcfs stores, but for the commits that need [Newest].
+	Version = 1
+	// Newest is the last format that rcfs reads.
+	Newest = 2
+)
 
-// NewerError is the error for something that is stored in a later format than [Version].
+// NewerError is the error for something that is stored in a later format than this rcfs reads.
 type NewerError int
 
 func (e NewerError) Error() string {
-	return fmt.Sprintf("it has format %d, and this rcfs reads up to %d; upgrade rcfs", int(e), Version)
+	return fmt.Sprintf("it has format %d, and this rcfs reads up to %d; upgrade rcfs", int(e), Newest)
 }
 
 // SplitTemporary splits the name of an unfinished upload into the name that the object was to get,

@@ -62,7 +62,7 @@ var (
 )
 
 func encode(keys *seal.Keys, h header, changes *meta.Changes) ([]byte, error) {
-	h.Format = format.Version
+	h.Format = uint32(changes.Format())
 	data, err := binary.Append(nil, binary.BigEndian, h)
 	if err != nil {
 		return nil, err
@@ -86,7 +86,7 @@ func decodeHeader(want header, data []byte) (h header, body []byte, err error) {
 	switch {
 	case err != nil || h.Magic != want.Magic:
 		return h, nil, errors.New("it has no header")
-	case h.Format > format.Version:
+	case h.Format > format.Newest:
 		return h, nil, format.NewerError(h.Format)
 	case h.Volume != want.Volume || h.Epoch != want.Epoch || h.Seq != want.Seq || h.Checkpoint > h.Seq:
 		return h, nil, errors.New("its header does not match its name")

@@ -40,8 +40,8 @@ func TestRecordGivesBackItsChanges(t *testing.T) {
 	if _, _, err := decode(nil, headerOf(recordMagic, volume+1, commit.Mark()), record); err == nil {
 		t.Error("another volume's record was accepted")
 	}
-	record[len(recordMagic)+3]++ // the last byte of the format
-	if _, _, err := decode(nil, h, record); !errors.Is(err, format.NewerError(format.Version+1)) {
+	record[len(recordMagic)+3] = format.Newest + 1 // the last byte of the format
+	if _, _, err := decode(nil, h, record); !errors.Is(err, format.NewerError(format.Newest+1)) {
 		t.Errorf("a newer format gave %v", err)
 	}
 }

@@ -1,7 +1,7 @@
 // Package fs serves a volume through FUSE: kernel requests in, errno out.
 //
 // The kernel checks permissions, and may cache names, attributes and content for as long as it
-// likes, since every change passes through it, but for that of the list of snapshots. Writes are
+// likes: it is told of the changes that do not pass through it, and asks anew for snapshots. Writes are
 // not cached: each reaches the volume before its system call returns, so no file can get its final
 // times ahead of its content. Only pages that are changed through a memory map wait in the kernel,
 // for [Server.Writeback].

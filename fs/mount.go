@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rcfs/rcfs/internal/core"
+	"github.com/rcfs/rcfs/internal/tree"
 	"github.com/rcfs/rcfs/volume"
 )
 
@@ -87,8 +88,10 @@ func Serve(v *core.Volume, source, dir string, options []string, gone func()) (_
 		return nil, errors.Join(err, s.Detach())
 	}
 	widenReadAhead(s.entry)
+	v.Tree().OnStale(func(stale tree.Stale) { files.invalidate(server, stale) })
 	go func() {
 		server.Serve()
+		v.Tree().OnStale(nil)
 		s.ended.Store(true)
 		release()
 		endMount()

@@ -11,6 +11,7 @@ package tree
 
 import (
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -30,6 +31,8 @@ type (
 	Inode = meta.Inode
 	// Entry is a name in a directory.
 	Entry = meta.Entry
+	// Child is a name in a directory, with its file.
+	Child = meta.Child
 	// Time is a file time.
 	Time = meta.Time
 )
@@ -44,6 +47,7 @@ type Tree struct {
 	readers    readers
 	scans      scans
 	references references
+	onStale    atomic.Pointer[func(Stale)]
 
 	// snapshotting orders the commits that make or delete snapshots. Its holder may read
 	// state.snapshots without state.mu.

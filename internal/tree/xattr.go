@@ -16,7 +16,21 @@ const (
 	maxXattrs = 256 << 10
 )
 
-// xattrsOf yields the extended attributes of an inode, as far as they are well formed.
+// originXattr is the name under which an inode keeps its origin. No program can ask for it.
+const originXattr = ""
+
+// Xattrs yields the extended attributes of a file, ACLs among them, in the order of their names.
+func Xattrs(n Inode) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for name, value := range xattrsOf(n) {
+			if name != originXattr && !yield(name, value) {
+				return
+			}
+		}
+	}
+}
+
+// xattrsOf yields all that an inode stores as extended attributes, as far as they are well formed.
 func xattrsOf(n Inode) iter.Seq2[string, string] {
 	return func(yield func(name, value string) bool) {
 		for rest := n.Xattrs; len(rest) > 0 && len(rest) >= int(rest[0])+5; {
@@ -73,7 +87,7 @@ func checkXattrName(name string) error {
 // Xattr returns the value of an extended attribute.
 func (t *Tree) Xattr(ino uint64, name string) (string, error) {
 	n, err := t.Stat(ino)
-	if value, ok := xattr(n, name); ok || err != nil {
+	if value, ok := xattr(n, name); ok && name != originXattr || err != nil {
 		return value, err
 	}
 	if err := checkXattrName(name); err != nil {
@@ -85,7 +99,7 @@ func (t *Tree) Xattr(ino uint64, name string) (string, error) {
 // XattrNames returns the names of the extended attributes of a file.
 func (t *Tree) XattrNames(ino uint64) (names []string, err error) {
 	n, err := t.Stat(ino)
-	for name := range xattrsOf(n) {
+	for name := range Xattrs(n) {
 		names = append(names, name)
 	}
 	return names, err

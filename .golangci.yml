@@ -52,7 +52,7 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/codec/*.go", "${base-path}/internal/advice/*.go", "${base-path}/internal/format/*.go", "${base-path}/internal/task/*.go", "${base-path}/internal/localpath/*.go", "${base-path}/internal/seal/*.go", "${base-path}/internal/passphrase/*.go", "${base-path}/internal/manual/*.go", "!$test"]
+          files: ["${base-path}/codec/*.go", "${base-path}/internal/advice/*.go", "${base-path}/internal/format/*.go", "${base-path}/internal/task/*.go", "${base-path}/internal/localpath/*.go", "${base-path}/internal/seal/*.go", "${base-path}/internal/passphrase/*.go", "${base-path}/internal/manual/*.go", "${base-path}/internal/pattern/*.go", "!$test"]
           deny: &module
             - pkg: github.com/rcfs/rcfs/
               desc: imports point down the list in docs/architecture.md
@@ -192,6 +192,19 @@ linters:
             - github.com/rcfs/rcfs/internal/chunk$
             - github.com/rcfs/rcfs/meta$
           deny: *module
+        files:
+          list-mode: lax
+          files: ["${base-path}/internal/archive/*/*.go", "${base-path}/internal/history/*.go", "!$test"]
+          allow:
+            - github.com/rcfs/rcfs/internal/advice$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/task$
+            - github.com/rcfs/rcfs/internal/localpath$
+            - github.com/rcfs/rcfs/internal/pattern$
+            - github.com/rcfs/rcfs/internal/tree$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/meta$
+          deny: *module
         core:
           list-mode: lax
           files: ["${base-path}/internal/core/*.go", "!$test"]
@@ -290,6 +303,9 @@ linters:
             - github.com/rcfs/rcfs/internal/statedir$
             - github.com/rcfs/rcfs/internal/monitor$
             - github.com/rcfs/rcfs/internal/uptime$
+            - github.com/rcfs/rcfs/internal/archive/
+            - github.com/rcfs/rcfs/internal/history$
+            - github.com/rcfs/rcfs/internal/pattern$
             - github.com/rcfs/rcfs/fs$
             - github.com/rcfs/rcfs/repair$
             - github.com/rcfs/rcfs/volume$
@@ -310,6 +326,10 @@ linters:
             - github.com/rcfs/rcfs/internal/passphrase$
             - github.com/rcfs/rcfs/internal/manual$
             - github.com/rcfs/rcfs/internal/control$
+            - github.com/rcfs/rcfs/internal/format$
+            - github.com/rcfs/rcfs/internal/archive/
+            - github.com/rcfs/rcfs/internal/history$
+            - github.com/rcfs/rcfs/internal/pattern$
             - github.com/rcfs/rcfs/internal/monitor$
             - github.com/rcfs/rcfs/internal/report$
             - github.com/rcfs/rcfs/internal/uptime$

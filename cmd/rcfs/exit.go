@@ -15,6 +15,8 @@ const (
 	exitUsage
 	exitDegraded
 	exitUnavailable
+
+	exitIncomplete = 6 // done, but for some files, which have been named
 )
 
 // verdict is an exit status whose reason has been printed already.

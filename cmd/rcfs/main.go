@@ -33,7 +33,8 @@ func newApp() *cli.App {
 			"Exit status: 0 done or healthy, 1 failed, 2 wrong usage, 3 degraded, 4 some data cannot be read.",
 		Flags: commonFlags(),
 		Commands: []*cli.Command{
-			initCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
+			initCommand(), backupCommand(), restoreCommand(), lsCommand(), catCommand(), findCommand(), versionsCommand(),
+			diffCommand(), undoCommand(), purgeCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
 			peerCommand(), rebalanceCommand(), gcCommand(), recodeCommand(), recoverCommand(),
 			snapshotCommand(), keyCommand(), planCommand(), simulateCommand(), manualCommand(), completionCommand(),
 			completeCommand(), beforeUmountCommand(), autoUnmountCommand(), generatorCommand(),

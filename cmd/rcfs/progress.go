@@ -19,6 +19,7 @@ type meter struct {
 	stage string
 }
 
+// update takes a total of -1 for one that is not known.
 func (m *meter) update(stage string, done, total int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -36,12 +37,18 @@ func (m *meter) update(stage string, done, total int64) {
 	_ = m.bar.Set64(done) // a bar that cannot be drawn is no reason to stop
 }
 
-// run runs an op with a progress bar.
-func run[In, Out any](c *cli.Context, op control.Op[In, Out], t control.Target, in In) (Out, error) {
-	var m meter
-	out, err := op.Run(c.Context, t, in, m.update)
+// clear takes the bar away, so that a line can be printed. The next update draws it again.
+func (m *meter) clear() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	if m.bar != nil {
 		_ = m.bar.Clear()
 	}
-	return out, err
+}
+
+// run runs an op with a progress bar.
+func run[In, Out any](c *cli.Context, op control.Op[In, Out], t control.Target, in In) (Out, error) {
+	var m meter
+	defer m.clear()
+	return op.Run(c.Context, t, in, m.update)
 }

@@ -18,6 +18,7 @@ type applier struct {
 
 	born, newestSnapshot, lastChunk uint64
 	gibibytes, bytes                int64    // to be added to the sum of sizes
+	files                           int64    // to be added to the number of files
 	obsolete                        int64    // to be added to [DB.ObsoleteBytes]
 	stale                           []uint64 // runs of chunks to be counted again
 }

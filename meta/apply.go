@@ -47,7 +47,8 @@ func (db *DB) apply(commit Commit, record []byte, changes *Changes, own bool, be
 		if a.seq != commit.Seq {
 			return fmt.Errorf("the index is at commit %d", a.seq-1)
 		}
-		if own && c.files != nil {
+		// An rcfs that reads version 1 would misread what only a later format can hold.
+		if (own || changes.Format() > 1) && c.files != nil {
 			a.upgradeSchema()
 		}
 		if own {
@@ -57,6 +58,7 @@ func (db *DB) apply(commit Commit, record []byte, changes *Changes, own bool, be
 		a.changes(changes)
 		a.exec(extendLineage, commit.Epoch, commit.Seq)
 		a.recountStale()
+		a.keepSizes()
 		if a.err != nil {
 			return c.refusal(a.err)
 		}
@@ -91,6 +93,7 @@ func (a *applier) changes(c *Changes) {
 	}
 	a.volume(c)
 	a.storage(c)
+	a.earlySnapshots(c)
 	a.tree(c)
 	a.snapshots(c)
 	a.purge(c.Purge)

@@ -58,20 +58,25 @@ func (a *applier) tree(c *Changes) {
 	}
 	a.exec(`UPDATE state SET last_ino = max(last_ino, ?), inodes = inodes + ?, gibibytes = gibibytes + ?, bytes = bytes + ?`,
 		last, added, a.gibibytes, a.bytes)
-	a.gibibytes, a.bytes = 0, 0
+	if a.files != 0 {
+		a.exec(`UPDATE snapshot_sizes SET files = files + ? WHERE number = 0`, a.files)
+	}
+	a.files, a.gibibytes, a.bytes = 0, 0, 0
 }
 
+// count adds a named file to the sums, or with a sign of -1 takes it off.
 func (a *applier) count(sign, size int64) {
+	a.files += sign
 	a.gibibytes, a.bytes = a.gibibytes+sign*(size>>30), a.bytes+sign*(size&(1<<30-1))
 }
 
-// uncount takes an inode's present size off the sum.
+// uncount takes an inode's present size off the sums.
 func (a *applier) uncount(ino uint64) {
-	var size int64
+	var files, size int64
 	if a.err == nil {
-		a.err = a.tx.QueryRow(`SELECT coalesce(sum(size), 0) FROM inodes WHERE ino = ? AND died = 0 AND`+isNamedFile, ino).Scan(&size)
+		a.err = a.tx.QueryRow(`SELECT count(*), coalesce(sum(size), 0) FROM inodes WHERE ino = ? AND died = 0 AND`+isNamedFile, ino).Scan(&files, &size)
 	}
-	a.count(-1, size)
+	a.count(-files, size)
 }
 
 func (a *applier) rows(r Rows) {

@@ -43,13 +43,14 @@ func (c *connections) dump(ctx context.Context, emit func(base Commit, part *Cha
 	lineage, lineageErr := db.Lineage()
 	keys, keysErr := db.Keys()
 	snapshots, snapshotsErr := db.Snapshots()
+	labels, labelsErr := db.Labels()
 	d := &dumper{
 		part: Changes{
-			Settings: &state.Settings, Compress: &state.Compress, Roster: roster, Keys: keys, Snapshots: snapshots,
+			Settings: &state.Settings, Compress: &state.Compress, Roster: roster, Keys: keys, Snapshots: snapshots, Labels: labels,
 			Past: &Past{LastIno: state.LastIno, LastChunk: state.LastChunk, LastSnapshot: state.LastSnapshot, Lineage: lineage},
 		},
 		emit: func(part *Changes) error { return emit(base, part) }, lives: map[life]int{},
-		err: cmp.Or(headErr, stateErr, rosterErr, lineageErr, keysErr, snapshotsErr),
+		err: cmp.Or(headErr, stateErr, rosterErr, lineageErr, keysErr, snapshotsErr, labelsErr),
 	}
 	dump(d, db.Packs(), func(p Pack) (size int) {
 		d.part.Packs = append(d.part.Packs, p)
@@ -154,6 +155,7 @@ func (db *DB) Restore(c *Checkpoint, parts iter.Seq2[*Changes, error]) error {
 		a.addCommit(base, []byte{})
 		a.makeLookups()
 		a.recountStale()
+		a.keepSizes()
 		return a.err
 	})
 	if err == nil {

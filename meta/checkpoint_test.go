@@ -41,7 +41,7 @@ func TestCheckpointRestoresEveryTable(t *testing.T) {
 		Settings: &Settings{Code: "rc", N: 3, K: 2}, Roster: []Member{{ID: 2, Location: "b"}, {ID: 1, Leaving: true}},
 		Fragments:  []Fragment{{Pack: testPack, Peer: 2, Generation: 3, Size: 4, SHA256: []byte{5}, Coefficients: []byte{6}}},
 		DeadInodes: []uint64{1 << 30}, Compress: new(true), Keys: []Key{{ID: 1, Time: 2, Wrapped: []byte{3}}, {ID: 2}},
-		Snapshots: []Snapshot{{Number: 1, Name: "\xff", Time: 3}},
+		Snapshots: []Snapshot{{Number: 1, Name: "\xff", Time: 3}}, Labels: []Label{{Snapshot: 1, Tag: "t", Pinned: true, UndoUntil: 4}},
 	}
 	for ino := uint64(2); ino < 2000; ino++ {
 		changes.Inodes = append(changes.Inodes, Inode{Ino: ino, Mode: 0x8000, Nlink: 1, Size: int64(ino) << 25, UID: 1, GID: 2, Mtime: Time{Sec: -3, Nsec: 4}, Target: strings.Repeat("\xff", int(ino*2))})

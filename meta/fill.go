@@ -31,7 +31,7 @@ func (db *DB) Fill(work func() error) error {
 	if err := work(); err != nil {
 		return err
 	}
-	if err := update(false, func(a *applier) { a.makeLookups(); a.recountStale() }); err != nil {
+	if err := update(false, func(a *applier) { a.makeLookups(); a.recountStale(); a.keepSizes() }); err != nil {
 		return err
 	}
 	if err := c.setWriting(`journal_mode = WAL`, `synchronous = NORMAL`, `cache_size = `+writerCache, `threads = 0`); err != nil {

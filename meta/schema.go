@@ -132,21 +132,23 @@ func errNewer(version int) error {
 // prepareSchema makes the tables that are missing, as version 1 has them.
 func (c *connections) prepareSchema() error {
 	var version int
-	var complete bool
-	err := c.writer.QueryRow(`SELECT user_version, EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'peer_counts')
-		FROM pragma_user_version`).Scan(&version, &complete)
-	missing := additions
+	var complete, labelled bool
+	err := c.writer.QueryRow(`SELECT user_version, EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'peer_counts'),
+		EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'labels') FROM pragma_user_version`).Scan(&version, &complete, &labelled)
+	missing := additions + labelTables
 	switch {
 	case err != nil:
 		return err
 	case version > schemaVersion:
 		return errNewer(version)
-	case complete:
+	case complete && labelled:
 		return nil
+	case complete:
+		missing = labelTables
 	case version == schemaVersion:
 		return fmt.Errorf("%w: it lacks some tables", ErrDamaged)
 	case version != 1:
-		missing = firstSchema + mirrorIndexes + additions + `PRAGMA user_version = 1`
+		missing = firstSchema + mirrorIndexes + additions + labelTables + `PRAGMA user_version = 1`
 	}
 	return c.transact(func(tx *sql.Tx) error {
 		_, err := tx.Exec(missing)

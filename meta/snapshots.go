@@ -64,11 +64,24 @@ func locate(ino uint64, more ...int64) row {
 // beside returns the number of a file that is in the same tree as another.
 func beside(other, ino uint64) uint64 { return other&^MaxIno | ino }
 
-// Snapshots returns the snapshots in the order in which they were made.
+// Snapshots returns the snapshots in the order in which they were made. Their [DB.Labels] tell which are undo states.
 func (db *DB) Snapshots() ([]Snapshot, error) {
 	return all(db, func(rows *sql.Rows, s *Snapshot) error { return rows.Scan(&s.Number, &s.Name, &s.Time) },
 		`SELECT * FROM snapshots ORDER BY number`)
 }
+
+// WrittenSinceSnapshot reports whether a range of a current file has content that the newest snapshot lacks.
+func (db *DB) WrittenSinceSnapshot(ino uint64, r Range) (bool, error) {
+	return one(db, scanValue[bool], `SELECT EXISTS (SELECT 1 FROM inodes WHERE ino = ?1 AND `+bornSinceSnapshot+`)
+		AND EXISTS (SELECT 1 FROM extents WHERE ino = ?1 AND `+bornSinceSnapshot+` AND`+overlapping("?2", "?3")+`)`, ino, r.Start, r.End)
+}
+
+// ChangedSinceSnapshot reports whether the newest snapshot lacks a current file, or has it in another state.
+func (db *DB) ChangedSinceSnapshot(ino uint64) (bool, error) {
+	return one(db, scanValue[bool], `SELECT EXISTS (SELECT 1 FROM inodes WHERE ino = ? AND `+bornSinceSnapshot+`)`, ino)
+}
+
+const bornSinceSnapshot = `died = 0 AND born > (SELECT coalesce(max(number), 0) FROM snapshots)`
 
 // The tables of the tree, and their columns other than born and died.
 const (
@@ -96,6 +109,7 @@ func (a *applier) preserve(table, where string, ino uint64, more ...any) {
 func (a *applier) snapshots(c *Changes) {
 	for _, number := range c.DeadSnapshots {
 		a.exec(`DELETE FROM snapshots WHERE number = ?`, number)
+		a.exec(`DELETE FROM snapshot_sizes WHERE number = ? AND number > 0`, number)
 	}
 	// No snapshot has a row that was born after the one before the gap, and died by the one after it.
 	gaps := map[[2]int64]bool{}
@@ -113,7 +127,18 @@ func (a *applier) snapshots(c *Changes) {
 		}
 	}
 	for _, s := range c.Snapshots {
-		a.exec(`INSERT INTO snapshots VALUES (?, ?, ?)`, s.Number, []byte(s.Name), s.Time)
-		a.exec(`UPDATE state SET last_snapshot = max(last_snapshot, ?)`, s.Number)
+		if c.editsBefore(s) == nil {
+			a.addSnapshot(s)
+		}
 	}
+	a.labels(c)
+	if c.Purge != nil {
+		a.exec(`DELETE FROM snapshot_sizes`)
+	}
+}
+
+func (a *applier) addSnapshot(s Snapshot) {
+	a.exec(`INSERT INTO snapshots VALUES (?, ?, ?)`, s.Number, []byte(s.Name), s.Time)
+	a.exec(`UPDATE state SET last_snapshot = max(last_snapshot, ?)`, s.Number)
+	a.exec(`INSERT INTO snapshot_sizes SELECT ?, files, state.gibibytes, state.bytes FROM snapshot_sizes, state WHERE number = 0`, s.Number)
 }

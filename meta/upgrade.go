@@ -91,7 +91,7 @@ func (a *applier) dropLookups() {
 }
 
 // upgradeSchema is for an index with sums. One that exists gets it with the first commit of this client,
-// so that reading upgrades nothing.
+// or the first in a later format, so that reading upgrades nothing.
 func (a *applier) upgradeSchema() {
 	if a.upgraded || a.err != nil {
 		return

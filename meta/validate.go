@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -41,6 +42,13 @@ func (c *Changes) Validate() error {
 	}
 	for _, s := range c.Snapshots {
 		need(s.Number > 0 && s.Number <= MaxSnapshot && IsName(s.Name), "snapshot")
+	}
+	for _, l := range c.Labels {
+		need(l.Snapshot > 0 && l.Snapshot <= MaxSnapshot && len(l.Tag) <= MaxTag, "label")
+		if e := l.After; e != nil {
+			need(slices.ContainsFunc(c.Snapshots, func(s Snapshot) bool { return s.Number == l.Snapshot && c.editsBefore(s) == e }), "label")
+			Rows{Inodes: e.Inodes, Entries: e.Entries, Extents: e.Extents}.validate(need)
+		}
 	}
 	for _, s := range c.Slices {
 		need(isRange(s.Skip, s.Length) && isRange(s.At, s.Length), "slice")

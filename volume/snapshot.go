@@ -37,14 +37,17 @@ func (v *Volume) Snapshots() (all []Snapshot) {
 	return all
 }
 
-// SnapshotFS is [Volume.FS] for the files of a snapshot. If there is none of that name, the error
-// matches [fs.ErrNotExist].
+// SnapshotFS is [Volume.FS] for the files of a snapshot. The name "latest" gives the newest, unless one
+// has that name. If there is none, the error matches [fs.ErrNotExist].
 func (v *Volume) SnapshotFS(name string) (fs.FS, error) {
 	if err := v.checkOpen(); err != nil {
 		return nil, err
 	}
 	t := v.parts().Tree()
 	root, err := t.Lookup(tree.SnapshotDirIno, name)
+	if err == nil && root.Target != "" {
+		root, err = t.Lookup(tree.SnapshotDirIno, root.Target)
+	}
 	if err != nil {
 		return nil, pathError("open snapshot", name, err)
 	}

@@ -25,14 +25,20 @@ var (
 		deleted, err := o.volume.Tree().DeleteSnapshots(some.Snapshots)
 		return Snapshots{deleted}, err
 	})
-	createSnapshot = NewOp("snapshot create", func(ctx context.Context, o *Owner, s tree.Snapshot, _ repair.Progress) (Created, error) {
-		s, err := o.volume.Tree().CreateSnapshot(ctx, string(s.Name), s.Time)
-		if err != nil {
-			return Created{}, err
-		}
-		return Created{Name: s.Name, Time: s.Time, Number: s.Number, All: o.volume.Tree().Snapshots(), Shortfall: health.ShortfallOf(o.volume.Repo())}, nil
-	})
+	createSnapshot = NewOp("snapshot create", create)
+	// A mount by the first release would pass over the tag. It knows no op of this name.
+	createTaggedSnapshot = NewOp("snapshot create tagged", create)
 )
+
+func create(ctx context.Context, o *Owner, wanted tree.Snapshot, _ repair.Progress) (Created, error) {
+	s, err := o.volume.Tree().CreateTaggedSnapshot(ctx, string(wanted.Name), wanted.Tag, wanted.Time)
+	if err != nil {
+		return Created{}, err
+	}
+	return Created{
+		Name: s.Name, Time: s.Time, Number: s.Number, Tag: s.Tag, All: o.volume.Tree().Snapshots(), Shortfall: health.ShortfallOf(o.volume.Repo()),
+	}, nil
+}
 
 // Created is a snapshot that was just made. It repeats the fields of [tree.Snapshot], since a
 // mount by the first release replies with just those.
@@ -40,17 +46,26 @@ type Created struct {
 	Name   format.Path
 	Time   time.Time
 	Number uint64
+	Tag    string
 
 	All       []tree.Snapshot
 	Shortfall health.Shortfall
 }
 
+// Snapshot returns the one that was made.
+func (c Created) Snapshot() tree.Snapshot {
+	return tree.Snapshot{Name: c.Name, Time: c.Time, Number: c.Number, Tag: c.Tag}
+}
+
 func silently(string, int64, int64) {}
 
-// CreateSnapshot makes a snapshot, with a name and a time, of all that was written to the volume.
+// CreateSnapshot makes a snapshot, with a name, a time and a tag, of all that was written to the volume.
 func CreateSnapshot(ctx context.Context, t Target, s tree.Snapshot) (Created, error) {
 	if _, err := Sync(ctx, t); err != nil {
 		return Created{}, err
+	}
+	if s.Tag != "" {
+		return createTaggedSnapshot.Run(ctx, t, s, silently)
 	}
 	return createSnapshot.Run(ctx, t, s, silently)
 }

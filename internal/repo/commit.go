@@ -35,10 +35,15 @@ func (r *Repo) EnsureHeadStored(ctx context.Context) error {
 	return r.journal.EnsureHeadStored(ctx)
 }
 
-// AddSnapshot commits a snapshot of the tree as the last commit has left it.
-func (r *Repo) AddSnapshot(s meta.Snapshot) error {
+// AddSnapshot commits a snapshot of the tree as the last commit has left it, with its label if it has one.
+func (r *Repo) AddSnapshot(s meta.Snapshot, label ...meta.Label) error {
 	// It takes no context from the caller: a commit that is cancelled midway may still take effect.
-	return r.commit(r.Context(), &meta.Changes{Snapshots: []meta.Snapshot{s}})
+	return r.commit(r.Context(), &meta.Changes{Snapshots: []meta.Snapshot{s}, Labels: label})
+}
+
+// SetLabels commits new labels of snapshots.
+func (r *Repo) SetLabels(labels []meta.Label) error {
+	return r.commit(r.Context(), &meta.Changes{Labels: labels})
 }
 
 // DeleteSnapshots commits the deletion of the snapshots with some numbers.

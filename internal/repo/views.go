@@ -28,6 +28,11 @@ type Files interface {
 	Mappings(ino uint64, start, end int64) ([]meta.Mapping, error)
 	Orphans() ([]uint64, error)
 	Snapshots() ([]meta.Snapshot, error)
+	Labels() ([]meta.Label, error)
+	SnapshotSizes() ([]meta.SnapshotSize, error)
+	ExclusiveBytes(snapshot uint64) (int64, error)
+	ChangedSinceSnapshot(ino uint64) (bool, error)
+	WrittenSinceSnapshot(ino uint64, r meta.Range) (bool, error)
 	Subtree(top uint64) iter.Seq2[uint64, error]
 	SubtreeBytes(dir uint64) (int64, error)
 	LogicalBytes() (int64, error)

@@ -19,9 +19,17 @@ const (
 // InSnapshot reports whether an inode is in a snapshot, or is the directory of them all. Those are read-only.
 func InSnapshot(ino uint64) bool { return ino > meta.MaxIno }
 
-// snapshotNamed returns a place in st.snapshots, or -1.
-func (st *state) snapshotNamed(name string) int {
-	return slices.IndexFunc(st.snapshots, func(s meta.Snapshot) bool { return s.Name == name })
+func findNamed(snapshots []meta.Snapshot, name string) (meta.Snapshot, bool) {
+	i := slices.IndexFunc(snapshots, func(s meta.Snapshot) bool { return s.Name == name })
+	if i < 0 {
+		return meta.Snapshot{}, false
+	}
+	return snapshots[i], true
+}
+
+// snapshotNamed returns the snapshot that has exactly this name.
+func (st *state) snapshotNamed(name string) (meta.Snapshot, bool) {
+	return findNamed(st.snapshots, name)
 }
 
 // snapshotWith returns the snapshot that an inode is in, or ESTALE if that has been deleted.
@@ -46,6 +54,9 @@ func (st *state) snapshotInode(ino uint64) (Inode, error) {
 		n.Atime, n.Ctime = n.Mtime, n.Mtime
 		return n, err
 	}
+	if isLinkToSnapshot(ino) {
+		return st.linkInode(ino)
+	}
 	s, err := st.snapshotWith(ino)
 	if err != nil {
 		return Inode{}, err
@@ -64,11 +75,13 @@ func (st *state) snapshotLookup(dir uint64, name string) (Inode, error) {
 		}
 		return st.indexedLookup(dir, name)
 	}
-	i := st.snapshotNamed(name)
-	if i < 0 {
-		return Inode{}, syscall.ENOENT
+	if s, ok := st.snapshotNamed(name); ok {
+		return st.inode(s.Ino(RootIno))
 	}
-	return st.inode(st.snapshots[i].Ino(RootIno))
+	if s, ok := st.newestSnapshot(); ok && name == Latest {
+		return st.inode(linkTo(s))
+	}
+	return Inode{}, syscall.ENOENT
 }
 
 func (st *state) snapshotDirEntries() (entries []Entry) {

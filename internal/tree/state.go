@@ -20,9 +20,10 @@ type state struct {
 	open   *group // takes new changes
 	closed *group // being committed, or to be tried again; else nil
 
-	orphans        map[uint64]bool // inodes that have no name, but are still in use
-	oldOrphans     []uint64        // orphans that an earlier process has left in the index
-	snapshots      []meta.Snapshot // by number
+	orphans        map[uint64]bool       // inodes that have no name, but are still in use
+	oldOrphans     []uint64              // orphans that an earlier process has left in the index
+	snapshots      []meta.Snapshot       // by number
+	labels         map[uint64]meta.Label // of those that have one; guarded like them
 	inodeCount     int64
 	lastIno        uint64
 	lastIndexedIno uint64 // an inode with a higher number is new, so the index need not be asked about it
@@ -32,12 +33,17 @@ type state struct {
 func loadState(files repo.Files) (*state, error) {
 	counts, countsErr := files.State()
 	snapshots, snapshotsErr := files.Snapshots()
+	labels, labelsErr := files.Labels()
 	oldOrphans, orphansErr := files.Orphans()
 	cache, cacheErr := newCache(files)
-	return &state{
+	st := &state{
 		files: files, cache: cache, open: newGroup(), orphans: map[uint64]bool{}, oldOrphans: oldOrphans, snapshots: snapshots,
-		inodeCount: counts.Inodes, lastIno: counts.LastIno, lastIndexedIno: counts.LastIno,
-	}, cmp.Or(countsErr, snapshotsErr, orphansErr, cacheErr)
+		inodeCount: counts.Inodes, lastIno: counts.LastIno, lastIndexedIno: counts.LastIno, labels: map[uint64]meta.Label{},
+	}
+	for _, l := range labels {
+		st.labels[l.Snapshot] = l
+	}
+	return st, cmp.Or(countsErr, snapshotsErr, labelsErr, orphansErr, cacheErr)
 }
 
 // IsDir reports whether an inode is a directory.

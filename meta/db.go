@@ -19,6 +19,7 @@ var (
 
 const (
 	writerCache = "-16384" // in KiB
+	busyTimeout = "60000"  // in milliseconds
 	idleReaders = 8
 )
 
@@ -63,7 +64,7 @@ func Open(path string) (*DB, error) {
 func connect(uri string, files *checked.Files) (c *connections, err error) {
 	// NORMAL may lose the last commits to a power cut. They are on the peers. SQLite needs no mutex for a
 	// connection, since database/sql has one.
-	uri += "&_busy_timeout=60000&_stmt_cache_size=128&_mutex=no&_synchronous=NORMAL"
+	uri += "&_busy_timeout=" + busyTimeout + "&_stmt_cache_size=128&_mutex=no&_synchronous=NORMAL"
 	c = &connections{files: files}
 	if c.writer, err = sql.Open("sqlite3", uri+"&_journal_mode=WAL&_txlock=immediate&_foreign_keys=on&_cache_size="+writerCache); err != nil {
 		return nil, err

@@ -1,6 +1,8 @@
 package meta
 
 import (
+	"cmp"
+	"context"
 	"database/sql"
 	"iter"
 )
@@ -87,4 +89,43 @@ func (db *DB) LiveChunks(pack ID) (live []LiveChunk, err error) {
 		}
 	}
 	return live, nil
+}
+
+// WastefulPacks returns the packs that hold any byte which no file needs. Unlike the other usages it goes by
+// the extents and not by the counts, so it misses none, and it reads the rows of all chunks.
+func (db *DB) WastefulPacks(ctx context.Context) (wasteful []Usage, _ error) {
+	const page = 256
+	for after := ID(0); ; {
+		// Here Live is only the chunks that one extent needs whole.
+		packs, err := all(db, scanUsage, `SELECT id, size, (SELECT coalesce(sum(length), 0) FROM packed_chunks c WHERE c.pack = p.id
+			AND EXISTS (SELECT 1 FROM extents WHERE chunk = c.id AND length >= c.size)) FROM packs p WHERE id > ? ORDER BY id LIMIT ?`, after, page)
+		if err := cmp.Or(err, ctx.Err()); err != nil || len(packs) == 0 {
+			return wasteful, err
+		}
+		for _, u := range packs {
+			if u.Live != u.Size {
+				if u.Live, err = db.neededBytes(u.Pack); err != nil {
+					return nil, err
+				}
+			}
+			if u.Live != u.Size {
+				wasteful = append(wasteful, u)
+			}
+			after = u.Pack
+		}
+	}
+}
+
+// neededBytes returns how many of the stored bytes of a pack files need. It rounds down, so a chunk counts in full
+// only if they need all of it.
+func (db *DB) neededBytes(pack ID) (bytes int64, _ error) {
+	live, err := db.LiveChunks(pack)
+	for _, c := range live {
+		var needed int64
+		for _, r := range c.Needed {
+			needed += r.End - r.Start
+		}
+		bytes += min(needed, c.Size) * c.Length / c.Size
+	}
+	return bytes, err
 }

@@ -72,13 +72,18 @@ func chooseRepacks(index repo.Index, thorough bool) (chosen []meta.Usage, _ erro
 	return chosen, nil
 }
 
-// repack moves what files need out of packs with much else in them, a new pack at a time. Each
-// frees its sources before the next begins, so that it works within the reserve of a full peer.
+// repack moves what files need out of packs with much else in them.
 func (p *pass) repack(ctx context.Context, thorough bool) error {
 	usages, err := chooseRepacks(p.repo.Index(), thorough)
 	if err != nil {
 		return err
 	}
+	return p.repackAll(ctx, usages)
+}
+
+// repackAll moves what files need out of some packs, a new pack at a time. Each frees its sources
+// before the next begins, so that it works within the reserve of a full peer.
+func (p *pass) repackAll(ctx context.Context, usages []meta.Usage) error {
 	queue, err := p.readable(ctx, usages)
 	if err != nil || len(queue) == 0 {
 		return err

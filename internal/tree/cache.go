@@ -96,3 +96,9 @@ func (c *cache) forget(g *group) {
 		}
 	}
 }
+
+// clear drops everything. It is called with state.mu held exclusively.
+func (c *cache) clear() {
+	c.inodes.Purge()
+	c.names.Purge()
+}

@@ -1,0 +1,142 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"path"
+	"slices"
+
+	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/tree"
+	"github.com/rcfs/rcfs/meta"
+	"github.com/rcfs/rcfs/repair"
+)
+
+// PurgePlan is what a purge would remove and leave, and what that would cost.
+type PurgePlan struct {
+	Paths format.List[PurgePath] `json:"paths"`
+	// Copies are other paths that keep some of the content. Lookalikes are named like a temporary file that rsync has left of
+	// one of Paths. More says that a list was cut.
+	Copies     format.List[KeptPath] `json:"copies"`
+	Lookalikes format.List[KeptPath] `json:"lookalikes"`
+	More       bool                  `json:"more_kept"`
+
+	PacksToDelete int `json:"packs_to_delete"`
+	PacksToRepack int `json:"packs_to_repack"`
+	// BytesToRepack is what files need of those, before coding.
+	BytesToRepack int64      `json:"bytes_to_repack"`
+	OutOfReach    OutOfReach `json:"-"`
+}
+
+// PurgePath says where a path is, and what all its versions hold.
+type PurgePath struct {
+	Path      format.Path              `json:"path"`
+	Current   bool                     `json:"current"`
+	Snapshots format.List[format.Path] `json:"snapshots"`
+	// UndoStates counts the hidden snapshots that have it.
+	UndoStates int `json:"undo_states"`
+	// TemporaryNames are those under which rsync was writing it when a snapshot was made.
+	TemporaryNames format.List[format.Path] `json:"temporary_names"`
+	Files          int64                    `json:"files"`
+	Bytes          int64                    `json:"bytes"`
+}
+
+// Found reports whether the path is anywhere.
+func (p PurgePath) Found() bool { return p.Current || len(p.Snapshots)+p.UndoStates > 0 }
+
+// KeptPath is a path that a purge leaves. If the current tree lacks it, Snapshot is the newest that has it, or "" for a hidden one.
+type KeptPath struct {
+	Path     format.Path `json:"path"`
+	Current  bool        `json:"current"`
+	Snapshot format.Path `json:"snapshot"`
+}
+
+// PlanPurge changes nothing but that it commits what is pending. It fails if the purge would, which on a read-only volume
+// only counts unless it is for a dry run.
+var PlanPurge = NewOp("purge plan", func(ctx context.Context, o *Owner, r PurgeRequest, progress repair.Progress) (plan PurgePlan, _ error) {
+	for _, p := range r.Paths {
+		if err := tree.CheckPurgePath(p); err != nil {
+			return plan, err
+		}
+	}
+	if err := o.volume.Repo().CheckWritable(); err != nil && !r.Options.DryRun {
+		return plan, err
+	}
+	reach, err := o.keeper.Purge(ctx, repair.Options{DryRun: true}, nil)
+	if err != nil {
+		return plan, err
+	}
+	if err := o.sync(ctx); err != nil {
+		return plan, err
+	}
+	progress("search", 0, -1)
+	index := o.volume.Repo().PurgeIndex()
+	survey, surveyErr := index.SurveyPurge(ctx, r.Paths)
+	wasteful, wastefulErr := index.WastefulPacks(ctx)
+	if err := cmp.Or(surveyErr, wastefulErr); err != nil {
+		return plan, err
+	}
+	names := snapshotNames{}
+	for _, s := range o.volume.Tree().Snapshots() {
+		names[s.Number] = s.Name
+	}
+	plan = PurgePlan{
+		Copies: names.kept(survey.Copies), Lookalikes: names.kept(survey.Lookalikes), More: survey.More,
+		OutOfReach: outOfReach(reach, len(o.volume.Tree().Nameless())),
+	}
+	for i, found := range survey.Paths {
+		plan.Paths = append(plan.Paths, names.describe(r.Paths[i], found))
+	}
+	return plan, plan.addCost(o, wasteful, survey.Freed)
+})
+
+func (plan *PurgePlan) addCost(o *Owner, wasteful []meta.Usage, freed map[meta.ID]int64) error {
+	needed := map[meta.ID]int64{}
+	for id := range freed {
+		p, err := o.volume.Repo().Index().Pack(id)
+		if err != nil && !errors.Is(err, meta.ErrNotFound) {
+			return err
+		}
+		needed[id] = p.Size
+	}
+	for _, u := range wasteful {
+		needed[u.Pack] = u.Live
+	}
+	for id, bytes := range needed {
+		if bytes <= freed[id] {
+			plan.PacksToDelete++
+		} else {
+			plan.PacksToRepack, plan.BytesToRepack = plan.PacksToRepack+1, plan.BytesToRepack+bytes-freed[id]
+		}
+	}
+	return nil
+}
+
+// snapshotNames has those of the snapshots that are not hidden, by number.
+type snapshotNames map[uint64]format.Path
+
+func (names snapshotNames) kept(paths []meta.PastPath) (kept []KeptPath) {
+	for _, p := range paths {
+		kept = append(kept, KeptPath{Path: format.Path(p.Path), Current: p.Snapshot == 0, Snapshot: names[p.Snapshot]})
+	}
+	slices.SortFunc(kept, func(a, b KeptPath) int { return cmp.Compare(a.Path, b.Path) })
+	return kept
+}
+
+func (names snapshotNames) describe(name string, found meta.PathSurvey) PurgePath {
+	p := PurgePath{Path: format.Path(name), Current: found.Current, Files: found.Files, Bytes: found.Bytes}
+	for _, number := range found.Snapshots {
+		if snapshot, shown := names[number]; shown {
+			p.Snapshots = append(p.Snapshots, snapshot)
+		} else {
+			p.UndoStates++
+		}
+	}
+	for _, n := range found.Names {
+		if n.Name != path.Base(name) && !slices.Contains(p.TemporaryNames, format.Path(n.Name)) {
+			p.TemporaryNames = append(p.TemporaryNames, format.Path(n.Name))
+		}
+	}
+	return p
+}

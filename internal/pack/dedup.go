@@ -141,6 +141,11 @@ func (w *Writer) reuse(ctx context.Context, id meta.ID, items []*item) {
 	}
 }
 
+// Reliable reports whether new files may rely on a pack for content that it has.
+func (s *Store) Reliable(ctx context.Context, id meta.ID) bool {
+	return s.useOfDuplicates(ctx, id) == shareChunk
+}
+
 // useOfDuplicates shares a pack that has as many fragments in reach as a new one in its code would get, with no known
 // damage. It reads no chunk, and leaves it to the scrubber to find rot.
 func (s *Store) useOfDuplicates(ctx context.Context, id meta.ID) duplicateUse {

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/rcfs/rcfs/codec"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/meta"
 )
 
@@ -43,6 +44,7 @@ type Writer struct {
 	ctx     context.Context
 	policy  atomic.Pointer[writePolicy]
 	buffers chan []byte // one for each pack that may be under way
+	meter   atomic.Pointer[pool.Meter]
 
 	cut           []*batch // those of the commit under way
 	flushedBefore bool     // that commit has been tried before
@@ -72,6 +74,9 @@ func (s *Store) NewWriter(ctx context.Context, settings meta.Settings) (*Writer,
 	}
 	return w, nil
 }
+
+// SetMeter has the packs that begin from now on counted and limited by a meter.
+func (w *Writer) SetMeter(meter *pool.Meter) { w.meter.Store(meter) }
 
 // Code returns the code of new packs.
 func (w *Writer) Code() *codec.Code { return w.policy.Load().code }
@@ -126,6 +131,9 @@ func (w *Writer) begin(b *batch) *batch {
 	b.done, b.registered = make(chan struct{}), make(chan struct{})
 	w.unstored += b.size
 	w.store.tasks.Go(w.ctx, func(ctx context.Context) {
+		if meter := w.meter.Load(); meter != nil {
+			ctx = meter.Attach(ctx)
+		}
 		b.err = w.process(ctx, b)
 		w.mu.Lock()
 		defer w.mu.Unlock()

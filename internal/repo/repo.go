@@ -142,6 +142,7 @@ func (r *Repo) startWriter(allowDegraded bool) error {
 	}
 	r.writer = &Writer{repo: r, packs: packs, chunks: chunks, streams: map[*Stream]bool{}}
 	r.writer.lastChunk.Store(state.LastChunk)
+	r.writer.traffic.start(packs)
 	return nil
 }
 

@@ -34,6 +34,8 @@ type Writer struct {
 
 	mu      sync.Mutex
 	streams map[*Stream]bool // the streams that are open
+
+	traffic Traffic
 }
 
 // Writer returns the writer of the repo.
@@ -80,6 +82,9 @@ func (w *Writer) Commit(changes Changes) error {
 	w.packs.Committed()
 	return nil
 }
+
+// Traffic returns what counts and limits the uploads of content.
+func (w *Writer) Traffic() *Traffic { return &w.traffic }
 
 // StartUpload starts to store the pack that is filling, for a caller that waits behind another commit.
 func (w *Writer) StartUpload() { w.packs.StartUpload() }

@@ -155,7 +155,9 @@ func (m *Mirror) store(d *draft, content []byte) error {
 		return err
 	}
 	return t.repo.Writer().WriteChunk(content, func(pending *pack.Pending) error {
-		return t.apply(func() error { return t.state.write(d.ino, d.size, d.size, []repo.Piece{{Chunk: pending, Length: length}}) })
+		return t.apply(func() error {
+			return t.state.write(d.ino, d.size, d.size, []repo.Piece{{Chunk: pending, Length: length}})
+		})
 	})
 }
 

@@ -30,3 +30,5 @@ func NewRoot() Inode {
 	root.Nlink, root.Parent, root.Size = 2, RootIno, directorySize
 	return root
 }
+
+func isRegular(n Inode) bool { return n.Mode&syscall.S_IFMT == syscall.S_IFREG }

@@ -38,7 +38,9 @@ func (e *editor) putAttributes(edit Edit, out *Outcome) error {
 
 // mayEditInPlace reports whether a file may get other attributes. If it has other names, those may be outside the
 // mirror, and must not change.
-func mayEditInPlace(edit Edit) bool { return edit.Old.Nlink == 1 || SameAttributes(edit.Old, edit.File) }
+func mayEditInPlace(edit Edit) bool {
+	return edit.Old.Nlink == 1 || SameAttributes(edit.Old, edit.File)
+}
 
 func (e *editor) putFile(ctx context.Context, edit Edit, out *Outcome) error {
 	if isRegular(edit.File) && isRegular(edit.Old) && edit.Old.Size == int64(len(edit.Data)) {

@@ -16,9 +16,6 @@ const (
 	maxXattrs = 256 << 10
 )
 
-// originXattr is the name under which an inode keeps its origin. No program can ask for it.
-const originXattr = ""
-
 // Xattrs yields the extended attributes of a file, ACLs among them, in the order of their names.
 func Xattrs(n Inode) iter.Seq2[string, string] {
 	return func(yield func(name, value string) bool) {

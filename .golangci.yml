@@ -306,6 +306,8 @@ linters:
             - github.com/rcfs/rcfs/internal/archive/
             - github.com/rcfs/rcfs/internal/history$
             - github.com/rcfs/rcfs/internal/pattern$
+            - github.com/rcfs/rcfs/internal/repo$
+            - github.com/rcfs/rcfs/internal/pool$
             - github.com/rcfs/rcfs/fs$
             - github.com/rcfs/rcfs/repair$
             - github.com/rcfs/rcfs/volume$

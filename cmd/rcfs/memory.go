@@ -11,7 +11,7 @@ import (
 // The collector works harder near this size, so that garbage does not double the buffers.
 const softMemoryLimit = 400 << 20
 
-// tuneMemory readies the heap of a mount, unless the user has set a limit.
+// tuneMemory readies the heap for file content, unless the user has set a limit.
 func tuneMemory() {
 	if os.Getenv("GOMEMLIMIT") == "" {
 		adviseHugePages()

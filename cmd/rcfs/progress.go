@@ -17,6 +17,7 @@ type meter struct {
 	mu    sync.Mutex
 	bar   *progressbar.ProgressBar
 	stage string
+	total int64
 }
 
 // update takes a total of -1 for one that is not known.
@@ -26,13 +27,13 @@ func (m *meter) update(stage string, done, total int64) {
 	if total == 0 || !term.IsTerminal(int(os.Stderr.Fd())) {
 		return
 	}
-	if m.bar == nil || m.stage != stage || m.bar.GetMax64() != total || m.bar.IsFinished() {
-		m.stage = stage
+	if m.bar == nil || m.stage != stage || m.total != total || m.bar.IsFinished() {
+		m.stage, m.total = stage, total
 		m.bar = progressbar.NewOptions64(total,
 			progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(stage),
 			progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(),
 			progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond),
-			progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true))
+			progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true))
 	}
 	_ = m.bar.Set64(done) // a bar that cannot be drawn is no reason to stop
 }

@@ -7,6 +7,7 @@ package control
 
 import (
 	"context"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,6 +34,7 @@ type Target struct {
 
 // Owner is this process's hold on a volume.
 type Owner struct {
+	id       uint64 // random; uncommitted changes do not outlast their owner
 	describe func(error) string
 	volume   *core.Volume
 	keeper   *repair.Keeper
@@ -75,8 +77,8 @@ func own(ctx context.Context, t Target) (*Owner, error) {
 		return nil, err
 	}
 	return &Owner{
-		describe: t.DescribeError, volume: v, keeper: repair.New((*volume.Volume)(v)), defaults: repair.Options{DeadAfter: DefaultDeadAfter},
-		stopServing: func() {}, closed: make(chan struct{}),
+		id: rand.Uint64(), describe: t.DescribeError, volume: v, keeper: repair.New((*volume.Volume)(v)),
+		defaults: repair.Options{DeadAfter: DefaultDeadAfter}, stopServing: func() {}, closed: make(chan struct{}),
 	}, nil
 }
 
@@ -85,12 +87,22 @@ func (o *Owner) close() error {
 	o.stopServing()
 	o.clients.Wait()
 	if o.mount == nil {
-		_ = o.volume.Pending().Flush() // spares an unfinished backup some work; nobody has been told that it is stored
+		o.keepUnfinished()
 	}
 	err := o.volume.Close()
 	close(o.closed)
 	o.connections.Wait()
 	return err
+}
+
+// keepUnfinished tries briefly to commit what an unfinished backup has copied, which spares the next one some
+// work. Nobody has been told that it is stored.
+func (o *Owner) keepUnfinished() {
+	if committer := o.volume.Tree().Committer(); committer.ChangedSince(time.Unix(0, 0)) {
+		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+		defer cancel()
+		_ = committer.Sync(ctx)
+	}
 }
 
 // Volume returns the open volume.

@@ -33,9 +33,8 @@ type directory struct {
 
 	ino   uint64 // of the copy; 0 in a dry run if there is none
 	isNew bool   // the copy has no entries
-	// The top stands for the sources themselves, and claimed has their names. A shared copy may hold other backups.
+	// The top stands for the sources themselves. A shared copy may hold other backups.
 	isTop, isShared bool
-	claimed         map[string]bool
 	// leavesOut reports whether a name is excluded for what else the directory has, or is the volume's own.
 	leavesOut func(name string) (excluded, own bool)
 }
@@ -111,6 +110,9 @@ func (r *run) copyDirectory(parent *directory, e *entry) {
 	file, ok := r.withXattrs(e, inodeOf(&d.status), xattrsOfOpen(d.fd))
 	if isMountPoint {
 		file = tree.WithOrigin(file, "")
+	}
+	if isMountPoint && isVirtual(d.fd) {
+		names = nil
 	}
 	if ok && r.putDirectory(parent, e, file, d) {
 		r.copyContent(d, names)

@@ -13,7 +13,9 @@ type linkKey struct {
 	size, mtime int64
 }
 
-func linkKeyOf(e *entry) linkKey { return linkKey{idOf(&e.status), e.status.Size, e.status.Mtim.Nano()} }
+func linkKeyOf(e *entry) linkKey {
+	return linkKey{idOf(&e.status), e.status.Size, e.status.Mtim.Nano()}
+}
 
 // linked is how far the first name of such a file has got.
 type linked struct {

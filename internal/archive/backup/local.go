@@ -86,6 +86,12 @@ func readAt(fd int, data []byte, offset int64) (filled int, err error) {
 	return filled, err
 }
 
+// isVirtual reports whether a directory is on /proc or /sys, whose files the kernel makes up.
+func isVirtual(dir int) bool {
+	var filesystem unix.Statfs_t
+	return unix.Fstatfs(dir, &filesystem) == nil && (filesystem.Type == unix.PROC_SUPER_MAGIC || filesystem.Type == unix.SYSFS_MAGIC)
+}
+
 func readLink(dir int, name string) (string, error) {
 	target := make([]byte, unix.PathMax)
 	n, err := unix.Readlinkat(dir, name, target)

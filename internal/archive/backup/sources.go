@@ -61,16 +61,15 @@ func (r *run) copySources(sources []string) error {
 		return err
 	}
 	r.workers <- struct{}{}
-	top := &directory{fd: unix.AT_FDCWD, ino: into.Ino, isTop: true, claimed: map[string]bool{}}
-	for _, e := range entries {
-		top.claimed[e.name] = true
-	}
-	for _, e := range entries {
-		if e.name == "" {
-			r.copyRoot(top, e, into)
+	top := &directory{fd: unix.AT_FDCWD, ino: into.Ino, isTop: true}
+	if i := slices.IndexFunc(entries, func(e *entry) bool { return e.name == "" }); i >= 0 {
+		root := entries[i]
+		entries = slices.Delete(entries, i, i+1)
+		if err := r.copyRoot(top, root, entries); err != nil {
+			return err
 		}
 	}
-	r.copyPage(top, slices.DeleteFunc(entries, func(e *entry) bool { return e.name == "" }))
+	r.copyPage(top, entries)
 	return nil
 }
 
@@ -108,6 +107,9 @@ func (r *run) checkSource(source string, into tree.Inode) (*entry, error) {
 	}
 	if err != nil {
 		return refuse(err)
+	}
+	if !info.IsDir() && !info.Mode().IsRegular() {
+		r.note(Warning, source, errors.New("it is a special file, so what can be read from it is not backed up"))
 	}
 	if e.name != "" && into.Ino != 0 {
 		if e.old, err = r.volume.Lookup(r.ctx, into.Ino, e.name); err != nil {
@@ -176,18 +178,24 @@ func newFile(mode uint32) tree.Inode {
 	return tree.Inode{Mode: mode, UID: uint32(os.Getuid()), GID: uint32(os.Getgid()), Atime: tree.AccessTime(), Mtime: now, Ctime: now}
 }
 
-// copyRoot copies the content of / into a directory. It removes no name from that, since other backups may lie there.
-func (r *run) copyRoot(top *directory, e *entry, into tree.Inode) {
-	d, names, ok := r.openDirectory(top, e)
+// copyRoot copies the content of / into the top, but for what is a source of its own. It removes no name there,
+// since other backups may have those.
+func (r *run) copyRoot(top *directory, root *entry, others []*entry) error {
+	d, names, ok := r.openDirectory(top, root)
 	if !ok {
-		return
+		return nil
 	}
 	defer d.close()
-	d.ino, d.isNew, d.isShared = into.Ino, into.Ino == 0, true
-	r.copyContent(d, slices.DeleteFunc(names, func(n name) bool {
-		if top.claimed[n.text] && idOfPath("/"+n.text) != (fileID{}) {
-			r.note(Warning, "/"+n.text, errors.New("another source takes its name in the volume"))
+	for _, e := range others {
+		i := slices.IndexFunc(names, func(n name) bool { return n.text == e.name })
+		if i >= 0 && e.path != "/"+e.name {
+			return &Refusal{e.path, fmt.Errorf("it and /%s would both become %s", e.name, path.Join("/", r.Into, e.name))}
 		}
-		return top.claimed[n.text]
-	}))
+		if i >= 0 {
+			names = slices.Delete(slices.Clone(names), i, i+1)
+		}
+	}
+	d.ino, d.isNew, d.isShared = top.ino, top.ino == 0, true
+	r.copyContent(d, names)
+	return nil
 }

@@ -226,8 +226,10 @@ func TestCodesHybridIsRebuiltFromItsCopyAlone(t *testing.T) {
 	c := sample()
 	v := coded(t, "hybrid", 6, 4).store(c)
 	check(t, os.RemoveAll(v.state))
+	restore := v.hide(0, 4, 5, 6)
 	v.refuses(1, "needs 4", append([]string{"recover"}, v.peers[1:4]...)...)
-	restore := v.hide(v.peerNumbers()[1:]...)
+	restore()
+	restore = v.hide(v.peerNumbers()[1:]...)
 	v.recoverAnew(v.peers[0]).readsBack(c)
 	restore()
 

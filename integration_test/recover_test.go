@@ -208,11 +208,13 @@ func TestBadRecoveryLeavesNothing(t *testing.T) {
 	check(t, os.Symlink(v.dirs[0], filepath.Join(w.root, "link")))
 	tool(t, "cp", "-a", v.dirs[0], filepath.Join(w.root, "copy"))
 	three := []string{"recover", v.peers[0], v.peers[1], v.peers[2]}
+	restore := v.hide(3, 4, 5)
 	for cause, last := range map[string]string{
 		"needs 4": "typo", "same directory": "link", "copies of it": "copy", "different volumes": other.peers[3], "state directory": w.state,
 	} {
 		w.refuses(1, cause, append(three, last)...)
 	}
+	restore()
 	w.refuses(1, "no peer is there", "recover", "a", "b")
 	w.refuses(2, "PEER", "recover")
 	if _, err := os.Stat(w.state); err == nil {

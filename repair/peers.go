@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/advice"
@@ -119,7 +120,8 @@ func (k *Keeper) changePeers(ctx context.Context, options Options, progress Prog
 	return report, err
 }
 
-// MovePeer changes the address of a peer whose files have been moved. It writes to no peer.
+// MovePeer changes the address of a peer whose files have been moved. It then commits the address, so that
+// a recovery finds it, unless that cannot be done now or could overrule another commit.
 func (k *Keeper) MovePeer(ctx context.Context, name, address string) error {
 	location, err := peers.Parse(address)
 	if err != nil {
@@ -129,5 +131,17 @@ func (k *Keeper) MovePeer(ctx context.Context, name, address string) error {
 	if err != nil {
 		return err
 	}
-	return peer.Move(ctx, location)
+	if err := peer.Move(ctx, location); err != nil {
+		return err
+	}
+	// The move holds without the commit, and may be the first of several that bring a majority back.
+	end, err := k.begin(ctx, true)
+	if err == nil {
+		defer end()
+		err = k.repo.RecordAddresses(ctx)
+	}
+	if err != nil {
+		slog.Warn("the peers do not know the new address yet", "peer", address, "err", err)
+	}
+	return nil
 }

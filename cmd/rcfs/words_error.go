@@ -10,12 +10,17 @@ import (
 	"github.com/rcfs/rcfs/internal/repo"
 )
 
+const withoutFUSE = "rcfs restore, ls, cat and backup work without it"
+
 // describeError returns the text of an error, followed by all the advice that it carries. A nil error has none.
 func describeError(err error) string {
 	if err == nil {
 		return ""
 	}
 	parts := []string{rewordings.Replace(err.Error())}
+	if strings.HasPrefix(parts[0], "FUSE is not available") {
+		parts = append(parts, withoutFUSE)
+	}
 	for _, a := range advice.Of(err) {
 		parts = append(parts, describeStep(a))
 	}
@@ -24,7 +29,7 @@ func describeError(err error) string {
 
 func describeStep(a advice.Advice) string {
 	others := a.Others
-	if a.Step == advice.MakeRoomOrRecoverElsewhere && a.Peer != "" {
+	if (a.Step == advice.MakeRoomOrRecoverElsewhere || a.Step == advice.GiveRecordedPeers) && a.Peer != "" {
 		others = append(others, "--ssh-command", a.Peer)
 	}
 	return withPeer(stepWords[a.Step], a.Peer, others...)
@@ -77,12 +82,13 @@ var stepWords = map[advice.Step]string{
 	advice.OwnStateDir:      "run rcfs as the volume's owner; if you are that, take its files back: sudo chown -R \"$(id -u):$(id -g)\" {'peer'}",
 	advice.MakeRoomForState: "the disk of {peer} is full, so make room there first",
 	advice.AskAsOwner:       "run this command as that user, or with sudo",
-	advice.MakeRoomOrRecoverElsewhere: "make room there, or get at the files with a state directory in memory: " +
+	advice.MakeRoomOrRecoverElsewhere: "make room there, or mount the volume, or restore from it, with a state directory in memory: " +
 		"export RCFS_VOLUME=$(mktemp -d -p /dev/shm); rcfs recover --read-only {'others'}; rcfs mount DIR",
 
 	advice.RecoverWritable:         "to write to it, run rcfs recover again without --read-only",
 	advice.RecoverFromPeers:        "bring the peers back, or give their addresses to rcfs recover",
-	advice.GiveOriginalPeers:       "give the directories that were given to init, wherever they are now",
+	advice.GiveOriginalPeers:       "give a directory that was given to init, wherever it is now",
+	advice.GiveRecordedPeers:       "if you know all of these addresses to be yours, run: rcfs recover {'others'}",
 	advice.GivePeersOfCommit:       "give the peers that rcfs status names with it",
 	advice.MendOrOmitPeer:          "mend that peer, or leave it out",
 	advice.DoWithoutOwnCommits:     "bring back any missing peers, or do without those commits: give rcfs recover the peers and --accept-older",

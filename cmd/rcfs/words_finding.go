@@ -27,6 +27,11 @@ func describeFinding(f advice.Finding) string {
 			count(f.Count, "commit"), f.Time.Local().Format(time.DateTime), f.Name, peers)
 	case advice.OtherFiles:
 		return fmt.Sprintf("%s holds other files, such as %q; rcfs leaves them alone, but will not refill the peer beside them unasked", peers, f.Name)
+	case advice.PeerMoved:
+		if len(f.Peers) == 2 {
+			return fmt.Sprintf("%s is an old copy: that peer has moved to %s, which is used instead", f.Peers[0], f.Peers[1])
+		}
+		return "an address led to an old copy of a peer that has moved"
 	case advice.OnSystemDisk:
 		if len(f.Peers) == 1 {
 			return peers + " is on the system's disk; if you meant another disk, the path is mistyped or that disk is not mounted"

@@ -89,6 +89,8 @@ const (
 const (
 	// UnusableAddress means that no peer could be read at an address, because of Err.
 	UnusableAddress Kind = "unusable-address"
+	// PeerMoved means that the first of Peers is an old copy of a peer that has moved to the second, which is used.
+	PeerMoved Kind = "peer-moved"
 	// FormerPeer means that the peer has left the volume.
 	FormerPeer Kind = "former-peer"
 	// FormerPeerWithCommits is a FormerPeer that holds foreign commits.

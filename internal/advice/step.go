@@ -28,6 +28,7 @@ const (
 	RecoverWritable
 	RecoverFromPeers
 	GiveOriginalPeers
+	GiveRecordedPeers
 	GivePeersOfCommit
 	MendOrOmitPeer
 	DoWithoutOwnCommits

@@ -10,15 +10,18 @@ import (
 // An entry is what the configuration holds of one peer. The pool changes its own copy under p.mu, hands
 // that to the configuration, and has the file written after it has unlocked.
 
-// entryFor returns the entry of a peer, and adds one with the given location if there is none. It is
-// called with p.mu held.
+// entryFor returns the entry of a peer. If there is none, it adds one with the location that a commit
+// has recorded. It is called with p.mu held.
 func (p *Pool) entryFor(id meta.ID, location string) *statedir.Peer {
 	for _, e := range p.entries {
 		if e.ID == id {
 			return e
 		}
 	}
-	e := &statedir.Peer{ID: id, Location: location, Unconfirmed: p.distrustRecorded}
+	e := &statedir.Peer{ID: id, Location: location, Unconfirmed: p.distrustRecorded || !p.mayContact(location)}
+	if p.recorded != nil {
+		p.recorded[id] = ""
+	}
 	p.entries = append(p.entries, e)
 	return e
 }

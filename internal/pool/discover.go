@@ -22,13 +22,18 @@ import (
 // config is a draft. If it names a volume, the peers must belong to that one, and its entries for
 // other peers are kept. Otherwise Discover sets its volume.
 //
-// Commit records may name further peers. Their addresses are not used before [Pool.TrustRecorded].
+// Commit records may name further peers. Their addresses are not used before [Pool.FollowRecorded].
 func Discover(ctx context.Context, config *statedir.Config, locations []peers.Location, options Options) (_ *Pool, unusable []error, err error) {
 	if err := checkDistinct(locations); err != nil {
 		return nil, nil, err
 	}
 	p := newPool(config, options)
-	p.distrustRecorded = true
+	p.distrustRecorded, p.recorded = true, map[meta.ID]string{}
+	for _, e := range p.entries {
+		if e.Unconfirmed {
+			p.recorded[e.ID] = ""
+		}
+	}
 
 	var roster []meta.Member
 	known := p.volume != 0
@@ -56,6 +61,7 @@ func Discover(ctx context.Context, config *statedir.Config, locations []peers.Lo
 			roster = append(roster, meta.Member{ID: found.Peer, Location: locations[i].String()})
 			e := p.entryFor(found.Peer, "")
 			e.Location, e.Unconfirmed = locations[i].String(), false
+			delete(p.recorded, e.ID)
 		}
 	}
 	if p.volume == 0 || len(roster) == 0 {
@@ -67,9 +73,6 @@ func Discover(ctx context.Context, config *statedir.Config, locations []peers.Lo
 	}
 	return p, unusable, nil
 }
-
-// ErrUnconfirmed is why a peer counts as offline whose address [Discover] was not given.
-var ErrUnconfirmed = errors.New("its address was not given to the recovery")
 
 // identity says which peer is at an address, or why none is.
 type identity struct {
@@ -99,37 +102,3 @@ func (p *Pool) identify(ctx context.Context, location peers.Location) (found ide
 }
 
 func isID(name string) bool { return new(meta.ID).UnmarshalText([]byte(name)) == nil }
-
-func (p *Peer) unconfirmed() bool {
-	p.pool.mu.Lock()
-	defer p.pool.mu.Unlock()
-	return p.entry.Unconfirmed
-}
-
-// TrustRecorded starts to use the recorded addresses of the members that [Discover] was not given, and
-// reports whether there are any.
-//
-// It refuses, and reports false, if a peer that was given at a new address is also still at its
-// recorded one. Then the recovery runs on copies, and the other peers may be serving the original
-// volume.
-func (p *Pool) TrustRecorded(ctx context.Context, recorded []meta.Member) bool {
-	if !slices.ContainsFunc(p.Members(), (*Peer).unconfirmed) {
-		return false
-	}
-	isCopy := task.Each(recorded, func(m meta.Member) bool {
-		location, err := peers.Parse(m.Location)
-		peer := p.Peer(m.ID)
-		moved := err == nil && !peer.unconfirmed() && !sameAddress(location, peer.currentEndpoint().location)
-		return moved && p.identify(ctx, location).Peer == m.ID
-	})
-	if slices.Contains(isCopy, true) {
-		return false
-	}
-	p.mu.Lock()
-	defer p.unlockAndSave()
-	p.distrustRecorded = false
-	for _, e := range p.entries {
-		e.Unconfirmed = false
-	}
-	return true
-}

@@ -71,7 +71,12 @@ func TestRecordedAddressesAreTrustedUnlessTheRecoveryRunsOnCopies(t *testing.T) 
 		wantError(t, p.Members()[1].Status().Problem, ErrUnconfirmed)
 		expect.Equal(t, "probes of the recorded address", probes.Load(), 0)
 
-		expect.Equal(t, "trusted", p.TrustRecorded(t.Context(), f.Roster()), trusted)
+		expect.Equal(t, "the given peer is no copy", len(p.Duplicates(t.Context(), f.Roster())) == 0, trusted)
+		if trusted {
+			news, err := p.FollowRecorded(f.Roster())
+			expect.NoError(t, err)
+			expect.Equal(t, "a new address", news, true)
+		}
 		p.Probe(t.Context())
 		expect.Equal(t, "online", p.Members()[1].Online(), trusted)
 		expect.Equal(t, "unconfirmed in the configuration", p.config.Settings().Peers[1].Unconfirmed, !trusted)

@@ -59,6 +59,8 @@ type Peer struct {
 	stopAnswering context.CancelFunc
 }
 
+var errNotProbed = errors.New("not probed yet")
+
 // newPeer is called with p.mu held.
 func (p *Pool) newPeer(e *statedir.Peer) (*Peer, error) {
 	location, err := peers.Parse(e.Location)
@@ -73,7 +75,7 @@ func (p *Pool) newPeer(e *statedir.Peer) (*Peer, error) {
 		ID: e.ID, pool: p, entry: e, endpoint: s,
 		probing: make(chan struct{}, 1), uploadGate: make(chan struct{}, 1),
 		probePauses: backoff.ExponentialBackOff{InitialInterval: minBackoff, Multiplier: 2, MaxInterval: maxBackoff},
-		lastProbe:   probeResult{state: Offline, err: errors.New("not probed yet")},
+		lastProbe:   probeResult{state: Offline, err: errNotProbed},
 	}
 	if err := p.timedOut[location]; err != nil {
 		peer.lastProbe.err, peer.lastProbe.ended = err, time.Now()

@@ -48,7 +48,7 @@ func (p *Peer) probe(ctx context.Context) bool {
 	for range p.pool.Members() {
 		at := p.currentEndpoint()
 		if p.unconfirmed() {
-			p.recordProbe(at, probeResult{state: Offline, err: cmp.Or(p.pool.timedOut[at.location], advice.AddFor(ErrUnconfirmed, advice.ConfirmAddress, at.location.String()))})
+			p.recordProbe(at, probeResult{state: Offline, err: cmp.Or(p.pool.timedOut[at.location], p.whyUnconfirmed(at.location))})
 			return false
 		}
 		s := p.probeAt(ctx, at)

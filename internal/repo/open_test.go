@@ -49,7 +49,9 @@ func TestAnyKPeersRecoverTheVolume(t *testing.T) {
 func TestRecoveryRefusesWhatItCannotDo(t *testing.T) {
 	run(t, memvolume.Config{}, func(t *testing.T, c *client) {
 		other := c.OtherClient()
+		c.SetAway(true, 1, 2, 3)
 		expect.Contains(t, fmt.Sprint(other.Recover(repo.Recovery{}, c.Addresses[0])), "this volume needs 2")
+		c.SetAway(false, 1, 2, 3)
 		expectAdvice(t, other.Recover(repo.Recovery{Encrypted: true}), advice.GiveNoPassphrase)
 		expect.Contains(t, fmt.Sprint(other.Recover(repo.Recovery{}, other.Dir)), "is the state directory")
 		expectAdvice(t, c.Recover(repo.Recovery{Commit: "ab", ReadOnly: true}), advice.ChooseStateDirForCommit)

@@ -6,14 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/rcfs/rcfs/internal/advice"
 	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/internal/journal"
 	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/statedir"
-	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/peers"
 )
 
@@ -30,8 +28,8 @@ type Recovery struct {
 	Encrypted bool
 }
 
-// Recover makes the state of a volume, in the absolute directory dir, from k or more of its
-// peers. It writes nothing to them. State of the same volume that is there already is made anew.
+// Recover makes the state of a volume, in the absolute directory dir, from one or more of its
+// peers and the others that those name. It writes nothing to them. State of the same volume that is there already is made anew.
 // It returns what the user should know of the peers that it was given.
 func Recover(ctx context.Context, dir string, r Recovery, options Options) (found []advice.Finding, err error) {
 	if err := checkNoPeerIsStateDir(dir, r.Locations); err != nil {
@@ -83,20 +81,14 @@ func (o *opener) recover(ctx context.Context, r Recovery, addressErrs []error) (
 	o.history = journal.LoadHistory(o.config.Dir(), o.pool.Volume(), true)
 	o.importOldBookmarks()
 	o.history.Reset(r.Commit, r.AcceptOlder)
-	d, err := o.openDraft(ctx, r.AcceptOlder)
+	search := &peerSearch{opener: o, given: given, acceptOlder: r.AcceptOlder}
+	d, err := search.draft(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer d.discard()
-	roster, err := d.db.Roster()
-	if err != nil {
-		return nil, err
-	}
-	if err := checkEnoughPeers(d.db, roster, given); err != nil {
+	if err := search.checkEnough(d); err != nil {
 		return nil, errors.Join(append(addressErrs, err)...)
-	}
-	if err := o.catchUpWithOthers(ctx, d, roster); err != nil {
-		return nil, err
 	}
 	if err := d.checkMayReplaceIndex(); err != nil {
 		return nil, err
@@ -107,54 +99,12 @@ func (o *opener) recover(ctx context.Context, r Recovery, addressErrs []error) (
 	for _, err := range addressErrs {
 		found = append(found, advice.Finding{Kind: advice.UnusableAddress, Err: err})
 	}
-	found = append(found, o.forgetFormerPeers(ctx, d, given)...)
+	found = slices.Concat(found, search.found, o.forgetFormerPeers(ctx, d, given))
 	if err := o.config.Publish(); err != nil {
 		return nil, err
 	}
 	o.history.Publish()
 	return found, d.install()
-}
-
-// checkEnoughPeers fails unless the given peers can give back some of the data.
-func checkEnoughPeers(db *meta.DB, roster []meta.Member, given []*pool.Peer) error {
-	codes, err := codesOf(db)
-	if err != nil {
-		return err
-	}
-	usable := map[meta.ID]bool{}
-	for _, peer := range given {
-		if peer.Online() {
-			usable[peer.ID] = true
-		}
-	}
-	copyPeer := slices.IndexFunc(roster, func(m meta.Member) bool { return !m.Leaving })
-	if len(usable) >= codes.LeastK() || codes.keepCopies() && copyPeer >= 0 && usable[roster[copyPeer].ID] {
-		return nil
-	}
-	var others []string
-	for _, m := range roster {
-		if !usable[m.ID] {
-			others = append(others, m.Location)
-		}
-	}
-	return fmt.Errorf("only %d of the peers given can be used, and this volume needs %d; add some of the others, which were at %s",
-		len(usable), codes.GreatestK(), strings.Join(others, ", "))
-}
-
-// catchUpWithOthers also reads the members that were not given, which may hold later commits.
-func (o *opener) catchUpWithOthers(ctx context.Context, d *draft, roster []meta.Member) error {
-	if !o.pool.TrustRecorded(ctx, roster) {
-		return nil
-	}
-	if err := o.catchUp(ctx, d, false); !errors.Is(err, journal.ErrDiverged) {
-		return err
-	}
-	d.discard()
-	anew, err := o.openDraft(ctx, false)
-	if err == nil {
-		*d = *anew
-	}
-	return err
 }
 
 // forgetFormerPeers returns a finding for each given peer that is no member.

@@ -83,6 +83,32 @@ func (r *Repo) SetLeaving(ctx context.Context, peer *pool.Peer, leaving bool) er
 	return r.journal.SetRoster(ctx, roster)
 }
 
+// AddressesRecorded reports whether the commits give the addresses at which this client reaches the peers.
+func (r *Repo) AddressesRecorded() (bool, error) {
+	recorded, err := r.index.Roster()
+	return slices.Equal(recorded, r.pool.Roster()), err
+}
+
+// RecordAddresses commits the addresses at which this client reaches the peers, for a recovery to find. It
+// does nothing if they are recorded, or if the commit could stop another writer or overrule a commit.
+func (r *Repo) RecordAddresses(ctx context.Context) error {
+	if recorded, err := r.AddressesRecorded(); err != nil || recorded {
+		return err
+	}
+	codes, err := r.Codes()
+	if err != nil {
+		return err
+	}
+	mostUnseen := codes.LeastK() - 1 // too few to give back a file
+	if home := codes.CopyPeer(r.pool); home != nil && !home.Online() {
+		mostUnseen = 0
+	}
+	if safe := r.CheckWritable() == nil && r.journal.Own() && r.journal.MayActAlone(ctx, mostUnseen) == nil; !safe {
+		return nil
+	}
+	return r.journal.SetRoster(ctx, r.pool.Roster())
+}
+
 // RemoveDrained commits a roster without the leaving peers that hold no fragment, and then erases
 // those that are in reach. It returns why any of those was not erased. No upload to them may be
 // under way.

@@ -14,9 +14,9 @@ type Download struct {
 }
 
 // EstimateScrub returns what [Keeper.Scrub] will download from the peers that are online, if it finds no damage.
-// It asks no peer.
+// It asks no peer, and gives no estimate for a scrub of what is due.
 func (k *Keeper) EstimateScrub(options ScrubOptions) (d Download, err error) {
-	if err := cmp.Or(k.repo.CheckOpen(), k.checkScrub(options)); err != nil || options.Quick {
+	if err := cmp.Or(k.repo.CheckOpen(), k.checkScrub(options)); err != nil || options.Quick || options.Interval > 0 {
 		return d, err
 	}
 	p := k.newPass(options.Options, nil)

@@ -40,7 +40,15 @@ type ScrubOptions struct {
 	// hash still check the whole.
 	Sampled bool
 	Sample  float64
+	// Interval, if set, verifies only what [Keeper.Watch] would by now with that interval, and samples buckets
+	// as that does. It is for a volume that nobody watches, and goes with neither Quick nor Sampled.
+	Interval time.Duration
+	// TimeLimit, if set with Interval, leaves what is still due after that long to the next scrub. Repairs
+	// are not cut short.
+	TimeLimit time.Duration
 }
+
+const noTimeLimit = 100 * 365 * 24 * time.Hour
 
 // Scrub verifies the volume, and regenerates what is missing or damaged.
 func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progress) (Report, error) {
@@ -62,7 +70,14 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 		// Files that were written before the scrub began are part of it.
 		p.problem(ctx, k.pending.Flush())
 	}
-	if !options.Quick {
+	switch {
+	case options.Interval > 0:
+		p.depth, p.sampled, p.timeLimit = fullDepth, p.sampledPeers(options.Interval), cmp.Or(options.TimeLimit, noTimeLimit)
+		p.takeDue(options.Interval)
+		if !options.DryRun {
+			health.NoteScrubInterval(k.repo, options.Interval)
+		}
+	case !options.Quick:
 		p.everything, p.depth = true, options.depth()
 	}
 	if err := p.scrub(ctx, true); errors.Is(err, meta.ErrDamaged) {
@@ -70,7 +85,7 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 	} else if err != nil {
 		p.problem(ctx, err)
 	}
-	if !options.Quick {
+	if !options.Quick && options.Interval == 0 {
 		p.noteReturned(ctx)
 	}
 	p.noteScrub(ctx, options.kind())
@@ -81,6 +96,9 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 func (k *Keeper) checkScrub(options ScrubOptions) error {
 	if inRange := options.Sample >= 0 && options.Sample <= 1; !inRange {
 		return fmt.Errorf("a sample is a share from 0 to 1, and not %v", options.Sample)
+	}
+	if options.Interval < 0 || options.TimeLimit < 0 || options.Interval > 0 && (options.Quick || options.Sampled) {
+		return errors.New("a scrub of what is due is neither quick nor sampled, and its times are not negative")
 	}
 	codes, err := k.repo.Codes()
 	if err != nil {
@@ -165,6 +183,9 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 	if p.repo.Log().MayRepair() != nil || p.background && p.repo.Log().MayActAlone(ctx, 0) != nil {
 		return nil // the rest can wait, and status says for what
 	}
+	if p.repo.Log().Writing() || asked && p.interval > 0 { // a scrub that only looks makes no commit for this
+		p.problem(ctx, p.repo.RecordAddresses(ctx))
+	}
 	if err := p.removeDrained(ctx); err != nil || !p.repo.Log().CheckpointDue() || !asked && !p.repo.Log().Own() {
 		return err
 	}
@@ -211,6 +232,8 @@ func (o ScrubOptions) depth() pack.Depth {
 
 func (o ScrubOptions) kind() string {
 	switch {
+	case o.Interval > 0:
+		return "due"
 	case o.Quick:
 		return "quick"
 	case o.Sampled && o.Sample < 1:

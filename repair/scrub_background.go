@@ -117,10 +117,8 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval, 
 	p.pause, p.pauseRepair = p.yield, p.yieldInBursts()
 	p.scope, p.sampled = pack.Doubted, p.sampledPeers(interval)
 	if !k.holdsBack(p.began) {
-		// What was last good three quarters of an interval ago is due, which leaves a quarter to get
-		// through it.
-		p.scope, p.interval = pack.Due, interval
-		p.byAge, p.dueUntil = interval > 0, p.began.Add(-interval/4*3).Unix()
+		p.scope = pack.Due
+		p.takeDue(interval)
 	}
 	p.problem(ctx, p.scrub(ctx, false))
 	r := p.report
@@ -135,6 +133,12 @@ func (k *Keeper) backgroundPass(ctx context.Context, options Options, interval, 
 		slog.Warn("background scrub", "problem", problem)
 	}
 	return r, ctx.Err() == nil && !p.cutShort
+}
+
+// takeDue has the pass verify what was last good three quarters of an interval ago, which leaves a quarter
+// to get through it.
+func (p *pass) takeDue(interval time.Duration) {
+	p.interval, p.byAge, p.dueUntil = interval, interval > 0, p.began.Add(-interval/4*3).Unix()
 }
 
 // yieldInBursts returns a pause that leaves its caller most of the time, however busy the volume is.

@@ -23,6 +23,12 @@ func scrubCommand() *cli.Command {
 				Name: "sample", Value: new(percent), DefaultText: "all that no host has hashed",
 				Usage: "download and check only `PERCENT` of each fragment; 100 trusts no host",
 			},
+			switchFlag("due", "verify only what a mount would have by now, and sample S3 peers; run it daily on a volume that is not mounted"),
+			durationFlag("scrub-interval", 30*day, "with --due, verify everything within each such `TIME`"),
+			&cli.GenericFlag{
+				Name: "time-limit", Value: new(duration), DefaultText: "none",
+				Usage: "with --due, leave what is not verified after this `TIME` to the next run",
+			},
 			switchFlag("dry-run", "repair nothing"),
 			&cli.IntFlag{Name: "helpers", Usage: "read from at most `D` peers for one repair", DefaultText: "all"},
 			jsonFlag(),
@@ -58,6 +64,14 @@ func runScrub(c *cli.Context, t control.Target) error {
 	}
 	if options.Quick && options.Sampled {
 		return usagef(c, "--quick reads no blocks, so it cannot take a --sample")
+	}
+	switch interval := durationOf(c, "scrub-interval"); {
+	case !c.Bool("due") && (c.IsSet("scrub-interval") || c.IsSet("time-limit")):
+		return usagef(c, "--scrub-interval and --time-limit need --due")
+	case c.Bool("due") && (options.Quick || options.Sampled || interval == 0):
+		return usagef(c, "--due goes with neither --quick nor --sample, and needs a --scrub-interval such as 30d")
+	case c.Bool("due"):
+		options.Interval, options.TimeLimit = interval, durationOf(c, "time-limit")
 	}
 	notices := os.Stdout
 	if c.Bool("json") {

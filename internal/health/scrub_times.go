@@ -18,7 +18,7 @@ const (
 // LastScrub is the latest scrub that ran to its end.
 type LastScrub struct {
 	Ended time.Time `json:"ended"`
-	// Kind is full, sampled, quick or background.
+	// Kind is full, sampled, quick, due or background.
 	Kind              string `json:"kind"`
 	FragmentsRepaired int    `json:"fragments_repaired"`
 	Problems          int    `json:"problems"`

@@ -64,7 +64,12 @@ func TestMistakesAreNamed(t *testing.T) {
 	v := plan(t).withDirs(3).init().store(content{"file": 10})
 	v.refuses(2, "but there is status", "stauts")
 	v.refuses(2, "but there is replace", "peer", "replce")
-	v.elsewhere().refuses(1, "which were at "+v.peers[0]+", "+v.peers[2], "recover", v.peers[1])
+	v.refuses(2, "but there is status", "stauts", "--json")
+	v.refuses(2, "but there is --json", "status", "--jsno")
+	v.refuses(2, "--peer-timeout: give a time such as 90s", "status", "--peer-timeout", "soon")
+	restore := v.hide(0, 2)
+	v.elsewhere().refuses(1, v.peers[2]+": no peer is there", "recover", v.peers[1])
+	restore()
 
 	// With a peer to spare, the one that is lost needs no replacement.
 	check(t, syscall.Mount("cover", v.dirs[0], "tmpfs", 0, ""))

@@ -28,14 +28,14 @@ func fromFstab(app *cli.App, line []string) []string {
 	var flags []string
 	for _, option := range splitOptions(line[4]) {
 		name, _, _ := strings.Cut(option, "=")
-		switch {
+		switch flag := findFlag(app.Command("mount").Flags, name); {
 		case name == "dev" || name == "suid":
 			// mount.fuse3 adds these unasked. They would bring to life the devices and set-id programs in a backup.
 		case strings.HasPrefix(strings.ToLower(name), "x-") || name == "comment":
 			// For other programs. A value may have commas, which -o would take for separators.
-		case findFlag([]*cli.Command{app.Command("mount")}, name) == nil:
+		case flag == nil:
 			flags = append(flags, "-o", option)
-		case option == name && takesValue(app.Commands, name):
+		case option == name && takesValue(flag):
 			return []string{line[0], "mount", "--" + name} // for the parser to complain of
 		default:
 			flags = append(flags, "--"+option)

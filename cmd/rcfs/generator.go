@@ -88,10 +88,10 @@ func (e fstabEntry) follows(other fstabEntry) bool {
 	})
 }
 
-// orderAfterDisks returns the units that mount volumes, and those that they are to start after. It leaves out
+// orderAfterDisks returns the units that use volumes, and those that they are to start after. It leaves out
 // whatever could make a cycle, which systemd would break by dropping a unit.
 func orderAfterDisks(entries []fstabEntry) (units, disks []string) {
-	units = []string{"rcfs@.service"}
+	units = []string{"rcfs@.service", "rcfs-backup@.service"}
 	var late []fstabEntry // the volumes, and what comes after one
 	for _, e := range entries {
 		isVolume := e.fsType == "fuse.rcfs"

@@ -47,7 +47,7 @@ tmpfs /mnt/backup/tmp tmpfs nofail
 		_, got[filepath.Base(filepath.Dir(path))], _ = strings.Cut(string(text), "[Unit]\n")
 	}
 	const order = "After=-.mount\nAfter=mnt-backup\\x2ddisk.mount\nAfter=mnt-my\\x20nas.mount\nAfter=usr-f.mount\n"
-	if diff := cmp.Diff(map[string]string{"rcfs@.service.d": order, "mnt-backup.mount.d": order}, got); diff != "" {
+	if diff := cmp.Diff(map[string]string{"rcfs@.service.d": order, "rcfs-backup@.service.d": order, "mnt-backup.mount.d": order}, got); diff != "" {
 		t.Errorf("the drop-ins (-want +got):\n%s", diff)
 	}
 }

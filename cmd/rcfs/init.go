@@ -21,6 +21,7 @@ func initCommand() *cli.Command {
 			"S3 keys come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or from the profile.\n" +
 			"Each pack of data is coded into n fragments on n peers, and any k give it back.\n" +
 			"The code hybrid also keeps a full copy on the first peer, so it needs n+1 peers.\n" +
+			"It prints a few lines to keep away from this machine, which rescue-sheet prints again.\n" +
 			"To give up a volume and its files, unmount it, and delete its state directory and its peers' contents.",
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "code", Value: "rc", Usage: "the erasure `CODE`: rc, rs, ommds, mbr, hybrid or replica"},
@@ -38,7 +39,7 @@ func initCommand() *cli.Command {
 func checkCounts(c *cli.Context) error {
 	for _, name := range []string{"n", "k", "helpers"} {
 		if c.IsSet(name) && c.Int(name) < 1 {
-			return usagef(c, "%s must be at least 1, not %d", name, c.Int(name))
+			return usagef(c, "%s must be at least 1, not %d", dashed(name), c.Int(name))
 		}
 	}
 	return nil
@@ -54,7 +55,7 @@ func runInit(c *cli.Context, t control.Target) error {
 	}
 	mode := c.String("compression")
 	if mode != "auto" && mode != "off" {
-		return usagef(c, "the compression is auto or off, not %q", mode)
+		return usagef(c, "--compression is auto or off, not %q", mode)
 	}
 	spec.Encrypt, spec.Compress = c.Bool("encrypt"), mode == "auto"
 	source := passphraseOf(c)
@@ -65,6 +66,7 @@ func runInit(c *cli.Context, t control.Target) error {
 		return err
 	}
 	made := describeCreation(t.Dir, spec, found)
+	made.Rescue = newRescueSheet(made.Peers, c.String("ssh-command"), made.Encrypted)
 	if source.Given() && !spec.Encrypt {
 		made.Warnings = append(made.Warnings, "a passphrase was given, but without --encrypt the volume is not encrypted")
 	}
@@ -86,13 +88,14 @@ func runInit(c *cli.Context, t control.Target) error {
 		default:
 			p.linef("With all other peers in reach, a repair downloads %.0f%% of what Reed-Solomon would.", 100*made.FirstRepair)
 		}
-		p.linef("If this machine is lost, rcfs recover brings everything back from any %s.", count(made.K, "peer"))
 		if made.Encrypted {
-			p.linef("It is encrypted. Keep the passphrase somewhere else too: without it, nothing can be recovered.")
+			p.linef("It is encrypted.\n")
 		} else {
-			p.linef("It is not encrypted.")
+			p.linef("It is not encrypted.\n")
 		}
-		p.ending(nil, false, "rcfs mount DIR")
+		renderRescueSheet(p, made.Rescue)
+		p.linef("")
+		p.ending(nil, false, "rcfs backup SOURCE, or rcfs mount DIR")
 	})
 }
 
@@ -108,6 +111,7 @@ type creation struct {
 	FirstRepair      float64             `json:"first_repair"` // as a share of what Reed-Solomon downloads
 	Encrypted        bool                `json:"encrypted"`
 	Compressed       bool                `json:"compressed"`
+	Rescue           rescueSheet         `json:"rescue_sheet"`
 	Warnings         volume.List[string] `json:"warnings"`
 }
 

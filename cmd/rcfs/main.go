@@ -1,5 +1,5 @@
-// Command rcfs is a backup volume: a FUSE mount that stores files as regenerating-code
-// fragments on directories, SSH hosts and S3 buckets.
+// Command rcfs is a backup volume: it stores files, from its own commands or through a FUSE mount, as
+// regenerating-code fragments on directories, SSH hosts and S3 buckets.
 package main
 
 import (
@@ -12,7 +12,6 @@ import (
 	"syscall"
 
 	"github.com/urfave/cli/v2"
-	"github.com/xrash/smetrics"
 )
 
 func main() {
@@ -28,19 +27,22 @@ func newApp() *cli.App {
 	app := &cli.App{
 		Name:  "rcfs",
 		Usage: "a backup volume on the disks, SSH hosts and S3 buckets you already have",
-		Description: "Make a volume with init, mount it, and cp or rsync into it, or out of it to restore.\n" +
+		Description: "Make a volume with init. Then use backup and restore, which need no FUSE, or mount it and use cp or rsync.\n" +
+			"ls, cat, find, versions and diff look into any snapshot. If this machine is lost, recover needs one peer's address.\n" +
 			"Any k of its n peers give everything back, and scrub regenerates what a lost peer held.\n\n" +
-			"Exit status: 0 done or healthy, 1 failed, 2 wrong usage, 3 degraded, 4 some data cannot be read.",
+			"Exit status: 0 done or healthy, 1 failed, 2 wrong usage, 3 degraded, 4 some data cannot be read,\n" +
+			"6 done, but for the files that backup or restore has named.",
 		Flags: commonFlags(),
 		Commands: []*cli.Command{
 			initCommand(), backupCommand(), restoreCommand(), lsCommand(), catCommand(), findCommand(), versionsCommand(),
-			diffCommand(), undoCommand(), purgeCommand(), mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
-			peerCommand(), rebalanceCommand(), gcCommand(), recodeCommand(), recoverCommand(),
+			diffCommand(), undoCommand(), purgeCommand(), nightlyCommand(),
+			mountCommand(), syncCommand(), unmountCommand(), statusCommand(), scrubCommand(),
+			peerCommand(), rebalanceCommand(), gcCommand(), recodeCommand(), recoverCommand(), rescueSheetCommand(),
 			snapshotCommand(), keyCommand(), planCommand(), simulateCommand(), manualCommand(), completionCommand(),
 			completeCommand(), beforeUmountCommand(), autoUnmountCommand(), generatorCommand(),
 		},
 		Action:                    noSuchCommand,
-		OnUsageError:              onUsageError,
+		OnUsageError:              onWrongFlag,
 		ExitErrHandler:            func(*cli.Context, error) {},
 		DisableSliceFlagSeparator: true,
 	}
@@ -52,27 +54,21 @@ func newApp() *cli.App {
 // finish gives all commands what they have in common.
 func finish(commands []*cli.Command) {
 	for _, c := range commands {
-		c.OnUsageError = onUsageError
+		c.OnUsageError = onWrongFlag
 		finish(c.Subcommands)
 		if len(c.Subcommands) > 0 {
 			c.Action = noSuchCommand
 		} else {
 			c.HideHelpCommand = true // "help" may be the name of a directory
+			c.Before = beforeCommand
 		}
 		c.Flags = append(c.Flags, commonFlags()...)
 	}
 }
 
-func noSuchCommand(c *cli.Context) error {
-	if c.NArg() == 0 {
-		return usagef(c, "a command is needed")
-	}
-	for _, command := range c.Command.VisibleCommands() {
-		if smetrics.WagnerFischer(c.Args().First(), command.Name, 1, 1, 1) <= len(command.Name)/3 {
-			return usagef(c, "there is no command %q, but there is %s", c.Args().First(), command.Name)
-		}
-	}
-	return usagef(c, "there is no command %q", c.Args().First())
+func beforeCommand(c *cli.Context) error {
+	running = c
+	return expandHomes(c)
 }
 
 func exitStatus(err error) int {
@@ -90,6 +86,6 @@ func exitStatus(err error) int {
 	if _, noHelpTopic := errors.AsType[cli.ExitCoder](err); usage || noHelpTopic {
 		code = exitUsage
 	}
-	fmt.Fprintln(os.Stderr, "rcfs:", oneLine(message))
+	fmt.Fprintln(os.Stderr, "rcfs:", forPasting(oneLine(message)))
 	return code
 }

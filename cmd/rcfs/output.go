@@ -40,7 +40,7 @@ func show[T any](c *cli.Context, result T, render func(*page, T)) error {
 
 func warn(warnings []string) {
 	for _, w := range warnings {
-		fmt.Fprintln(os.Stderr, "rcfs: warning:", oneLine(w))
+		fmt.Fprintln(os.Stderr, "rcfs: warning:", forPasting(oneLine(w)))
 	}
 }
 
@@ -80,12 +80,12 @@ func (p *page) ending(damaged []volume.Path, capped bool, next string) {
 		p.linef("  %s", printable(string(path)))
 	}
 	if capped {
-		p.linef("  rcfs status --damaged-files lists them all")
+		p.linef("%s", forPasting("  rcfs status --damaged-files lists them all"))
 	} else if len(damaged) > most {
 		p.linef("  and %d more; --json lists them all", len(damaged)-most)
 	}
 	if next != "" {
-		lines := strings.Split(next, "\n")
+		lines := strings.Split(forPasting(next), "\n")
 		p.linef("Next: %s", printable(lines[0]))
 		for _, line := range lines[1:] {
 			if strings.HasPrefix(line, "rcfs ") {

@@ -59,11 +59,21 @@ var removePeerOp = control.NewOp("peer remove", func(ctx context.Context, o *con
 	return describeReport(o.Keeper().RemovePeer(ctx, r.Peer, o.Complete(r.Options), progress))
 })
 
-var movePeerOp = control.NewOp("peer move", func(ctx context.Context, o *control.Owner, r peerRequest, _ repair.Progress) (struct{}, error) {
-	return struct{}{}, o.Keeper().MovePeer(ctx, r.Peer, r.New)
+// peerMoved says whether the commits on the peers give the new address.
+type peerMoved struct{ Recorded bool }
+
+var movePeerOp = control.NewOp("peer move", func(ctx context.Context, o *control.Owner, r peerRequest, _ repair.Progress) (moved peerMoved, err error) {
+	if err := o.Keeper().MovePeer(ctx, r.Peer, r.New); err != nil {
+		return moved, err
+	}
+	moved.Recorded, err = o.Volume().Repo().AddressesRecorded()
+	return moved, err
 })
 
-func runPeerList(c *cli.Context, t control.Target) error {
+func runPeerList(c *cli.Context, t control.Target) error { return listPeers(c, t) }
+
+// listPeers ends with some notes, unless it prints JSON.
+func listPeers(c *cli.Context, t control.Target, notes ...string) error {
 	type list struct {
 		Peers []report.PeerStatus `json:"peers"`
 	}
@@ -71,7 +81,12 @@ func runPeerList(c *cli.Context, t control.Target) error {
 	if err != nil {
 		return err
 	}
-	return show(c, list{reply.Peers}, func(p *page, l list) { renderPeers(p, l.Peers, true) })
+	return show(c, list{reply.Peers}, func(p *page, l list) {
+		renderPeers(p, l.Peers, true)
+		for _, note := range notes {
+			p.linef("%s", forPasting(note))
+		}
+	})
 }
 
 // readPeerRequest takes the first argument for the old peer and the last for the new one.
@@ -96,6 +111,7 @@ func changePeers(op control.Op[peerRequest, repair.Report], did string) func(*cl
 		warn(result.Warnings)
 		return show(c, result, func(p *page, result repair.Report) {
 			p.linef("%s %s.", did, printable(strings.Join(c.Args().Slice(), " with ")))
+			p.linef("%s", forPasting(sheetIsStale))
 			renderReport(p, result)
 		})
 	}
@@ -103,11 +119,16 @@ func changePeers(op control.Op[peerRequest, repair.Report], did string) func(*cl
 
 func runPeerMove(c *cli.Context, t control.Target) error {
 	request, err := readPeerRequest(c, t)
-	if err == nil {
-		_, err = run(c, movePeerOp, t, request)
-	}
 	if err != nil {
 		return err
 	}
-	return runPeerList(c, t)
+	moved, err := run(c, movePeerOp, t, request)
+	switch {
+	case err != nil:
+		return err
+	case !moved.Recorded:
+		return listPeers(c, t, sheetIsStale, "The peers do not know the new address yet. Once they are back, and this machine has made a backup, "+
+			"tell them with: rcfs peer move "+shellQuoteAll([]string{request.New, request.New}))
+	}
+	return listPeers(c, t, sheetIsStale)
 }

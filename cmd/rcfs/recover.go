@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"math"
 	"strings"
 
@@ -14,9 +13,10 @@ import (
 
 func recoverCommand() *cli.Command {
 	return &cli.Command{
-		Name: "recover", Usage: "rebuild the local state from any k or more peers", ArgsUsage: "PEER...",
-		Description: "Give the peers in any order, wherever they are now. It reads no file data, and writes nothing\n" +
-			"to them. It ends with the volume's status, and exits with 4 if some files cannot be read yet.\n" +
+		Name: "recover", Usage: "rebuild the local state from the peers; one address is enough", ArgsUsage: "PEER...",
+		Description: "Give one or more peers, wherever they are now. It tries the others at the addresses that these record,\n" +
+			"and needs k in all. It reads no file data, and writes nothing to them. It ends with the volume's status,\n" +
+			"and exits with 4 if some files cannot be read yet. Then restore or mount gets at the files.\n" +
 			"The peers do not know the --ssh-command of the lost machine; give it again if one is needed.",
 		Flags: []cli.Flag{
 			switchFlag("read-only", "never write to the peers from this state directory"),
@@ -53,8 +53,11 @@ func runRecover(c *cli.Context, t control.Target) error {
 	}
 	reply.Warnings = append(describeFindings(found), reply.Warnings...)
 	err = show(c, reply, func(p *page, reply statusReply) {
-		p.linef("Recovered the volume into %s. To get at the files, mount it.\n", printable(t.Dir))
-		reply.Next = cmp.Or(reply.Next, "rcfs mount DIR")
+		p.linef("Recovered the volume into %s.\n", printable(t.Dir))
+		if reply.Next != "" {
+			reply.Next = "\nFor the volume's health: " + reply.Next
+		}
+		reply.Next = "rcfs restore / DEST, or look first with rcfs ls, or rcfs mount DIR" + reply.Next
 		renderStatus(p, reply)
 	})
 	if err == nil && reply.State == volume.Unavailable {

@@ -46,7 +46,7 @@ func renderPeers(p *page, peers []report.PeerStatus, wide bool) {
 		}
 		row(name, state, size(peer.StoredBytes), usageBar(peer), free, verified, peer.Verification, peer.ID.String())
 		for _, note := range peerNotes(peer) {
-			notes = append(notes, name+": "+oneLine(note))
+			notes = append(notes, name+": "+forPasting(oneLine(note)))
 		}
 	}
 	_ = table.Flush() // a page takes any write

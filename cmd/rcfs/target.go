@@ -75,7 +75,7 @@ func onMountPoint(action func(*cli.Context, control.Target) error) cli.ActionFun
 
 // namedVolume returns the --volume that the next command would need too, or "".
 func namedVolume(c *cli.Context) string {
-	if dir := c.String("volume"); dir != os.Getenv("RCFS_VOLUME") {
+	if dir := c.String("volume"); dir != os.Getenv("RCFS_VOLUME") && dir != expandHome(os.Getenv("RCFS_VOLUME")) {
 		return dir
 	}
 	return ""

@@ -63,7 +63,8 @@ func describeChoices(c health.ConflictChoices, onWriter bool) string {
 	if c.Commit != "" {
 		state, mountPoint := shellQuote(c.StateDir+"-"+c.Commit), shellQuote(c.StateDir+"-"+c.Commit+".files")
 		words += fmt.Sprintf("to copy the other side's files out, run this, and find them in %[2]s:\n"+
-			"rcfs recover --read-only --commit %[3]s --volume %[1]s %[4]s; mkdir -p %[2]s; rcfs mount --volume %[1]s %[2]s\n",
+			"rcfs recover --read-only --commit %[3]s --volume %[1]s %[4]s; mkdir -p %[2]s; rcfs mount --volume %[1]s %[2]s\n"+
+			"without FUSE, end that with: rcfs restore --volume %[1]s / %[2]s\n",
 			state, mountPoint, c.Commit, peers)
 	}
 	if onWriter {

@@ -24,7 +24,7 @@ var errSuspect = errors.New("a fragment is cut short or cannot be read")
 type columnRead struct {
 	*codedPack
 	store   *Store
-	wanted  int64 // bytes of chunks
+	spare   int64 // how many bytes of gaps may be fetched in order to save requests
 	windows []window
 	plan    *columnPlan
 	// ignoreLatency takes rows from slow peers as readily as from fast ones.
@@ -47,8 +47,13 @@ type columnReply struct {
 	err   error
 }
 
-// newColumnRead plans the read of some chunks that lie in one pack.
+// newColumnRead plans the read of some chunks that lie in one pack, for a reader who minds the wait more than the bytes.
 func (s *Store) newColumnRead(chunks []meta.Chunk) (*columnRead, error) {
+	return s.newColumnReadWithGaps(chunks, 0.5)
+}
+
+// newColumnReadWithGaps takes how much may be fetched beside the chunks, as a share of their size.
+func (s *Store) newColumnReadWithGaps(chunks []meta.Chunk, share float64) (*columnRead, error) {
 	c, err := s.find(chunks[0].Pack)
 	if err != nil {
 		return nil, err
@@ -62,7 +67,7 @@ func (s *Store) newColumnRead(chunks []meta.Chunk) (*columnRead, error) {
 	}
 	parts, n := unionOf(places), len(c.Fragments)
 	cr := &columnRead{
-		codedPack: c, store: s, wanted: parts.size(), windows: c.windowsOf(parts), askedRows: map[codec.Row]bool{},
+		codedPack: c, store: s, spare: int64(share * float64(parts.size())), windows: c.windowsOf(parts), askedRows: map[codec.Row]bool{},
 		asked: make([]ranges, n), arrived: make([]ranges, n), fetched: make([]segments, n), failed: make([]bool, n),
 		replies: make(chan columnReply), ended: make(chan struct{}),
 	}
@@ -76,7 +81,7 @@ func rangeOf(chunk meta.Chunk) meta.Range {
 func (cr *columnRead) replan() (err error) {
 	cr.plan, err = cr.store.planColumns(cr.codedPack, cr.windows, cr.tiers())
 	if err == nil {
-		cr.plan.bridgeGaps(cr.wanted / 2)
+		cr.plan.bridgeGaps(cr.spare)
 	}
 	return err
 }

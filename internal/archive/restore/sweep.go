@@ -1,0 +1,78 @@
+package restore
+
+import (
+	"hash/maphash"
+
+	"golang.org/x/sys/unix"
+)
+
+var seedOfNameHashes = maphash.MakeSeed()
+
+// nameSet has names of a stored directory, as hashes. If two collide, a file stays that could go.
+type nameSet struct {
+	// all is set for a directory in which files are to be deleted. Otherwise only the names that look temporary are kept.
+	all   bool
+	names map[uint64]struct{}
+	// The local files that those names lead to. A filesystem that ignores case may list them under other names.
+	files map[identity]struct{}
+}
+
+func (s *nameSet) add(name string, local *unix.Stat_t) {
+	if !s.all && !temporaryName.MatchString(name) {
+		return
+	}
+	if s.names == nil {
+		s.names, s.files = map[uint64]struct{}{}, map[identity]struct{}{}
+	}
+	s.names[maphash.String(seedOfNameHashes, name)] = struct{}{}
+	if local != nil && (local.Nlink == 1 || kindOf(local.Mode) == unix.S_IFDIR) {
+		s.files[identityOf(*local)] = struct{}{}
+	}
+}
+
+func (s *nameSet) hasName(name string) bool {
+	_, ok := s.names[maphash.String(seedOfNameHashes, name)]
+	return ok
+}
+
+// extraneous is a local file that the volume does not have.
+type extraneous struct {
+	_         struct{} `cbor:",toarray"`
+	At        place
+	Selection selection
+}
+
+// sweep removes what an earlier restore has left in a directory. If stored has all its names, it notes the others for deletion.
+func (w *walker) sweep(d *dir, stored nameSet) {
+	if d.fresh {
+		return
+	}
+	for name, err := range w.dirs.namesIn(d.ref) {
+		if err != nil {
+			if stored.all {
+				w.fail(w.placeOf(d), err)
+			}
+			return
+		}
+		if stored.hasName(name) {
+			continue
+		}
+		temporary, abandoned := w.temporary.classify(name)
+		if abandoned && !w.DryRun {
+			_ = w.dirs.in(d.ref, func(fd int) error { return unlinkAt(fd, name, 0) }) // it may be another user's
+		}
+		if temporary || !stored.all {
+			continue
+		}
+		if local, _ := w.lookUp(d, name); local != nil {
+			if _, ok := stored.files[identityOf(*local)]; ok {
+				continue
+			}
+		}
+		if d.parent == nil && !w.DeleteAtTop {
+			w.report.count(func(s *Summary) { s.Beside++ })
+			continue
+		}
+		w.extraneous.add(w.spool, extraneous{At: place{Dir: d.ref, Name: name}, Selection: d.child(name)})
+	}
+}

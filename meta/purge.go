@@ -1,6 +1,10 @@
 package meta
 
-import "syscall"
+import (
+	"fmt"
+	"io/fs"
+	"syscall"
+)
 
 // Purge removes names from snapshots, as rm -r would but without changing any time. It also removes
 // from all snapshots the inodes that have no name. It leaves the current tree alone.
@@ -37,6 +41,9 @@ func (a *applier) purge(purge *Purge) {
 		p.past, a.err = newPastTrees(a.tx, false)
 	}
 	for _, n := range purge.Names {
+		if p.err == nil && (n.Dir > MaxIno || n.From >= n.Until || n.Until > endless) {
+			p.err = fmt.Errorf("%w: an impossible purge", fs.ErrInvalid)
+		}
 		p.removeName(n.Dir, n.Name, stretch{n.From, min(n.Until, a.born)})
 	}
 	p.removeNameless()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"time"
 )
 
@@ -18,6 +19,9 @@ func (db *DB) Compact(ctx context.Context, alsoRemove func() error) error {
 	})
 	if err == nil {
 		err = db.emptyWAL(ctx)
+	}
+	if err != nil {
+		err = fmt.Errorf("write the index anew: %w", err)
 	}
 	return errors.Join(err, db.alone(func(*connections) error { return alsoRemove() }))
 }

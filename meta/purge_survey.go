@@ -14,8 +14,8 @@ type PurgeSurvey struct {
 	Paths []PathSurvey
 	// Freed has for some packs how many of their bytes no file would need any more.
 	Freed map[ID]int64
-	// Copies are the other paths that have some of the content, and Lookalikes those that are named like a
-	// temporary file of rsync. Each list has at most 100, and More says that one was cut.
+	// Copies are the other paths that have some of the content, or any version of one of the files. Lookalikes are named
+	// like a temporary file of rsync. Each list has at most 100, and More says that one was cut.
 	Copies, Lookalikes []PastPath
 	More               bool
 }
@@ -119,17 +119,17 @@ func (s *surveyor) countFile(e pastEntry, sums *PathSurvey) error {
 	}
 	if s.files.add(e.Ino) {
 		sums.Files++
+		links, err := s.entries(stretch{1, endless}, `ino = ?3`, e.Ino)
+		if err == nil {
+			_, err = s.listSurvivors(links, &s.Copies)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	chunks, err := all(s.db, scanChunk, `SELECT * FROM chunks WHERE id IN (SELECT chunk FROM (`+selectInStretch("extents", `ino = ?3`)+`))`,
 		e.from, e.until, e.Ino)
 	if err != nil {
-		return err
-	}
-	if len(chunks) == 0 { // the target of a link, and attributes, stay with any other name
-		links, err := s.entries(e.stretch, `ino = ?3`, e.Ino)
-		if err == nil {
-			_, err = s.listSurvivors(links, &s.Copies)
-		}
 		return err
 	}
 	for _, c := range chunks {

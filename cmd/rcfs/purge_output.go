@@ -52,7 +52,7 @@ func purgePlaces(path control.PurgePath) string {
 }
 
 func (p *page) keptPaths(plan control.PurgePlan) {
-	p.keptList("Some of the content stays under other paths, as a hard link, a copy or a moved file:", plan.Copies, plan.More)
+	p.keptList("Other paths stay that have the same file or some of its content, by a hard link, a copy or a move:", plan.Copies, plan.More)
 	p.keptList("These stay, and are named like a partial copy that rsync has left:", plan.Lookalikes, false)
 }
 
@@ -89,8 +89,8 @@ func (p *page) outOfReach(r control.OutOfReach) {
 		p.linef("Out of reach: the bucket of %s is versioned, and keeps what is deleted. Delete its noncurrent versions with the provider's tools, or let them expire.", printable(peer))
 	}
 	if r.OpenFiles > 0 {
-		p.linef("Out of reach: %s that a program still has open after deleting it. If that may be what you purge, end the program (lsof +L1 names it) and purge again.",
-			count(r.OpenFiles, "file"))
+		p.linef("Out of reach: %s, still open in the mount. If that may be what you purge, end the program (lsof +L1 names it) and purge again.",
+			count(r.OpenFiles, "deleted file"))
 	}
 }
 

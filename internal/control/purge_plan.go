@@ -16,7 +16,7 @@ import (
 // PurgePlan is what a purge would remove and leave, and what that would cost.
 type PurgePlan struct {
 	Paths format.List[PurgePath] `json:"paths"`
-	// Copies are other paths that keep some of the content. Lookalikes are named like a temporary file that rsync has left of
+	// Copies are other paths with the same file or some of its content. Lookalikes are named like a temporary file that rsync has left of
 	// one of Paths. More says that a list was cut.
 	Copies     format.List[KeptPath] `json:"copies"`
 	Lookalikes format.List[KeptPath] `json:"lookalikes"`

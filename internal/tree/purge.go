@@ -43,7 +43,7 @@ func (t *Tree) Purge(ctx context.Context, paths []string) error {
 		return err
 	}
 	// Only the first search can tell rsync's temporary names by the current file. Only the second sees a snapshot made meanwhile.
-	before, err := t.pastNames(ctx, paths)
+	names, err := t.pastNames(ctx, paths)
 	if err != nil {
 		return err
 	}
@@ -52,22 +52,14 @@ func (t *Tree) Purge(ctx context.Context, paths []string) error {
 			return err
 		}
 	}
-	after, err := t.pastNames(ctx, paths)
+	again, err := t.pastNames(ctx, paths)
 	if err != nil {
 		return err
 	}
-	names := slices.Collect(maps.Keys(setOf(before, after)))
+	names = append(names, again...) // removing a name a second time finds nothing
 	err = t.purgeSnapshots(names)
 	t.Invalidate(t.staleInSnapshots(names))
 	return err
-}
-
-func setOf(lists ...[]meta.PurgedName) map[meta.PurgedName]bool {
-	set := map[meta.PurgedName]bool{}
-	for _, name := range slices.Concat(lists...) {
-		set[name] = true
-	}
-	return set
 }
 
 func (t *Tree) pastNames(ctx context.Context, paths []string) (names []meta.PurgedName, _ error) {

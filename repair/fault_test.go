@@ -71,6 +71,19 @@ var jobs = map[string]job{
 			return err == nil && freed.PacksRetired == 1 && freed.PacksRepacked == 1
 		},
 	},
+	"purge": {
+		prepare: func(w *world) { check(w.t, w.truncate("kept", 9999), w.sync()) },
+		run: func(w *world) bool {
+			done, err := w.keeper.Purge(w.t.Context(), patient, quietly)
+			complete := err == nil && done.PacksLeft+len(done.Away)+len(done.Uncleaned)+len(done.Errors) == 0
+			for _, peer := range w.members() {
+				if old := w.objects(peer, "packs-*/*"); complete && (len(old) != 2 || len(w.objects(peer, "log/part*")) != 1) {
+					w.t.Errorf("the purge claims to be complete, and %s holds %q", peer, append(old, w.objects(peer, "log/*")...))
+				}
+			}
+			return complete
+		},
+	},
 }
 
 // churn makes enough commits for a checkpoint to be worth while.
@@ -105,6 +118,8 @@ func TestEveryOperationOfEveryJobMayFail(t *testing.T) {
 		faults := []faulty.Fault{faulty.PowerLoss, faulty.Refusal, faulty.LostReply}
 		switch {
 		case *soak > 0 || name == "commit":
+		case name == "purge": // a gc and a checkpoint, with many more listings
+			faults = nil
 		case name == "recode": // the rest of it is a gc
 			faults = faults[:1]
 		default:

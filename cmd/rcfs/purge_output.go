@@ -89,8 +89,8 @@ func (p *page) outOfReach(r control.OutOfReach) {
 		p.linef("Out of reach: the bucket of %s is versioned, and keeps what is deleted. Delete its noncurrent versions with the provider's tools, or let them expire.", printable(peer))
 	}
 	if r.OpenFiles > 0 {
-		p.linef("Out of reach: %s, still open in the mount. If that may be what you purge, end the program (lsof +L1 names it) and purge again.",
-			count(r.OpenFiles, "deleted file"))
+		p.linef("Out of reach: %s without a name, deleted but still open (lsof +L1 says by what), or not finished by a backup. "+
+			"If that may be what you purge, end that program or unmount, and purge again.", count(r.OpenFiles, "file"))
 	}
 }
 

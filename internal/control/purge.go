@@ -19,7 +19,7 @@ type OutOfReach struct {
 	AwayPeers      format.List[string] `json:"away_peers"`
 	LeavingPeers   format.List[string] `json:"leaving_peers"`
 	VersionedPeers format.List[string] `json:"versioned_peers"`
-	// OpenFiles counts the files that were deleted earlier and are still open. Nothing says what their names were.
+	// OpenFiles counts the files without a name that are in use. Nothing says what their names were, or will be.
 	OpenFiles int `json:"open_deleted_files"`
 }
 

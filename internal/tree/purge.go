@@ -130,7 +130,7 @@ func (t *Tree) staleInSnapshots(names []meta.PurgedName) (stale Stale) {
 	return stale
 }
 
-// Nameless returns the files that have content and no name, and that a program still has open.
+// Nameless returns the files that have content and no name, and that a program or a backup still has open.
 func (t *Tree) Nameless() (open []uint64) {
 	t.state.mu.RLock()
 	defer t.state.mu.RUnlock()

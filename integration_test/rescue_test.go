@@ -19,7 +19,8 @@ func (v *volume) paste(shell, pattern, output string) {
 		v.t.Fatalf("nothing is like %s in:\n%s", pattern, output)
 	}
 	cmd := exec.CommandContext(v.t.Context(), shell, "-c", found[1])
-	cmd.Dir, cmd.Env = v.root, append(v.command().Env, "PATH="+filepath.Dir(binary)+":"+os.Getenv("PATH"))
+	cmd.Dir, cmd.Env = v.root, v.command().Env
+	cmd.Env = append(cmd.Env, "PATH="+filepath.Dir(binary)+":"+os.Getenv("PATH"))
 	if out, err := cmd.CombinedOutput(); err != nil {
 		v.t.Fatalf("%s -c %q: %v\n%s", shell, found[1], err, out)
 	}
@@ -54,7 +55,10 @@ func TestRescueSheetAndOneAddressAreEachEnough(t *testing.T) {
 	w := v.elsewhere()
 	contains(t, w.ok("recover", v.peers[1]).stdout, "Next: rcfs restore / DEST")
 	w.status("healthy")
-	w.readsBack(oneFile)
+	w.wrapper = []string{"unshare", "-m", "sh", "-c", `mount -t tmpfs none /dev && touch /dev/null && exec "$@"`, "sh"}
+	w.refuses(1, "not needed for rcfs restore", "mount", w.mnt)
+	w.ok("restore", "/", w.mnt)
+	w.compare(oneFile)
 }
 
 func TestBucketOfAPlainVolumeGetsNoKeysUntilItIsNamed(t *testing.T) {
@@ -124,6 +128,13 @@ func TestAdviceWorksWhenPasted(t *testing.T) {
 
 		check(t, os.Rename(two, two+"\tmoved"))
 		v.paste(shell, `run: (rcfs peer move .*)`, v.exits(1, append(flags, "peer", "add", "~/it's two\tmoved")...).stderr)
+		v.ok(append(flags, "status")...)
+
+		// The last words of a line are a command, with nothing after it.
+		one := filepath.Join(v.root, "one")
+		tool(t, "find", one, "-mindepth", "1", "-delete")
+		check(t, os.WriteFile(filepath.Join(one, "notes"), nil, 0o600))
+		v.paste(shell, `beside them, run: (.*)`, v.exits(3, append(flags, "status")...).stdout)
 		v.ok(append(flags, "status")...)
 		if _, err := os.Stat(filepath.Join(v.root, "~")); err == nil {
 			t.Error("a directory named ~ was made")

@@ -13,6 +13,9 @@ func flagsFirst(app *cli.App, line []string) []string {
 	path, w := findCommandOf(app.Commands, nil, line[1:])
 	if path == nil {
 		w = splitWords(app.Flags, line[1:])
+		if len(w.args) > 1 && w.args[0] == "help" && app.Command(w.args[1]) == nil {
+			w.args = w.args[1:] // so that it gets the nearest command too
+		}
 		if len(w.args) > 0 && !slices.ContainsFunc(w.args[1:], func(arg string) bool { return app.Command(arg) != nil }) {
 			w.flags, w.valueMissing = nil, false // the command is mistyped, which says more than that its flags are unknown
 		}

@@ -51,6 +51,7 @@ func TestFlagsAreReadAsTheirOwnCommandHasThem(t *testing.T) {
 func TestMistakesGetTheNearestWordOrAnExample(t *testing.T) {
 	for line, want := range map[string]string{
 		"stauts --json":           "but there is status;",
+		"help stauts":             "but there is status;",
 		"STATUS":                  "but there is status;",
 		"recovr":                  "but there is recover;",
 		"cg":                      "but there is gc;",

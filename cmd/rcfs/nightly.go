@@ -59,8 +59,8 @@ func (j *nightlyJob) run(c *cli.Context, t control.Target) error {
 	runner.run(j.scrub)
 	runner.run(j.status)
 	switch {
-	case c.Context.Err() != nil:
-		return c.Context.Err()
+	case c.Err() != nil:
+		return c.Err()
 	case len(runner.failures) > 0:
 		fmt.Fprintln(os.Stderr, "rcfs:", strings.Join(runner.failures, "; "))
 		return verdict(runner.firstFailure)
@@ -78,7 +78,7 @@ type stepRunner struct {
 
 // run returns the step's exit status.
 func (r *stepRunner) run(step *nightlyStep) int {
-	if r.c.Context.Err() != nil {
+	if r.c.Err() != nil {
 		return exitFailed
 	}
 	var common []string

@@ -43,7 +43,7 @@ func (j *nightlyJob) steps() []*nightlyStep {
 func (j *nightlyJob) prunes() bool { return j.prune.has("--keep-") }
 
 // notNightly are flags of the steps that would defeat a job that runs unattended, or give up commits.
-var notNightly = []string{"dry-run", "json", "name", "stdin-from-command", "drop-foreign", "quick", "sample", "prometheus", "damaged-files"}
+var notNightly = []string{"dry-run", "json", "name", "stdin-from-command", "stdin-filename", "drop-foreign", "quick", "sample", "prometheus", "damaged-files"}
 
 // readNightlyJob checks the whole file, so that no step runs if a later one would be refused. The flags of every command
 // are put into c, in place of any that it was given.

@@ -57,7 +57,7 @@ func runRecover(c *cli.Context, t control.Target) error {
 		if reply.Next != "" {
 			reply.Next = "\nFor the volume's health: " + reply.Next
 		}
-		reply.Next = "rcfs restore / DEST, or look first with rcfs ls, or rcfs mount DIR" + reply.Next
+		reply.Next = "rcfs restore / DEST\nTo look first: rcfs ls, or rcfs mount DIR" + reply.Next
 		renderStatus(p, reply)
 	})
 	if err == nil && reply.State == volume.Unavailable {

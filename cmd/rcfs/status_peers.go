@@ -58,7 +58,7 @@ func renderPeers(p *page, peers []report.PeerStatus, wide bool) {
 func peerNotes(peer report.PeerStatus) []string {
 	switch {
 	case !peer.AwaySince.IsZero():
-		return []string{fmt.Sprintf("%s (away since %s)", peer.Problem, peer.AwaySince.Local().Format(time.DateTime))}
+		return []string{fmt.Sprintf("away since %s: %s", peer.AwaySince.Local().Format(time.DateTime), peer.Problem)} // it may end in a command
 	case peer.Problem != "":
 		return []string{peer.Problem}
 	}

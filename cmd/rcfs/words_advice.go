@@ -7,7 +7,7 @@ import (
 	"github.com/rcfs/rcfs/internal/health"
 )
 
-const salvageWords = "rcfs scrub; if files stay damaged, check the disks of the peers, or copy the files in again with cp"
+const salvageWords = "rcfs scrub; if files stay damaged, check the disks of the peers, or copy the files in again, with cp or with rcfs backup --reread SOURCE"
 
 var adviceWords = map[health.Step]string{
 	health.GrantAccess: "let this user read and write all files of {peer}, as with chown -R, and run rcfs scrub",

@@ -10,7 +10,7 @@ import (
 	"github.com/rcfs/rcfs/internal/repo"
 )
 
-const withoutFUSE = "rcfs restore, ls, cat and backup work without it"
+const withoutFUSE = "it is not needed for rcfs restore, ls, cat or backup"
 
 // describeError returns the text of an error, followed by all the advice that it carries. A nil error has none.
 func describeError(err error) string {

@@ -6,10 +6,23 @@ import (
 	"strconv"
 )
 
+var selectSnapshotInode = selectInSnapshot(inodeColumns, "inodes", `ino = ?2`)
+
+// selectInSnapshot returns the query for the one row with a key that the snapshot ?1 has. Of the dead rows that
+// can only be the first to die after it, so no others are read, however often the row has changed.
+func selectInSnapshot(columns, table, key string) string {
+	among := `SELECT ` + columns + ` FROM ` + table + ` t WHERE ` + key + ` AND`
+	return among + currentIn + `UNION ALL ` + among + ` born <= ?1 AND
+		died = (SELECT min(died) FROM ` + table + ` WHERE ` + key + ` AND died > ?1 + 0 AND died > 0)`
+}
+
 // Inode returns the attributes of a file.
 func (db *DB) Inode(ino uint64) (Inode, error) {
-	n, err := one(db, func(rows *sql.Rows, n *Inode) error { return rows.Scan(n.fields()...) },
-		`SELECT `+inodeColumns+` FROM inodes t WHERE`+visible(ino)+`AND ino = ?2`, locate(ino)...)
+	query := `SELECT ` + inodeColumns + ` FROM inodes t WHERE` + currentIn + `AND ino = ?2`
+	if SnapshotOf(ino) != 0 {
+		query = selectSnapshotInode
+	}
+	n, err := one(db, func(rows *sql.Rows, n *Inode) error { return rows.Scan(n.fields()...) }, query, locate(ino)...)
 	n.moveBeside(ino)
 	return n, err
 }

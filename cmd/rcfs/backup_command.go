@@ -48,8 +48,8 @@ func backUpOutput(ctx context.Context, v backup.Volume, words []string, name str
 		return fmt.Errorf("%w; give the command after --, as in: rcfs backup --stdin-from-command -- pg_dumpall", err)
 	}
 	wait := sync.OnceValue(func() error {
-		if err := cmd.Wait(); err != nil {
-			return fmt.Errorf("the command %s failed: %w; its output was not stored, and no snapshot was made", shellQuoteAll(words), err)
+		if err := cmd.Wait(); err != nil { // wrapped, its exit status would pass for one of rcfs
+			return fmt.Errorf("the command %s failed: %s; its output was not stored, and no snapshot was made", shellQuoteAll(words), err.Error())
 		}
 		return nil
 	})

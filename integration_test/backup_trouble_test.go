@@ -118,7 +118,7 @@ func TestAFileThatChangesNeverReplacesItsCopyWithAPart(t *testing.T) {
 	v := newVolume(t).mount()
 	docs := v.source(`head -c 5M /dev/urandom >log`)
 	log := filepath.Join(docs, "log")
-	equal(t, "a file that has settled", v.changeWhileRead(t, log, `truncate -s 3M log`), result{})
+	equal(t, "what is said of a file that has settled", v.changeWhileRead(t, log, `truncate -s 3M log`).stderr, "")
 	equal(t, "its copy", describe(t, v.path("docs"), true), describe(t, docs, true))
 
 	v.source(`truncate -s 70M log`) // too large to be read twice

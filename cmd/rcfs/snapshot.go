@@ -9,43 +9,32 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rcfs/rcfs/internal/control"
-	"github.com/rcfs/rcfs/internal/retention"
 	"github.com/rcfs/rcfs/internal/tree"
 	"github.com/rcfs/rcfs/volume"
 )
 
 func snapshotCommand() *cli.Command {
-	keep := func(rule, what string) cli.Flag {
-		return &cli.IntFlag{Name: "keep-" + rule, Usage: "keep " + what, DefaultText: "none"}
+	onNames := func(name, usage string, action func(*cli.Context, control.Target) error) *cli.Command {
+		return &cli.Command{Name: name, ArgsUsage: "NAME...", Usage: usage, Flags: []cli.Flag{jsonFlag()}, Action: onVolume(1, math.MaxInt, action)}
 	}
 	return &cli.Command{
-		Name: "snapshot", Usage: "create, list, delete or prune snapshots",
-		Description: "A snapshot is read-only under .snapshots/NAME in the root of the mount, which does not list it.\n" +
-			"To restore a file, copy it from there.",
+		Name: "snapshot", Usage: "create, list, pin, delete or prune snapshots",
+		Description: "rcfs restore --snapshot NAME gets files back from one. In the mount it is read-only under .snapshots/NAME,\n" +
+			"which the root does not list. The name latest stands for the newest, unless one has that name.",
 		Subcommands: []*cli.Command{
 			{
 				Name: "create", ArgsUsage: "[NAME]", Usage: "sync, and keep the files as they are now; the default name is the time",
 				Flags: []cli.Flag{
-					&cli.StringFlag{Name: "time", Usage: "date it `TIME`, such as 2025-01-31 or '2025-01-31 23:00:00'", DefaultText: "now"}, jsonFlag(),
+					&cli.StringFlag{Name: "time", Usage: "date it `TIME`, such as 2025-01-31 or '2025-01-31 23:00:00'", DefaultText: "now"},
+					&cli.StringFlag{Name: "tag", Usage: "give it a `TAG`, such as nightly; prune takes each tag by itself"}, jsonFlag(),
 				},
 				Action: onVolume(0, 1, runSnapshotCreate),
 			},
-			{Name: "list", Usage: "show the snapshots, oldest first", Flags: []cli.Flag{jsonFlag()}, Action: onVolume(0, 0, runSnapshotList)},
-			{
-				Name: "delete", ArgsUsage: "NAME...", Usage: "delete snapshots; gc then frees their space",
-				Flags: []cli.Flag{jsonFlag()}, Action: onVolume(1, math.MaxInt, runSnapshotDelete),
-			},
-			{
-				Name: "prune", Usage: "delete the snapshots that no rule keeps",
-				Description: "Only days, weeks, months and years that have a snapshot count, in the local time zone.\n" +
-					"It always keeps the snapshot that was made last, and those whose dates are in doubt while they may be recent.",
-				Flags: []cli.Flag{
-					keep("last", "the last `N`"), keep("daily", "the last of each of the last `N` days"),
-					keep("weekly", "the last of each of the last `N` weeks"), keep("monthly", "the last of each of the last `N` months"),
-					keep("yearly", "the last of each of the last `N` years"), switchFlag("dry-run", "change nothing"), jsonFlag(),
-				},
-				Action: onVolume(0, 0, runSnapshotPrune),
-			},
+			snapshotListCommand(),
+			onNames("pin", "keep snapshots from prune and delete", func(c *cli.Context, t control.Target) error { return runSnapshotPin(c, t, true) }),
+			onNames("unpin", "let prune and delete have snapshots again", func(c *cli.Context, t control.Target) error { return runSnapshotPin(c, t, false) }),
+			onNames("delete", "delete snapshots; gc then frees their space", runSnapshotDelete),
+			snapshotPruneCommand(),
 		},
 	}
 }
@@ -60,7 +49,10 @@ func parseTime(text string) (when time.Time, err error) {
 }
 
 func runSnapshotCreate(c *cli.Context, t control.Target) (err error) {
-	wanted := tree.Snapshot{Name: volume.Path(c.Args().First()), Time: time.Now()}
+	wanted := tree.Snapshot{Name: volume.Path(c.Args().First()), Time: time.Now(), Tag: c.String("tag")}
+	if err := tree.CheckTag(wanted.Tag); err != nil {
+		return usagef(c, "--tag: %v", err)
+	}
 	if err := tree.CheckSnapshotName(c.Args().First()); c.NArg() > 0 && err != nil {
 		return usageError{err}
 	}
@@ -76,8 +68,7 @@ func runSnapshotCreate(c *cli.Context, t control.Target) (err error) {
 	warnIfUnmounted(t)
 	warnOfShortfall(created.Shortfall)
 	warnOfDates(created.All)
-	made := tree.Snapshot{Name: created.Name, Time: created.Time, Number: created.Number}
-	return show(c, made, func(p *page, made tree.Snapshot) {
+	return show(c, created.Snapshot(), func(p *page, made tree.Snapshot) {
 		p.linef("Made the snapshot %s", printable(path.Join(control.MountPoint(t), ".snapshots", string(made.Name))))
 	})
 }
@@ -86,27 +77,38 @@ func snapshotLine(s tree.Snapshot) string {
 	return s.Time.Local().Format(time.DateTime) + "  " + printable(string(s.Name))
 }
 
-func runSnapshotList(c *cli.Context, t control.Target) error {
-	list, err := run(c, control.ListSnapshots, t, struct{}{})
+// snapshotNames returns the arguments. Each may also be the snapshot's path in the mount.
+func snapshotNames(c *cli.Context) (names []volume.Path) {
+	for _, name := range c.Args().Slice() {
+		name = strings.TrimSuffix(name, "/")
+		if path.Base(path.Dir(name)) == tree.SnapshotDirName {
+			name = path.Base(name)
+		}
+		names = append(names, volume.Path(name))
+	}
+	return names
+}
+
+func runSnapshotPin(c *cli.Context, t control.Target, pinned bool) error {
+	found, err := run(c, control.PinSnapshots, t, control.Pinning{Names: snapshotNames(c), Pinned: pinned})
 	if err != nil {
 		return err
 	}
-	warnOfDates(list.Snapshots)
-	return show(c, list, func(p *page, list control.Snapshots) {
-		for _, s := range list.Snapshots {
-			p.linef("%s", snapshotLine(s))
+	did := "Unpinned"
+	if pinned {
+		did = "Pinned"
+	}
+	return show(c, found, func(p *page, found control.Snapshots) {
+		for _, s := range found.Snapshots {
+			p.linef("%s %s", did, printable(string(s.Name)))
 		}
 	})
 }
 
 func runSnapshotDelete(c *cli.Context, t control.Target) error {
 	var wanted control.Snapshots
-	for _, name := range c.Args().Slice() {
-		name = strings.TrimSuffix(name, "/")
-		if path.Base(path.Dir(name)) == ".snapshots" {
-			name = path.Base(name)
-		}
-		wanted.Snapshots = append(wanted.Snapshots, tree.Snapshot{Name: volume.Path(name)})
+	for _, name := range snapshotNames(c) {
+		wanted.Snapshots = append(wanted.Snapshots, tree.Snapshot{Name: name})
 	}
 	deleted, err := run(c, control.DeleteSnapshots, t, wanted)
 	if err != nil {
@@ -114,37 +116,5 @@ func runSnapshotDelete(c *cli.Context, t control.Target) error {
 	}
 	return show(c, deleted, func(p *page, deleted control.Snapshots) {
 		p.linef("Deleted %s. A mount frees the space by itself; otherwise run rcfs gc.", count(len(deleted.Snapshots), "snapshot"))
-	})
-}
-
-func runSnapshotPrune(c *cli.Context, t control.Target) error {
-	r := retention.Rules{
-		Last: c.Int("keep-last"), Daily: c.Int("keep-daily"), Weekly: c.Int("keep-weekly"),
-		Monthly: c.Int("keep-monthly"), Yearly: c.Int("keep-yearly"),
-	}
-	if min(r.Last, r.Daily, r.Weekly, r.Monthly, r.Yearly) < 0 || r == (retention.Rules{}) {
-		return usagef(c, "prune needs a rule that keeps something, such as --keep-daily 7, and no negative one")
-	}
-	pruning, err := control.Prune(c.Context, t, r, c.Bool("dry-run"))
-	if err != nil {
-		return err
-	}
-	var kept []tree.Snapshot
-	for _, verdict := range pruning.Kept {
-		kept = append(kept, verdict.Snapshot)
-	}
-	warnOfDates(kept)
-	return show(c, pruning, func(p *page, pruning control.Pruning) {
-		for _, s := range pruning.Deleted {
-			p.linef("delete  %s", snapshotLine(s))
-		}
-		for _, s := range pruning.Kept {
-			p.linef("keep    %s  (%s)", snapshotLine(s.Snapshot), strings.Join(s.KeptAs, ", "))
-		}
-		did := "Deleted"
-		if c.Bool("dry-run") {
-			did = "Would delete"
-		}
-		p.linef("%s %s, which leaves %d.", did, count(len(pruning.Deleted), "snapshot"), len(pruning.Kept))
 	})
 }

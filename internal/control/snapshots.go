@@ -1,7 +1,9 @@
 package control
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/rcfs/rcfs/internal/format"
@@ -14,21 +16,33 @@ import (
 // Snapshots is a list of them.
 type Snapshots struct {
 	Snapshots format.List[tree.Snapshot] `json:"snapshots"`
+	// Measurable says that the owner can tell their sizes, as a mount by the first release cannot.
+	Measurable bool `json:"-"`
 }
 
 // The ops on snapshots.
 var (
 	ListSnapshots = NewOp("snapshot list", func(_ context.Context, o *Owner, _ struct{}, _ repair.Progress) (Snapshots, error) {
-		return Snapshots{o.volume.Tree().Snapshots()}, nil
+		return Snapshots{Snapshots: o.volume.Tree().Snapshots(), Measurable: true}, nil
 	})
 	DeleteSnapshots = NewOp("snapshot delete", func(_ context.Context, o *Owner, some Snapshots, _ repair.Progress) (Snapshots, error) {
 		deleted, err := o.volume.Tree().DeleteSnapshots(some.Snapshots)
-		return Snapshots{deleted}, err
+		return Snapshots{Snapshots: deleted}, err
+	})
+	PinSnapshots = NewOp("snapshot pin", func(_ context.Context, o *Owner, p Pinning, _ repair.Progress) (Snapshots, error) {
+		found, err := o.volume.Tree().PinSnapshots(p.Names, p.Pinned)
+		return Snapshots{Snapshots: found}, err
 	})
 	createSnapshot = NewOp("snapshot create", create)
 	// A mount by the first release would pass over the tag. It knows no op of this name.
 	createTaggedSnapshot = NewOp("snapshot create tagged", create)
 )
+
+// Pinning asks to pin or unpin some snapshots.
+type Pinning struct {
+	Names  []format.Path
+	Pinned bool
+}
 
 func create(ctx context.Context, o *Owner, wanted tree.Snapshot, _ repair.Progress) (Created, error) {
 	s, err := o.volume.Tree().CreateTaggedSnapshot(ctx, string(wanted.Name), wanted.Tag, wanted.Time)
@@ -76,18 +90,23 @@ type Pruning struct {
 	Deleted format.List[tree.Snapshot]     `json:"deleted"`
 }
 
-// Prune deletes the snapshots that no rule keeps. It judges them in this process, by its clock and time zone.
-func Prune(ctx context.Context, t Target, r retention.Rules, dryRun bool) (p Pruning, err error) {
-	all, err := ListSnapshots.Run(ctx, t, struct{}{}, silently)
+// Prune deletes the snapshots that no rule keeps. If tags are given, it passes over those with any other. It
+// judges them in this process, by its clock and time zone.
+func Prune(ctx context.Context, t Target, r retention.Rules, tags []string, dryRun bool) (p Pruning, err error) {
+	s := NewSession(t)
+	defer func() { err = cmp.Or(err, s.Close()) }()
+	all, err := ListSnapshots.Call(ctx, s, struct{}{}, nil)
 	for _, verdict := range r.Apply(all.Snapshots, time.Now()) {
-		if len(verdict.KeptAs) > 0 {
+		switch {
+		case len(tags) > 0 && !slices.Contains(tags, verdict.Tag):
+		case len(verdict.KeptAs) > 0:
 			p.Kept = append(p.Kept, verdict)
-		} else {
+		default:
 			p.Deleted = append(p.Deleted, verdict.Snapshot)
 		}
 	}
 	if err == nil && !dryRun && len(p.Deleted) > 0 {
-		_, err = DeleteSnapshots.Run(ctx, t, Snapshots{p.Deleted}, silently)
+		_, err = DeleteSnapshots.Call(ctx, s, Snapshots{Snapshots: p.Deleted}, nil)
 	}
 	return p, err
 }

@@ -39,7 +39,7 @@ const packsLookedUp = 32
 
 // CheckFile returns the state of one file. It asks the peers that were online at the last probe, and probes none.
 func CheckFile(ctx context.Context, r *repo.Repo, t *tree.Tree, path format.Path) (FileStatus, error) {
-	n, err := t.Walk(path)
+	n, err := t.Find(tree.Past{}, path)
 	if err != nil {
 		return FileStatus{}, err
 	}

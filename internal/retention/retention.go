@@ -3,6 +3,7 @@ package retention
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -10,16 +11,18 @@ import (
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
-// Rules say which snapshots to keep: the last few, and the last of each of the last few days,
-// weeks, months and years that have any. One that any rule keeps is kept.
+// Rules say which snapshots to keep: the last few, the last of each of the last few hours, days, weeks, months
+// and years that have any, and all within some time. One that any rule keeps is kept.
 type Rules struct {
-	Last, Daily, Weekly, Monthly, Yearly int
+	Last, Hourly, Daily, Weekly, Monthly, Yearly int
+	// Within counts back from the newest snapshot, and not from now. So when backups stop, their last ones stay.
+	Within time.Duration
 }
 
 // Verdict is what becomes of a snapshot.
 type Verdict struct {
 	tree.Snapshot
-	// KeptAs names the rules that keep it, or is "date in doubt". It is empty if the snapshot is to be deleted.
+	// KeptAs names the rules that keep it, and "pinned", or is "date in doubt". It is empty if the snapshot is to be deleted.
 	KeptAs format.List[string] `json:"kept_as"`
 }
 
@@ -32,6 +35,9 @@ type rule struct {
 
 func dayOf(s tree.Snapshot) string { return s.Time.Local().Format(time.DateOnly) }
 
+// hourOf tells apart the two hours that have the same name when summer time ends.
+func hourOf(s tree.Snapshot) string { return s.Time.Local().Format("2006-01-02 15 -0700") }
+
 func (r Rules) lastRule() rule {
 	return rule{"last", r.Last, func(s tree.Snapshot) string { return fmt.Sprint(s.Number) }}
 }
@@ -39,6 +45,7 @@ func (r Rules) lastRule() rule {
 // calendarRules go from the shortest period to the longest.
 func (r Rules) calendarRules() []rule {
 	return []rule{
+		{"hourly", r.Hourly, hourOf},
 		{"daily", r.Daily, dayOf},
 		{"weekly", r.Weekly, func(s tree.Snapshot) string { return fmt.Sprint(s.Time.Local().ISOWeek()) }},
 		{"monthly", r.Monthly, func(s tree.Snapshot) string { return s.Time.Local().Format("2006-01") }},
@@ -72,11 +79,57 @@ func (r rule) acrossJump(snapshots []tree.Snapshot) rule {
 	return r
 }
 
-// Apply returns a verdict for each snapshot, in their order. It goes by the local time zone.
-// The rules run once on the trusted snapshots alone, so one whose date may be wrong never displaces any of those.
+// within takes snapshots that are oldest first, and returns those that [Rules.Within] keeps. A jump of the
+// clock counts as no time.
+func (r Rules) within(snapshots []tree.Snapshot) []tree.Snapshot {
+	if r.Within == 0 {
+		return nil
+	}
+	var age time.Duration
+	for i := len(snapshots) - 1; i > 0; i-- {
+		if gap := snapshots[i].Time.Sub(snapshots[i-1].Time); gap <= clockJump {
+			age += gap
+		}
+		if age > r.Within {
+			return snapshots[i:]
+		}
+	}
+	return snapshots
+}
+
+// Apply returns a verdict for each snapshot, in their order. It goes by the local time zone, and takes the
+// snapshots of each tag by themselves.
 func (r Rules) Apply(snapshots []tree.Snapshot, now time.Time) []Verdict {
+	byTag := map[string][]tree.Snapshot{}
+	for _, s := range snapshots {
+		byTag[s.Tag] = append(byTag[s.Tag], s)
+	}
+	keptAs := map[uint64]format.List[string]{}
+	for _, some := range byTag {
+		maps.Copy(keptAs, r.keep(some, now))
+	}
+	verdicts := make([]Verdict, len(snapshots))
+	for i, s := range snapshots {
+		verdicts[i] = Verdict{Snapshot: s, KeptAs: keptAs[s.Number]}
+		if s.Pinned {
+			verdicts[i].KeptAs = append(verdicts[i].KeptAs, "pinned")
+		}
+	}
+	return verdicts
+}
+
+// keep returns why each snapshot is kept, by its number. The rules run once on the trusted snapshots alone, so
+// one whose date may be wrong never displaces any of those.
+func (r Rules) keep(snapshots []tree.Snapshot, now time.Time) map[uint64]format.List[string] {
 	dates := CheckDates(snapshots, now)
 	keptAs := map[uint64]format.List[string]{}
+	keep := func(name string, kept []tree.Snapshot) {
+		for _, s := range kept {
+			if !slices.Contains(keptAs[s.Number], name) {
+				keptAs[s.Number] = append(keptAs[s.Number], name)
+			}
+		}
+	}
 	for _, candidates := range [][]tree.Snapshot{dates.Trusted, slices.Concat(dates.Trusted, dates.Backdated)} {
 		candidates = slices.SortedFunc(slices.Values(candidates), byDate)
 		rules := []rule{r.lastRule()}
@@ -84,23 +137,16 @@ func (r Rules) Apply(snapshots []tree.Snapshot, now time.Time) []Verdict {
 			rules = append(rules, rule.acrossJump(candidates))
 		}
 		for _, rule := range rules {
-			for _, s := range rule.pick(candidates) {
-				if !slices.Contains(keptAs[s.Number], rule.name) {
-					keptAs[s.Number] = append(keptAs[s.Number], rule.name)
-				}
-			}
+			keep(rule.name, rule.pick(candidates))
 		}
+		keep("within", r.within(candidates))
 	}
 	for _, s := range slices.Concat(dates.Future, r.madeLast(snapshots), r.maybeRecent(dates)) {
 		if keptAs[s.Number] == nil {
 			keptAs[s.Number] = format.List[string]{"date in doubt"}
 		}
 	}
-	verdicts := make([]Verdict, len(snapshots))
-	for i, s := range snapshots {
-		verdicts[i] = Verdict{Snapshot: s, KeptAs: keptAs[s.Number]}
-	}
-	return verdicts
+	return keptAs
 }
 
 // madeLast returns the snapshots that were made last, unless the very last is also the newest by
@@ -110,12 +156,12 @@ func (r Rules) madeLast(snapshots []tree.Snapshot) []tree.Snapshot {
 	if len(made) == 0 || made[len(made)-1].Number == slices.MaxFunc(made, byDate).Number {
 		return nil
 	}
-	return made[max(0, len(made)-max(1, r.Last, r.Daily)):]
+	return made[max(0, len(made)-max(1, r.Last, r.Hourly, r.Daily)):]
 }
 
 // maybeRecent returns the backdated snapshots that a rule for recent ones might keep if their true
 // dates were known: the trusted ones that were made later do not fill its places yet. Those rules
-// are last, daily and weekly, or without the latter two the one with the shortest period.
+// are last, within, hourly, daily and weekly, and without the latter two the monthly or else the yearly one.
 func (r Rules) maybeRecent(dates Dates) (recent []tree.Snapshot) {
 	if r.Daily+r.Weekly > 0 {
 		r.Monthly = 0
@@ -123,14 +169,21 @@ func (r Rules) maybeRecent(dates Dates) (recent []tree.Snapshot) {
 	if r.Daily+r.Weekly+r.Monthly > 0 {
 		r.Yearly = 0
 	}
+	shortest := dayOf
+	if r.Hourly > 0 {
+		shortest = hourOf
+	}
+	within := r.within(slices.SortedFunc(slices.Values(dates.Trusted), byDate))
 	for i, s := range dates.Backdated {
 		before, after := dates.around(s)
 		hasPlace := func(r rule) bool { return len(r.pick(after)) < r.count }
-		// A snapshot that was made between two trusted ones of the same day is not the last of any period,
-		// unless the first of those was dated ahead. In case it was, the daily rule counts it as a day of its own.
-		sameDay := len(before) > 0 && len(after) > 0 && dayOf(before[len(before)-1]) == dayOf(after[0])
-		ownDay := len(after)+len(dates.Backdated[i+1:]) < r.Daily
-		if hasPlace(r.lastRule()) || ownDay || !sameDay && slices.ContainsFunc(r.calendarRules(), hasPlace) {
+		// A snapshot that was made between two trusted ones of the same day, or hour, is not the last of any period,
+		// unless the first of those was dated ahead. In case it was, those rules count it as a period of its own.
+		samePeriod := len(before) > 0 && len(after) > 0 && shortest(before[len(before)-1]) == shortest(after[0])
+		ownPeriod := len(after)+len(dates.Backdated[i+1:]) < max(r.Hourly, r.Daily)
+		// It is older than the next one that was made, but perhaps not by much.
+		maybeWithin := r.Within > 0 && (len(after) == 0 || !after[0].Time.Before(within[0].Time))
+		if hasPlace(r.lastRule()) || ownPeriod || maybeWithin || !samePeriod && slices.ContainsFunc(r.calendarRules(), hasPlace) {
 			recent = append(recent, s)
 		}
 	}

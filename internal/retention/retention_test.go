@@ -25,7 +25,10 @@ func keptBy(r Rules, snapshots []tree.Snapshot, now time.Time) map[uint64]bool {
 func drawRetention(t *rapid.T) Rules {
 	count := rapid.IntRange(0, 5)
 	return rapid.Custom(func(t *rapid.T) Rules {
-		return Rules{count.Draw(t, "last"), count.Draw(t, "daily"), count.Draw(t, "weekly"), count.Draw(t, "monthly"), count.Draw(t, "yearly")}
+		return Rules{
+			Last: count.Draw(t, "last"), Hourly: count.Draw(t, "hourly"), Daily: count.Draw(t, "daily"), Weekly: count.Draw(t, "weekly"),
+			Monthly: count.Draw(t, "monthly"), Yearly: count.Draw(t, "yearly"), Within: day * time.Duration(count.Draw(t, "within")),
+		}
 	}).Filter(func(r Rules) bool { return r != Rules{} }).Draw(t, "rules")
 }
 
@@ -55,7 +58,7 @@ func TestNoClockMakesPruneDeleteRecentSnapshots(t *testing.T) {
 				now := clocks[clock](start.AddDate(0, 0, int(night)))
 				snapshots = append(snapshots, tree.Snapshot{Number: night, Time: now})
 				kept := keptBy(r, snapshots, now)
-				for recent := night; recent > 0 && night-recent < uint64(max(1, r.Last, r.Daily)); recent-- {
+				for recent := night; recent > 0 && night-recent < uint64(max(1, r.Last, r.Hourly, r.Daily)); recent-- {
 					if !kept[recent] {
 						t.Fatalf("night %d deletes the snapshot of night %d, of %v", night, recent, snapshots)
 					}

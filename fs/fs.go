@@ -61,6 +61,7 @@ type filesystem struct {
 
 func newFilesystem(t *tree.Tree) (*filesystem, error) {
 	offsets, err := newOffsetNames()
+	t.SetMounted(true)
 	return &filesystem{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: t, offsets: offsets,
 		mappable:   mappable{open: map[uint64]int{}, lost: map[uint64]error{}},
@@ -123,6 +124,7 @@ func (f *filesystem) OnUnmount() {
 		f.tree.Release(ino)
 	}
 	clear(f.references)
+	f.tree.SetMounted(false)
 }
 
 func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {

@@ -86,7 +86,7 @@ func TestGCFreesWhatWasOverwrittenWithinChunks(t *testing.T) {
 
 // halfDead returns a mounted volume with one pack, most of which is of a deleted file.
 func halfDead(t *testing.T) (v *volume, kept content) {
-	v = newVolume(t).store(content{"kept": mib, "doomed": 7 * mib}).mount()
+	v = newVolume(t).store(content{"kept": mib, "doomed": 7 * mib}).mount("--keep-undo", "0")
 	check(t, os.Remove(v.path("doomed")))
 	v.remount()
 	return v, content{"kept": mib}
@@ -94,7 +94,7 @@ func halfDead(t *testing.T) (v *volume, kept content) {
 
 func TestMountCollectsAndCheckpointsByItself(t *testing.T) {
 	t.Parallel()
-	v := newVolume(t).mountWatched().write(content{"kept": mib, "doomed": 7 * mib})
+	v := newVolume(t).mountWatched("--keep-undo", "0").write(content{"kept": mib, "doomed": 7 * mib})
 	check(t, os.Remove(v.path("doomed")))
 	c := content{"kept": mib}
 	for i := range 150 {

@@ -70,10 +70,13 @@ func (db *DB) Snapshots() ([]Snapshot, error) {
 		`SELECT * FROM snapshots ORDER BY number`)
 }
 
-// WrittenSinceSnapshot reports whether a range of a current file has content that the newest snapshot lacks.
+// WrittenSinceSnapshot reports whether a range of a current file has content that the newest snapshot lacks. What a
+// write has left of an older extent is a new row, but no new content.
 func (db *DB) WrittenSinceSnapshot(ino uint64, r Range) (bool, error) {
 	return one(db, scanValue[bool], `SELECT EXISTS (SELECT 1 FROM inodes WHERE ino = ?1 AND `+bornSinceSnapshot+`)
-		AND EXISTS (SELECT 1 FROM extents WHERE ino = ?1 AND `+bornSinceSnapshot+` AND`+overlapping("?2", "?3")+`)`, ino, r.Start, r.End)
+		AND EXISTS (SELECT 1 FROM extents e WHERE ino = ?1 AND `+bornSinceSnapshot+` AND`+overlapping("?2", "?3")+`
+			AND NOT EXISTS (SELECT 1 FROM extents t WHERE ino = ?1 AND died > 0 AND +died > `+newestSnapshot+` AND`+overlapping("e.start", "e.start + 1")+`
+				AND +chunk = e.chunk AND skip - start = e.skip - e.start AND start + length >= e.start + e.length))`, ino, r.Start, r.End)
 }
 
 // ChangedSinceSnapshot reports whether the newest snapshot lacks a current file, or has it in another state.
@@ -81,7 +84,10 @@ func (db *DB) ChangedSinceSnapshot(ino uint64) (bool, error) {
 	return one(db, scanValue[bool], `SELECT EXISTS (SELECT 1 FROM inodes WHERE ino = ? AND `+bornSinceSnapshot+`)`, ino)
 }
 
-const bornSinceSnapshot = `died = 0 AND born > (SELECT coalesce(max(number), 0) FROM snapshots)`
+const (
+	newestSnapshot    = `(SELECT coalesce(max(number), 0) FROM snapshots)`
+	bornSinceSnapshot = `died = 0 AND born > ` + newestSnapshot
+)
 
 // The tables of the tree, and their columns other than born and died.
 const (

@@ -24,6 +24,8 @@ type Collection struct {
 	// FreedBytes is the size of those objects, less what was stored in their place.
 	FreedBytes   int64 `json:"freed_bytes"`
 	Checkpointed bool  `json:"checkpointed"`
+	// UndoDropped names the undo states that were given up before their time.
+	UndoDropped volume.List[volume.Path] `json:"undo_dropped"`
 	// Versioned has the addresses of the S3 peers that keep what is deleted. There no space is freed until the old versions expire.
 	Versioned volume.List[string] `json:"versioned_peers"`
 	// DeferredBy is why some packs were left as they are, and Errors are what else could not be done.
@@ -49,7 +51,7 @@ const (
 )
 
 // Collect frees the space of deleted and overwritten data, and deletes what crashes, repairs,
-// checkpoints and absent peers have left behind.
+// checkpoints and absent peers have left behind. It first gives up the undo states.
 func (k *Keeper) Collect(ctx context.Context, options Options, progress Progress) (Collection, error) {
 	end, err := k.begin(ctx, !options.DryRun)
 	if err != nil {
@@ -61,7 +63,7 @@ func (k *Keeper) Collect(ctx context.Context, options Options, progress Progress
 	}
 	p := k.newPass(options, progress)
 	p.unknownToo = true
-	err = p.collect(ctx, true)
+	err = p.collect(ctx, true, true)
 	p.freed.FreedBytes = max(0, p.freed.FreedBytes)
 	for _, found := range pool.VersionedFindings(k.repo.Peers().Members()) {
 		p.freed.Versioned = found.Peers
@@ -70,17 +72,19 @@ func (k *Keeper) Collect(ctx context.Context, options Options, progress Progress
 	return p.freed, err
 }
 
-// collect spares no effort if it is to be thorough.
-func (p *pass) collect(ctx context.Context, thorough bool) error {
+// collect spares no effort if it is to be thorough. Unless space is short, the undo states stay if it is not to drop them.
+func (p *pass) collect(ctx context.Context, thorough, dropUndo bool) error {
 	if err := p.repo.Log().Review(ctx).Err(); err != nil {
 		return err
 	}
+	p.dropUndo(ctx, dropUndo || p.pending.ShortOfSpace())
 	// While a commit is stuck, each round makes room for the next.
 	for again := true; again; {
 		again, p.freed.DeferredBy = false, ""
 		if !p.options.DryRun {
 			p.pending.DropOldOrphans()
 			if repo.MayBeFull(p.pending.Flush()) {
+				p.dropUndo(ctx, true)
 				removed, err := p.pending.CommitRemovals(ctx)
 				p.problem(ctx, err)
 				again, thorough = removed > 0, true
@@ -89,7 +93,11 @@ func (p *pass) collect(ctx context.Context, thorough bool) error {
 		if err := p.retire(ctx); err != nil {
 			return err
 		}
-		if err := p.repack(ctx, thorough); err != nil {
+		repack := p.repack
+		if p.options.DryRun {
+			repack = p.estimateRepack
+		}
+		if err := repack(ctx, thorough); err != nil {
 			return err
 		}
 	}
@@ -111,7 +119,11 @@ func (p *pass) collect(ctx context.Context, thorough bool) error {
 
 // retire deletes the packs of which no file needs a byte, and the fragments that are no pack's.
 func (p *pass) retire(ctx context.Context) error {
-	dead, err := p.repo.Index().DeadPacks()
+	index, err := p.indexToCollect()
+	if err != nil {
+		return err
+	}
+	dead, err := index.DeadPacks()
 	if err != nil {
 		return err
 	}

@@ -22,6 +22,7 @@ const (
 // Tidy collects garbage and makes checkpoints until ctx ends. It leaves alone a volume whose last
 // commit is another client's, since what looks like garbage may be that client's next commit.
 func (k *Keeper) Tidy(ctx context.Context, options Options) {
+	k.pending.SetCollector(k.reclaim, true)
 	var last, notBefore time.Time // of a run that came to its end
 	var cleanAt meta.Commit
 	retries := backoff.ExponentialBackOff{InitialInterval: time.Minute, Multiplier: 2, MaxInterval: maxGCDelay}
@@ -39,7 +40,7 @@ func (k *Keeper) Tidy(ctx context.Context, options Options) {
 			continue
 		}
 		rested := min(k.pending.Idle(), time.Since(started)) >= gcRest || min(time.Since(last), time.Since(started)) >= maxGCDelay
-		collect := (changed || head != cleanAt) && (rested || short)
+		collect := (changed || head != cleanAt || k.undoIsDue(short)) && (rested || short)
 		began := time.Now()
 		if paused := began.Before(notBefore) && (!short || !changed); paused || !collect && !k.repo.Log().CheckpointDue() {
 			continue
@@ -79,7 +80,8 @@ func (k *Keeper) collectInBackground(ctx context.Context, options Options, colle
 		p.pause = p.yield
 	}
 	if collect {
-		p.problem(ctx, p.collect(ctx, urgent))
+		p.problem(ctx, p.collect(ctx, urgent, false))
+		p.logUndoDropped()
 	}
 	if p.repo.Log().CheckpointDue() {
 		p.problem(ctx, p.checkpoint(ctx))

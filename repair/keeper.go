@@ -37,7 +37,9 @@ type Keeper struct {
 // New returns a keeper of a volume. All its jobs must have returned before the volume is closed.
 func New(v *volume.Volume) *Keeper {
 	parts := (*core.Volume)(v)
-	return &Keeper{repo: parts.Repo(), pending: parts.Pending(), status: parts.Status, turns: parts.Upkeep()}
+	k := &Keeper{repo: parts.Repo(), pending: parts.Pending(), status: parts.Status, turns: parts.Upkeep()}
+	k.pending.SetCollector(k.reclaim, false)
+	return k
 }
 
 // begin waits for the turn of a job that the user has asked for, and has a fresh look at the peers.

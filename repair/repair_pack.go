@@ -35,6 +35,11 @@ func (p *pass) needsMove(inv *pack.Inventory, f meta.Fragment) bool {
 
 // repairPack verifies one pack, and then repairs it or moves one of its fragments.
 func (p *pass) repairPack(ctx context.Context, inv *pack.Inventory, current meta.Pack) (err error) {
+	defer func() {
+		if errors.Is(err, errBeyondRepair) && p.onlyUndoNeeds(current) { // deleting the damaged files has settled it
+			err = nil
+		}
+	}()
 	if p.isHopeless(inv, current) {
 		return errBeyondRepair
 	}

@@ -58,7 +58,7 @@ type Options struct {
 }
 
 func (o Options) internal() core.Options {
-	options := core.Options{WriteTimeout: cmp.Or(o.WriteTimeout, core.DefaultWriteTimeout)}
+	options := core.Options{WriteTimeout: cmp.Or(o.WriteTimeout, core.DefaultWriteTimeout), Undo: core.NoUndo}
 	options.ReadOnly = o.ReadOnly
 	options.Peers.SSHCommand, options.Peers.Timeout = o.SSHCommand, o.PeerTimeout
 	options.Passphrase = func() (string, error) {

@@ -15,8 +15,8 @@ import (
 func gcCommand() *cli.Command {
 	return &cli.Command{
 		Name: "gc", Usage: "free the space of deleted and overwritten data, and what crashes left",
-		Description: "A mount does this by itself. Typed, it also repacks packs that are only partly unused, and deletes\n" +
-			"what the index does not know. It deletes nothing while status shows a rollback or foreign commits.",
+		Description: "A mount does this by itself. Typed, it also drops the undo states, repacks packs that are only partly unused,\n" +
+			"and deletes what the index does not know. It deletes nothing while status shows a rollback or foreign commits.",
 		Flags: []cli.Flag{
 			switchFlag("dry-run", "change nothing"),
 			switchFlag("drop-foreign", "list the foreign commits and rolled-back states that the peers hold, and give them up for good"),
@@ -65,6 +65,11 @@ func runGC(c *cli.Context, t control.Target) (err error) {
 		repacked, deleted := "Repacked", "Freed"
 		if c.Bool("dry-run") {
 			repacked, deleted = "Would repack", "Would free"
+		}
+		if states := count(len(freed.UndoDropped), "undo state"); len(freed.UndoDropped) > 0 && c.Bool("dry-run") {
+			p.linef("Would drop %s.", states)
+		} else if len(freed.UndoDropped) > 0 {
+			p.linef("Dropped %s: what no snapshot has of removed and overwritten files is gone for good.", states)
 		}
 		if freed.PacksRepacked > 0 {
 			p.linef("%s the %s still needed of %s.", repacked, size(freed.RepackedBytes), count(freed.PacksRepacked, "pack"))

@@ -38,6 +38,7 @@ func mountCommand() *cli.Command {
 			},
 			switchFlag("no-scrub", "neither verify nor repair in the background"),
 			switchFlag("no-gc", "do not free space in the background"),
+			durationFlag("keep-undo", core.DefaultUndo, "keep what is removed or overwritten for this `TIME`, while there is room; 0 for not at all"),
 			&cli.StringFlag{Name: "metrics-listen", Usage: "serve Prometheus metrics on `HOST:PORT`, such as 127.0.0.1:9727"},
 			&cli.StringFlag{Name: "on-change", Usage: "run a shell `COMMAND` when health changes"},
 		}, repairFlags("")...),
@@ -72,6 +73,7 @@ func runMount(c *cli.Context, t control.Target) error {
 	options.Log, options.Monitor = log, monitor.Options{Listen: c.String("metrics-listen"), OnChange: c.String("on-change"), Describe: describeStatus}
 	t.Options.ReadOnly = c.Bool("read-only") || slices.Contains(options.FUSE, "ro")
 	t.Options.WriteTimeout, t.Options.AllowDegraded = durationOf(c, "write-timeout"), c.Bool("allow-degraded")
+	t.Options.Undo = cmp.Or(durationOf(c, "keep-undo"), core.NoUndo)
 	dir := control.Resolve(c.Args().First())
 	if err := leaveDirectory(&t, &options); err != nil {
 		return err

@@ -23,11 +23,19 @@ import (
 // DefaultWriteTimeout is the WriteTimeout of users who do not choose one.
 const DefaultWriteTimeout = 30 * time.Second
 
+// The values of [Options.Undo] that are special.
+const (
+	DefaultUndo               = 24 * time.Hour
+	NoUndo      time.Duration = -1
+)
+
 // Options are the choices of one run.
 type Options struct {
 	repo.Options
 	// WriteTimeout is how long writers wait for enough peers before they get an error.
 	WriteTimeout time.Duration
+	// Undo is how long the state before removals and overwrites is kept. 0 stands for [DefaultUndo].
+	Undo time.Duration
 }
 
 // Volume is safe for concurrent use. Its fields must stay private, or they would be public in package volume.
@@ -61,6 +69,7 @@ func Open(ctx context.Context, dir string, options Options) (_ *Volume, err erro
 		return nil, errors.Join(err, r.Close(), lock.Close())
 	}
 	if !r.ReadOnly() {
+		t.KeepUndo(max(0, cmp.Or(options.Undo, DefaultUndo)))
 		if err := health.RestoreDamage(r); err != nil {
 			slog.Warn("duplicates may rely on damaged data until the next scrub", "err", err)
 		}
@@ -80,7 +89,7 @@ func (v *Volume) Repo() *repo.Repo { return v.repo }
 // Tree returns the files.
 func (v *Volume) Tree() *tree.Tree { return v.tree }
 
-// Pending is what scrubs, repairs and gc may do with the changes that are not committed. [tree.Committer]
+// Pending is what scrubs, repairs and gc may do with the changes that are not committed, and with the undo states. [tree.Committer]
 // documents its methods.
 type Pending interface {
 	Flush() error
@@ -89,6 +98,12 @@ type Pending interface {
 	ShortOfSpace() bool
 	Idle() time.Duration
 	ChangedSince(t time.Time) bool
+
+	UndoStates() (list []tree.UndoState, pending int)
+	HasExpiredUndo() bool
+	ExpireUndo() error
+	GiveWay() ([]tree.UndoState, error)
+	SetCollector(collect func(context.Context) error, inMount bool)
 }
 
 // Pending returns the changes that are not committed.

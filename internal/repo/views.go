@@ -65,6 +65,7 @@ type Index interface {
 	WorstUsages() iter.Seq2[meta.Usage, error]
 	SmallUsages(below int64) ([]meta.Usage, error)
 	TotalUsage() (meta.Usage, error)
+	UsagesWithoutUndo() ([]meta.Usage, error)
 	DeadPacks() ([]meta.ID, error)
 
 	// Notes of damage are kept only in the index, and are in no commit.

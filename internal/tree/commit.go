@@ -35,9 +35,11 @@ type Committer struct {
 	timeout  time.Duration // how long a writer waits for enough peers
 	maxStuck int           // see maxStuckChanges
 
-	committing sync.Mutex // orders the commits of groups
+	committing sync.Mutex // orders the commits of groups, of undo states, and of new snapshots
 	failure    error      // the error of the last commit; guarded by state.mu
 	failedAt   time.Time  // when that ended; guarded by state.mu
+
+	reclaimer reclaimer
 
 	treeOutage, dataOutage outage       // of commits, and of the uploads of content
 	lastUse, lastChange    atomic.Int64 // Unix nanoseconds
@@ -89,7 +91,7 @@ func (c *Committer) Flush() error {
 	if g == nil || g.stored {
 		return nil
 	}
-	err := c.writer.Commit(g)
+	err := c.commit(g)
 	switch {
 	case errors.Is(err, repo.ErrNotIndexed):
 		slog.Error("cannot write any more", "err", err)
@@ -99,6 +101,28 @@ func (c *Committer) Flush() error {
 		err = advice.Add(err, advice.FreeSpaceForCommit)
 	}
 	c.finish(g, err)
+	return err
+}
+
+// commit stores a closed group. The undo states in it are given up if space is short, since they may be all that
+// needs the content which does not fit.
+func (c *Committer) commit(g *group) error {
+	if g.earlier != nil && !c.ShortOfSpace() {
+		if err := c.nameUndo(g); err != nil {
+			return err
+		}
+		if err := c.store(g); !repo.MayBeFull(err) {
+			return err
+		}
+	}
+	c.state.mu.Lock()
+	c.state.joinParts(g)
+	c.state.mu.Unlock()
+	return c.store(g)
+}
+
+func (c *Committer) store(g *group) error {
+	_, err := c.dropUndo(isExpired, func(expired []uint64) error { return c.writer.Commit(record{group: g, expired: expired}) })
 	return err
 }
 
@@ -127,9 +151,12 @@ func (c *Committer) finish(g *group, err error) {
 	defer c.state.mu.Unlock()
 	c.failure, c.failedAt = err, time.Now()
 	if err == nil {
-		c.state.cache.forget(g)
+		for _, part := range g.parts(nil) {
+			c.state.cache.forget(part)
+			c.writer.Unpin(part.pinned)
+		}
+		c.state.undo.noteCommitted(g)
 		c.state.closed, c.state.lastIndexedIno = nil, g.lastIno
-		c.writer.Unpin(g.pinned)
 	}
 }
 

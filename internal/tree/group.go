@@ -24,6 +24,16 @@ type group struct {
 	removals        []removal
 	hasOtherChanges bool
 
+	gains bool // it adds a name or content
+
+	// earlier, unless nil, is the changes that come before an undo state, which comes before these. The state gets
+	// its number and name when it is committed.
+	earlier   *group
+	undo      meta.Snapshot
+	undoUntil int64
+	// beforeRemoval, which only the open group has, is told of each name that is about to go.
+	beforeRemoval func(ino uint64)
+
 	changes int       // roughly its number of rows, which bounds its memory
 	began   time.Time // of the first change
 	stored  bool      // it is on the peers, although the index could not take it
@@ -67,7 +77,11 @@ func (g *group) deleteInode(ino uint64) {
 
 // setEntry adds, changes or removes a name. old is the inode that the name has had so far, or 0.
 func (g *group) setEntry(e meta.Entry, old uint64) {
+	if e.Ino == 0 && g.beforeRemoval != nil {
+		g.beforeRemoval(old)
+	}
 	g.count()
+	g.gains = g.gains || e.Ino != 0
 	g.hasOtherChanges = true
 	if _, changed := g.entries[e.Dir][e.Name]; !changed && old != 0 {
 		g.before[nameKey{e.Dir, e.Name}] = old
@@ -80,6 +94,7 @@ func (g *group) setEntry(e meta.Entry, old uint64) {
 
 func (g *group) overwrite(ino uint64, s span) {
 	g.count()
+	g.gains = g.gains || !s.isHole()
 	g.hasOtherChanges = true
 	g.spans[ino] = g.spans[ino].overwrite(s)
 }
@@ -125,9 +140,8 @@ func (g *group) isRedundant(e meta.Entry) bool {
 	return e.Ino == 0 && (old == 0 || g.deletes(old))
 }
 
-// Chunks returns the chunks that the group's files need.
-func (g *group) Chunks() map[*pack.Pending]bool {
-	needed := map[*pack.Pending]bool{}
+// addChunks adds to a set the chunks that the group's files need.
+func (g *group) addChunks(needed map[*pack.Pending]bool) {
 	for _, written := range g.spans {
 		for _, s := range written {
 			if s.pending != nil {
@@ -135,12 +149,11 @@ func (g *group) Chunks() map[*pack.Pending]bool {
 			}
 		}
 	}
-	return needed
 }
 
-// AddTo adds the group's rows to the record that has its chunks. They are sorted by inode, since that
+// edits returns the group's rows, once its chunks have their places. They are sorted by inode, since that
 // compresses best and is the quickest to put into the index.
-func (g *group) AddTo(c *meta.Changes) {
+func (g *group) edits() (c meta.Edits) {
 	for _, ino := range slices.Sorted(maps.Keys(g.inodes)) {
 		if n := g.inodes[ino]; n != nil {
 			c.Inodes = append(c.Inodes, *n)
@@ -168,4 +181,5 @@ func (g *group) AddTo(c *meta.Changes) {
 			c.Extents = append(c.Extents, e)
 		}
 	}
+	return c
 }

@@ -4,6 +4,7 @@ import (
 	"syscall"
 
 	"github.com/rcfs/rcfs/internal/repo"
+	"github.com/rcfs/rcfs/meta"
 )
 
 // eachSpan visits a range of a file in order, until visit returns false. It asks the index about one window
@@ -30,8 +31,18 @@ func (st *state) eachSpan(ino uint64, start, end int64, visit func(span) bool) e
 	return nil
 }
 
-// allocated returns how many bytes in a range of a file are not in holes.
-func (st *state) allocated(n Inode, start, end int64) (bytes int64, err error) {
+// allocated is [state.bytesIn] for a range that is to be replaced. An edit asks before it changes anything, so
+// this is where an undo state can begin.
+func (st *state) allocated(n Inode, start, end int64) (int64, error) {
+	bytes, err := st.bytesIn(n, start, end)
+	if err == nil && bytes > 0 && st.mu.exclusive {
+		st.beforeOverwrite(n, meta.Range{Start: start, End: min(end, n.Size)})
+	}
+	return bytes, err
+}
+
+// bytesIn returns how many bytes in a range of a file are not in holes.
+func (st *state) bytesIn(n Inode, start, end int64) (bytes int64, err error) {
 	end = min(end, n.Size)
 	switch {
 	case start >= end || n.Allocated == 0:
@@ -127,7 +138,7 @@ func (t *Tree) Allocate(ino uint64, a Allocation) error {
 }
 
 func (t *Tree) checkFits(n Inode, start, end int64) error {
-	held, err := t.state.allocated(n, start, end)
+	held, err := t.state.bytesIn(n, start, end)
 	if err == nil && repo.IsFull(t.repo.Writer().Accepts(end-start-held)) {
 		return syscall.ENOSPC
 	}

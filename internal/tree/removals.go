@@ -26,8 +26,8 @@ type removal struct {
 func (c *Committer) CommitRemovals(ctx context.Context) (int, error) {
 	c.committing.Lock()
 	defer c.committing.Unlock()
-	g := c.state.closed // only a holder of c.committing changes it
-	if g == nil {
+	g := c.state.closed               // only a holder of c.committing changes it
+	if g == nil || g.earlier != nil { // one that is stuck for lack of space has no undo states
 		return 0, nil
 	}
 	orphans, err := c.repo.Files().Orphans()

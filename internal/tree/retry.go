@@ -37,7 +37,7 @@ func (o *outage) end() {
 // retry repeats a step while it lacks peers, up to the write timeout. A lack of space is not
 // waited for. In both cases it probes the peers and tries once more before it fails.
 func (c *Committer) retry(o *outage, step func() error) error {
-	err := step()
+	err := c.withRoom(step)
 	if err == nil {
 		o.end()
 		return nil
@@ -45,7 +45,7 @@ func (c *Committer) retry(o *outage, step func() error) error {
 	o.note(c.timeout)
 	_, _ = backoff.Retry(c.repo.Context(), func() (none struct{}, _ error) { // err has the result
 		c.repo.Peers().ProbeBriefly()
-		err = step()
+		err = c.withRoom(step)
 		if err == nil {
 			o.end()
 			return none, nil

@@ -8,7 +8,8 @@ import (
 	"github.com/rcfs/rcfs/meta"
 )
 
-// The snapshot directory holds a directory for each snapshot. The root has it, but does not list it.
+// The snapshot directory holds a directory for each snapshot. The root has it, but does not list it. It has
+// one for each undo state too, and [Latest], but lists neither.
 const (
 	// SnapshotDirName is its name.
 	SnapshotDirName = ".snapshots"
@@ -27,18 +28,23 @@ func findNamed(snapshots []meta.Snapshot, name string) (meta.Snapshot, bool) {
 	return snapshots[i], true
 }
 
-// snapshotNamed returns the snapshot that has exactly this name.
+// snapshotNamed returns the snapshot or undo state that has exactly this name.
 func (st *state) snapshotNamed(name string) (meta.Snapshot, bool) {
-	return findNamed(st.snapshots, name)
+	if s, ok := findNamed(st.snapshots, name); ok {
+		return s, true
+	}
+	return findNamed(st.undo.states, name)
 }
 
-// snapshotWith returns the snapshot that an inode is in, or ESTALE if that has been deleted.
+// snapshotWith returns the snapshot or undo state that an inode is in, or ESTALE if that has been deleted.
 func (st *state) snapshotWith(ino uint64) (meta.Snapshot, error) {
-	i, ok := slices.BinarySearchFunc(st.snapshots, meta.SnapshotOf(ino), func(s meta.Snapshot, number uint64) int { return cmp.Compare(s.Number, number) })
-	if !ok {
-		return meta.Snapshot{}, syscall.ESTALE
+	for _, all := range [][]meta.Snapshot{st.snapshots, st.undo.states} {
+		i, ok := slices.BinarySearchFunc(all, meta.SnapshotOf(ino), func(s meta.Snapshot, number uint64) int { return cmp.Compare(s.Number, number) })
+		if ok {
+			return all[i], nil
+		}
 	}
-	return st.snapshots[i], nil
+	return meta.Snapshot{}, syscall.ESTALE
 }
 
 func (st *state) snapshotInode(ino uint64) (Inode, error) {

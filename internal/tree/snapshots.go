@@ -59,8 +59,11 @@ func (t *Tree) CreateTaggedSnapshot(ctx context.Context, name, tag string, when 
 	if err := t.committer.Sync(ctx); err != nil {
 		return Snapshot{}, err
 	}
+	t.committer.expireInPassing()
 	t.snapshotting.Lock()
 	defer t.snapshotting.Unlock()
+	t.committer.committing.Lock() // undo states take their numbers and names from the same stock
+	defer t.committer.committing.Unlock()
 	counts, err := t.repo.Files().State()
 	if err != nil {
 		return Snapshot{}, err
@@ -88,15 +91,16 @@ func (t *Tree) CreateTaggedSnapshot(ctx context.Context, name, tag string, when 
 	for _, l := range labels {
 		t.state.labels[s.Number] = l
 	}
+	t.state.undo.gained, t.state.undo.lastIno = false, counts.LastIno
 	return t.state.describe(s), nil
 }
 
 const snapshotTimeFormat = "2006-01-02_150405"
 
-// freeName adds a number to a name if a snapshot has it.
-func (st *state) freeName(wanted string) string {
+// freeName adds a number to a name if a snapshot has it, or it is among some others.
+func (st *state) freeName(wanted string, others ...string) string {
 	for name, i := wanted, 2; ; i++ {
-		if _, taken := st.snapshotNamed(name); !taken {
+		if _, taken := st.snapshotNamed(name); !taken && !slices.Contains(others, name) {
 			return name
 		}
 		name = fmt.Sprint(wanted, "-", i)
@@ -113,6 +117,7 @@ func (t *Tree) DeleteSnapshots(some []Snapshot) (deleted []Snapshot, err error) 
 	if err := t.repo.CheckWritable(); err != nil || len(some) == 0 {
 		return nil, err
 	}
+	t.committer.expireInPassing()
 	t.snapshotting.Lock()
 	defer t.snapshotting.Unlock()
 	var numbers []uint64
@@ -140,6 +145,7 @@ func (t *Tree) DeleteSnapshots(some []Snapshot) (deleted []Snapshot, err error) 
 	for _, number := range numbers {
 		delete(t.state.labels, number)
 	}
+	t.state.undo.gained = true
 	return deleted, nil
 }
 

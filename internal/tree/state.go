@@ -13,7 +13,7 @@ import (
 // state is the tree as it is now: the index, with the uncommitted changes on top. Its methods are called
 // with mu held, shared for those that change nothing. None of them waits for a peer.
 type state struct {
-	mu sync.RWMutex
+	mu stateLock
 
 	files  repo.Files
 	cache  *cache
@@ -22,12 +22,29 @@ type state struct {
 
 	orphans        map[uint64]bool       // inodes that have no name, but are still in use
 	oldOrphans     []uint64              // orphans that an earlier process has left in the index
-	snapshots      []meta.Snapshot       // by number
+	snapshots      []meta.Snapshot       // the user's, by number
 	labels         map[uint64]meta.Label // of those that have one; guarded like them
+	undo           undo
 	inodeCount     int64
 	lastIno        uint64
 	lastIndexedIno uint64 // an inode with a higher number is new, so the index need not be asked about it
 	stopped        bool   // no more changes are taken
+}
+
+// stateLock lets a holder see whether it may change anything.
+type stateLock struct {
+	sync.RWMutex
+	exclusive bool
+}
+
+func (l *stateLock) Lock() {
+	l.RWMutex.Lock()
+	l.exclusive = true
+}
+
+func (l *stateLock) Unlock() {
+	l.exclusive = false
+	l.RWMutex.Unlock()
 }
 
 func loadState(files repo.Files) (*state, error) {
@@ -37,11 +54,24 @@ func loadState(files repo.Files) (*state, error) {
 	oldOrphans, orphansErr := files.Orphans()
 	cache, cacheErr := newCache(files)
 	st := &state{
-		files: files, cache: cache, open: newGroup(), orphans: map[uint64]bool{}, oldOrphans: oldOrphans, snapshots: snapshots,
+		files: files, cache: cache, open: newGroup(), orphans: map[uint64]bool{}, oldOrphans: oldOrphans,
 		inodeCount: counts.Inodes, lastIno: counts.LastIno, lastIndexedIno: counts.LastIno, labels: map[uint64]meta.Label{},
 	}
+	st.open.beforeRemoval = st.beforeRemoval
+	st.undo = undo{until: map[uint64]int64{}, gained: true, lastIno: counts.LastIno}
 	for _, l := range labels {
-		st.labels[l.Snapshot] = l
+		if l.UndoUntil != 0 {
+			st.undo.until[l.Snapshot] = l.UndoUntil
+		} else {
+			st.labels[l.Snapshot] = l
+		}
+	}
+	for _, s := range snapshots {
+		if st.undo.until[s.Number] != 0 {
+			st.undo.states = append(st.undo.states, s)
+		} else {
+			st.snapshots = append(st.snapshots, s)
+		}
 	}
 	return st, cmp.Or(countsErr, snapshotsErr, labelsErr, orphansErr, cacheErr)
 }
@@ -51,10 +81,7 @@ func IsDir(n Inode) bool { return n.Mode&syscall.S_IFMT == syscall.S_IFDIR }
 
 // groups returns the groups that lie over the index, newest first.
 func (st *state) groups() []*group {
-	if st.closed == nil {
-		return []*group{st.open}
-	}
-	return []*group{st.open, st.closed}
+	return st.closed.parts(st.open.parts(make([]*group, 0, 2)))
 }
 
 func (st *state) inode(ino uint64) (Inode, error) {
@@ -151,10 +178,12 @@ func uncommittedEntries(groups []*group, dir uint64) iter.Seq[Entry] {
 // closeOpenGroup sets the changes so far aside for a commit. If the last commit failed, they join its group.
 func (st *state) closeOpenGroup() {
 	st.dropOldOrphans()
+	st.open.beforeRemoval = nil
 	if st.closed == nil {
 		st.closed = st.open
 	} else {
-		st.closed.merge(st.open)
+		st.closed = st.closed.followedBy(st.open)
 	}
 	st.closed.lastIno, st.open = st.lastIno, newGroup()
+	st.open.beforeRemoval = st.beforeRemoval
 }

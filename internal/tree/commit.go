@@ -122,7 +122,10 @@ func (c *Committer) commit(g *group) error {
 }
 
 func (c *Committer) store(g *group) error {
-	_, err := c.dropUndo(isExpired, func(expired []uint64) error { return c.writer.Commit(record{group: g, expired: expired}) })
+	_, err := c.dropUndo(isExpired, func(expired []uint64) error {
+		g.expired = expired
+		return c.writer.Commit(g)
+	})
 	return err
 }
 

@@ -31,6 +31,7 @@ type group struct {
 	earlier   *group
 	undo      meta.Snapshot
 	undoUntil int64
+	expired   []uint64 // the undo states that go with its commit
 	// beforeRemoval, which only the open group has, is told of each name that is about to go.
 	beforeRemoval func(ino uint64)
 

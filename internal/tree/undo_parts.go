@@ -53,29 +53,23 @@ func (g *group) followedBy(next *group) *group {
 	return next
 }
 
-// record is a closed group as it is committed.
-type record struct {
-	*group
-	expired []uint64 // undo states that go with this commit
-}
-
 // Chunks returns the chunks that the files need, now or in an undo state.
-func (r record) Chunks() map[*pack.Pending]bool {
+func (g *group) Chunks() map[*pack.Pending]bool {
 	needed := map[*pack.Pending]bool{}
-	for _, part := range r.parts(nil) {
+	for _, part := range g.parts(nil) {
 		part.addChunks(needed)
 	}
 	return needed
 }
 
 // AddTo adds the rows and the undo states to the record that has their chunks.
-func (r record) AddTo(c *meta.Changes) {
-	for _, part := range slices.Backward(r.parts(nil)) {
+func (g *group) AddTo(c *meta.Changes) {
+	for _, part := range slices.Backward(g.parts(nil)) {
 		if part.earlier != nil {
 			c.Snapshots = append(c.Snapshots, part.undo)
 			c.Labels = append(c.Labels, meta.Label{Snapshot: part.undo.Number, UndoUntil: part.undoUntil, After: new(part.earlier.edits())})
 		}
 	}
-	e := r.edits()
-	c.Inodes, c.Entries, c.Extents, c.DeadInodes, c.DeadSnapshots = e.Inodes, e.Entries, e.Extents, e.DeadInodes, r.expired
+	e := g.edits()
+	c.Inodes, c.Entries, c.Extents, c.DeadInodes, c.DeadSnapshots = e.Inodes, e.Entries, e.Extents, e.DeadInodes, g.expired
 }

@@ -140,13 +140,23 @@ func overlapping(start, end string) string {
 	return ` start > ` + start + ` - ` + strconv.Itoa(MaxChunk) + ` AND start < ` + end + ` AND start + length > ` + start
 }
 
-var mappingsInRange = `AND ino = ?2 AND` + overlapping("?3", "?4") + `) e LEFT JOIN chunks c ON c.id = e.chunk ORDER BY e.start`
+var (
+	currentExtents = `SELECT ` + extentColumns + ` FROM extents t WHERE` + currentIn + `AND ino = ?2 AND` + overlapping("?3", "?4")
+	// The keys are picked in the SQL index alone. Otherwise SQLite would fetch the row of each past version of the range.
+	deadExtents = `SELECT ` + extentColumns + ` FROM (SELECT died AS its_death, start AS its_start FROM extents t
+		WHERE` + deadIn + `AND ino = ?2 AND start > ?3 - ` + strconv.Itoa(MaxChunk) + ` AND start < ?4)
+		CROSS JOIN extents ON died = its_death AND ino = ?2 AND start = its_start WHERE start + length > ?3`
+)
 
 // Mappings returns, in order, the extents of a file that overlap the range [start, end).
 func (db *DB) Mappings(ino uint64, start, end int64) ([]Mapping, error) {
+	extents := currentExtents
+	if SnapshotOf(ino) != 0 {
+		extents += ` UNION ALL ` + deadExtents
+	}
 	return all(db, func(rows *sql.Rows, m *Mapping) error {
 		return rows.Scan(append(m.Extent.fields(), m.Chunk.fields()...)...)
-	}, `SELECT e.*, c.* FROM (SELECT `+extentColumns+` FROM extents t WHERE`+visible(ino)+mappingsInRange, locate(ino, start, end)...)
+	}, `SELECT e.*, c.* FROM (`+extents+`) e LEFT JOIN chunks c ON c.id = e.chunk ORDER BY e.start`, locate(ino, start, end)...)
 }
 
 // PacksOf returns the packs that hold the content of a file, or of all below a directory.

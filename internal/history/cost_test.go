@@ -29,7 +29,7 @@ func bytesRead(v *memvolume.Volume, work func(Reader)) int64 {
 	return count() - before
 }
 
-// Each night adds a directory of 200 files, replaces ten files in the directory busy, and changes the file log.
+// Each night adds a directory of 200 files, replaces ten files in the directory busy, and overwrites the file log.
 func passNights(e *editor, nights int) {
 	busy, log := e.Stat("busy").Ino, e.Stat("log").Ino
 	for range nights {
@@ -40,8 +40,7 @@ func passNights(e *editor, nights int) {
 		for i := range 10 {
 			expect.NoError(e.T, e.Tree.Install(e.Make(busy, "", syscall.S_IFREG|uint32(e.snapshots)), busy, fmt.Sprint(i)))
 		}
-		_, err := e.Tree.SetAttributes(log, tree.Attributes{Size: new(int64(e.snapshots))})
-		expect.NoError(e.T, err)
+		expect.NoError(e.T, e.Tree.Write(log, 0, fmt.Appendf(nil, "%04d", e.snapshots)))
 		e.snapshot()
 	}
 }

@@ -25,7 +25,7 @@ func (t *Tree) SameContent(ctx context.Context, a, b Inode) (bool, error) {
 	if !InSnapshot(a.Ino) || InSnapshot(b.Ino) && b.Ino < a.Ino {
 		a, b = b, a // so that a is the older
 	}
-	if a.Size > compareWindow && a.Ino&meta.MaxIno == b.Ino&meta.MaxIno {
+	if a.Size > meta.MaxChunk && a.Ino&meta.MaxIno == b.Ino&meta.MaxIno {
 		// Asked first, since a commit moves changes from memory to the index.
 		onlyOverwrites := a.Allocated == a.Size && !t.hasUncommittedContent(b.Ino)
 		same, err := t.sameWhereOverwritten(ctx, a, b)
@@ -60,13 +60,13 @@ func (t *Tree) hasUncommittedContent(ino uint64) bool {
 
 // sameWhereOverwritten compares two states of one file where commits have replaced extents of the older.
 func (t *Tree) sameWhereOverwritten(ctx context.Context, older, newer Inode) (bool, error) {
-	// The query ends before any peer is asked. A TiB that was all overwritten has 32 MiB of ranges.
+	// The query ends before any peer is asked. Neighbours are joined, but for the first range, which most often decides.
 	var ranges []meta.Range
 	for r, err := range t.History().Overwritten(older.Ino&meta.MaxIno, meta.SnapshotOf(older.Ino), meta.SnapshotOf(newer.Ino)) {
 		if err != nil {
 			return false, err
 		}
-		if last := len(ranges) - 1; last >= 0 && ranges[last].End == r.Start && r.End-ranges[last].Start <= compareWindow {
+		if last := len(ranges) - 1; last > 0 && ranges[last].End == r.Start && r.End-ranges[last].Start <= compareWindow {
 			ranges[last].End = r.End
 		} else {
 			ranges = append(ranges, r)

@@ -31,6 +31,7 @@ func runCat(q inquiry) error {
 	if err != nil {
 		return err
 	}
+	tuneMemory()
 	out := &meteredWriter{Writer: q.out, total: found.Inode.Size}
 	defer out.meter.clear()
 	if asTar {

@@ -53,9 +53,12 @@ func (q inquiry) filter() (history.Filter, error) {
 		return filter, usagef(q.c, "the pattern is empty; '*' matches all files")
 	}
 	if path.IsAbs(filter.Pattern) { // it may begin with the mount point
-		_, p, err := q.pathOf(filter.Pattern)
+		snapshot, p, err := q.pathOf(filter.Pattern)
 		if err != nil {
 			return filter, err
+		}
+		if snapshot != "" {
+			return filter, usagef(q.c, "a pattern cannot name a snapshot; give --snapshot or --all-snapshots")
 		}
 		filter.Pattern = rooted(p) + filter.Pattern[len(strings.TrimRight(filter.Pattern, "/")):]
 	}

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -151,4 +152,14 @@ func Copy(ctx context.Context, source Source, f File, w io.Writer) (err error) {
 		}
 	}
 	return p.finish(err)
+}
+
+// MarshalBinary joins the pieces for another process. An encoder that took them one by one would copy its buffer
+// each time that it grows.
+func (c Content) MarshalBinary() ([]byte, error) { return bytes.Join(c, nil), nil }
+
+// UnmarshalBinary makes one piece.
+func (c *Content) UnmarshalBinary(data []byte) error {
+	*c = Content{bytes.Clone(data)}
+	return nil
 }

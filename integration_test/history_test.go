@@ -1,6 +1,8 @@
 package integration
 
 import (
+	"bytes"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -145,4 +147,45 @@ func TestHistoryLeavesAReleasedIndexAsItIs(t *testing.T) {
 
 	equal(t, "the version of the index", tool(t, "sqlite3", filepath.Join(v.state, "index.db"), "PRAGMA user_version"), "1\n")
 	equal(t, "the peers", files(t, v.dirs...), before)
+}
+
+func TestHistoryOfBackups(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t)
+	check(t, os.Mkdir(v.root+"/docs", 0o755))
+	check(t, writeNoise(v.root+"/docs/large", 3*mib))
+	shell(t, v.root+"/docs", `echo 1 > copied; echo 2 > "it's gone"; echo 3 > private`)
+	v.ok("backup", "--name", "first", "docs")
+	shell(t, v.root+"/docs", `cp -a copied new; mv new copied; rm it*; chmod 600 private; echo 4 > new
+		touch -r large ../time; printf other | dd of=large bs=1M seek=2 conv=notrunc status=none; touch -r ../time large`)
+	v.ok("backup", "docs")
+
+	v.loseAllBut(0, 1, 2, 3)
+	v.mount("--read-only")
+	changes := v.ok("diff", "first", "latest")
+	equal(t, "the changes", changes.stdout, "- /docs/it's gone\nM /docs/large\n+ /docs/new\nU /docs/private  (mode)\n")
+	equal(t, "the newest", v.ok("cat", v.path(".snapshots/latest/docs/new")).stdout, "4\n")
+	v.pasteLast(changes.stderr)
+	v.pasteLast(v.ok("versions", "docs/large").stdout)
+	equal(t, "what the hints have restored", shell(t, v.root, `cat restored/it*`), "2\n")
+	restored, err := os.ReadFile(v.root + "/restored/large")
+	check(t, err)
+	equal(t, "the older version", bytes.Equal(restored, randomBytes("large", 3*mib)), true)
+	v.unmount()
+}
+
+func TestHistoryReadsUndoStatesOnlyByName(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount()
+	shell(t, v.mnt, `mkdir docs; echo only > docs/copy`)
+	v.ok("sync")
+	shell(t, v.mnt, `rm -r docs`)
+	v.ok("sync")
+	name := decode[struct{ States []struct{ Name string } }](t, v.ok("undo", "--json")).States[0].Name
+	equal(t, "the changes", v.ok("diff", name).stdout, "- /docs/\n- /docs/copy\n")
+	equal(t, "the content", v.ok("cat", "--snapshot", name, "docs/copy").stdout, "only\n")
+	equal(t, "all snapshots", v.ok("find", "--all-snapshots", "copy").stdout, "")
+	v.pasteLast(v.exits(1, "versions", "docs/copy").stderr)
+	equal(t, "what the hint has restored", shell(t, v.root, `cat restored/copy`), "only\n")
+	v.unmount()
 }

@@ -43,6 +43,10 @@ func runVersions(q inquiry) error {
 	if err != nil {
 		return err
 	}
+	if len(found.Versions) == 0 && found.Undo != "" {
+		return fmt.Errorf("there is no %s in the volume, now or in %s; to get it back from before it was removed, run %s",
+			rooted(p), count(len(found.Timeline), "snapshot"), q.restoreLine(found.Undo, p))
+	}
 	if len(found.Versions) == 0 {
 		return fmt.Errorf("there is no %s in the volume, now or in %s; to look for it by name, run %s",
 			rooted(p), count(len(found.Timeline), "snapshot"), q.widestFind(string(p)))
@@ -93,6 +97,8 @@ func (q inquiry) afterVersions(out *page, p format.Path, found history.Versions)
 		}
 	}
 	switch {
+	case found.Undo != "":
+		out.linef("It is not there now. To get it back as it was before it was removed:\n    %s", q.restoreLine(found.Undo, p))
 	case current == nil:
 		out.linef("It is not there now. To get it back:\n    %s", q.restoreLine(past.Name, p))
 	case tree.IsDir(current.Inode) && len(found.Timeline) > 0:

@@ -29,7 +29,9 @@ func TestChangesInALargeFileThatKeepsSizeAndTime(t *testing.T) {
 		e, block := &editor{Volume: v}, memvolume.Random(1, mib)
 		ino := largeFile(v, block, size)
 		write := func(at int64, data []byte) func() error { return func() error { return v.Tree.Write(ino, at, data) } }
-		punch := func() error { return v.Tree.Allocate(ino, tree.Allocation{Offset: size - mib, Length: mib, Zero: true}) }
+		punch := func() error {
+			return v.Tree.Allocate(ino, tree.Allocation{Offset: size - mib, Length: mib, Zero: true})
+		}
 		for _, step := range []struct {
 			name   string
 			edit   func() error

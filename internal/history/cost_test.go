@@ -93,6 +93,6 @@ func TestManySmallFilesTakeFewRequests(t *testing.T) {
 		v.Reopen()
 		before := v.Traffic().SpansRead
 		expect.NoError(t, Tar(t.Context(), Reader{v.Tree}, File{Inode: v.Stat("")}, io.Discard, nil))
-		expect.Between(t, "requests", int(v.Traffic().SpansRead-before), 1, dirs*files/10)
+		expect.Between(t, "requests", v.Traffic().SpansRead-before, 1, dirs*files/10)
 	})
 }

@@ -26,6 +26,8 @@ type Version struct {
 type Versions struct {
 	Versions []Version
 	Timeline Timeline
+	// Undo is the newest undo state that has a path which is gone, if that is newer than the snapshots that have it.
+	Undo format.Path
 }
 
 // Versions returns the versions of a path in all snapshots and the current tree. It reads a few rows for each
@@ -37,9 +39,28 @@ func (r Reader) Versions(ctx context.Context, p format.Path) (Versions, error) {
 		now := r.timeline()
 		deleted := func(s tree.Snapshot) bool { return len(now.in(Span{s.Number, s.Number + 1})) == 0 }
 		if !slices.ContainsFunc(timeline, deleted) || ctx.Err() != nil {
-			return Versions{found, timeline}, cmp.Or(ctx.Err(), err)
+			return Versions{found, timeline, r.undoStateWith(ctx, p, timeline, found)}, cmp.Or(ctx.Err(), err)
 		}
 	}
+}
+
+func (r Reader) undoStateWith(ctx context.Context, p format.Path, timeline Timeline, versions []Version) format.Path {
+	var spans []Span
+	for _, v := range versions {
+		if v.Current {
+			return ""
+		}
+		spans = append(spans, v.Spans...)
+	}
+	having := slices.Concat(timeline.Runs(spans)...)
+	states, _ := r.Tree.Committer().UndoStates()
+	for _, state := range slices.Backward(states) {
+		found, err := r.Find(ctx, Target{tree.Past{Snapshot: state.Name}, p})
+		if err == nil && found.Exists() && len(having.in(Span{found.Snapshot.Number, always.End})) == 0 { // after an error it has just expired
+			return state.Name
+		}
+	}
+	return ""
 }
 
 func (r Reader) versions(ctx context.Context, timeline Timeline, p format.Path) (versions []Version, err error) {

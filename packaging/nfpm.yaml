@@ -9,12 +9,17 @@ homepage: https://github.com/rcfs/rcfs
 license: Apache-2.0
 description: |-
   backup volume on the disks and hosts you already have
-  rcfs is a FUSE mount that stores files as erasure-coded fragments on its peers:
-  directories, SSH hosts and S3 buckets. Any k of the n peers give everything back.
+  rcfs stores files as erasure-coded fragments on its peers: directories, SSH
+  hosts and S3 buckets. Any k of the n peers give everything back. It has
+  commands to back up and restore, and can be mounted through FUSE.
 contents:
   - {src: tree/bin/rcfs, dst: /usr/bin/rcfs}
   - {src: tree/sbin/umount.fuse.rcfs, dst: /usr/sbin/umount.fuse.rcfs}
   - {src: tree/lib/systemd/system/rcfs@.service, dst: /usr/lib/systemd/system/rcfs@.service}
+  - {src: tree/lib/systemd/system/rcfs-backup@.service, dst: /usr/lib/systemd/system/rcfs-backup@.service}
+  - {src: tree/lib/systemd/system/rcfs-backup@.timer, dst: /usr/lib/systemd/system/rcfs-backup@.timer}
+  - {src: tree/lib/systemd/user/rcfs-backup@.service, dst: /usr/lib/systemd/user/rcfs-backup@.service}
+  - {src: tree/lib/systemd/user/rcfs-backup@.timer, dst: /usr/lib/systemd/user/rcfs-backup@.timer}
   - {src: tree/lib/systemd/system-generators/rcfs-generator, dst: /usr/lib/systemd/system-generators/rcfs-generator}
   - {src: tree/share/man/man1/rcfs.1.gz, dst: /usr/share/man/man1/rcfs.1.gz}
   - {src: tree/share/bash-completion/completions/rcfs, dst: /usr/share/bash-completion/completions/rcfs}

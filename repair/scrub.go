@@ -41,7 +41,8 @@ type ScrubOptions struct {
 	Sampled bool
 	Sample  float64
 	// Interval, if set, verifies only what [Keeper.Watch] would by now with that interval, and samples buckets
-	// as that does. It is for a volume that nobody watches, and goes with neither Quick nor Sampled.
+	// as that does. It is for a volume that nobody watches, so it does not make a vanished directory anew. It goes with
+	// neither Quick nor Sampled.
 	Interval time.Duration
 	// TimeLimit, if set with Interval, leaves what is still due after that long to the next scrub. Repairs
 	// are not cut short.
@@ -80,7 +81,7 @@ func (k *Keeper) Scrub(ctx context.Context, options ScrubOptions, progress Progr
 	case !options.Quick:
 		p.everything, p.depth = true, options.depth()
 	}
-	if err := p.scrub(ctx, true); errors.Is(err, meta.ErrDamaged) {
+	if err := p.scrub(ctx, options.Interval == 0); errors.Is(err, meta.ErrDamaged) {
 		return Report{}, err // no verdict can rest on that index
 	} else if err != nil {
 		p.problem(ctx, err)
@@ -183,7 +184,7 @@ func (p *pass) scrub(ctx context.Context, asked bool) error {
 	if p.repo.Log().MayRepair() != nil || p.background && p.repo.Log().MayActAlone(ctx, 0) != nil {
 		return nil // the rest can wait, and status says for what
 	}
-	if p.repo.Log().Writing() || asked && p.interval > 0 { // a scrub that only looks makes no commit for this
+	if p.repo.Log().Writing() || !p.background && p.interval > 0 { // a scrub that only looks makes no commit for this
 		p.problem(ctx, p.repo.RecordAddresses(ctx))
 	}
 	if err := p.removeDrained(ctx); err != nil || !p.repo.Log().CheckpointDue() || !asked && !p.repo.Log().Own() {

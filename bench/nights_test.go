@@ -83,7 +83,7 @@ func (tr *trial) nights() {
 	tr.countRequests()
 }
 
-// agedTree backs the tree up for 90 nights, keeps a snapshot of each, and then reads it and copies it again.
+// agedTree backs the tree up for 90 nights, keeps a snapshot of each, and then reads it, restores it and copies it again.
 func (tr *trial) agedTree(s loggedStore) {
 	source, random := tr.t.TempDir(), rand.New(rand.NewPCG(1, 2))
 	harness.Tool(tr.t, "rsync", "-a", "--chmod=u+w", tr.tree.dir+"/", source)
@@ -116,6 +116,12 @@ func (tr *trial) agedTree(s loggedStore) {
 	expect.Between(tr.t, "bytes fetched for the tree", fetched, float64(size)/20, math.Inf(1))
 	verifyArchive(tr, archive, source)
 	tr.record(nightsFetched, fetched/float64(size))
+
+	restored := tr.t.TempDir()
+	fetched = s.fetching(func() { tr.time(nightsRestoreTime, func() { s.v.OK("restore", s.tree(), restored) }) })
+	expect.Between(tr.t, "bytes fetched for the restore", fetched, float64(size)/20, math.Inf(1))
+	harness.Tool(tr.t, "diff", "-r", "--no-dereference", source, filepath.Join(restored, filepath.Base(s.tree())))
+	tr.record(nightsRestoreFetched, fetched/float64(size))
 
 	before, second := s.stored(), s.v.Path("second")
 	tr.record(copyReadBack, s.fetching(func() { s.rsync(source+"/", second) })/mib)

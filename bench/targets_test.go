@@ -32,19 +32,21 @@ var (
 	indexPerFile     = measured("index per file, at a million files", score.Bytes)
 	recoveredPerFile = measured("index per file, after recover", score.Bytes)
 
-	nightsTime       = measured("tar after 90 nights", score.Seconds)
-	nightsFetched    = measured("tar after 90 nights, fetched per byte", score.Times)
-	copyReadBack     = measured("second copy of the tree, read back", score.MiB)
-	copyStored       = measured("second copy of the tree, stored again", score.Percent)
-	imageReadBack    = measured("rsync of a changed image, read back", score.MiB)
-	imageStored      = measured("rsync of a changed image, stored again", score.Percent)
-	coldFetched      = measured("cold 4 KiB file, fetched", score.KiB)
-	coldRepaired     = measured("cold 4 KiB file after repairs, fetched", score.KiB)
-	readRequests     = measured("large read, requests per MiB", score.Count)
-	scatteredTime    = measured("2,000 scattered files", score.Seconds)
-	scatteredFetched = measured("2,000 scattered files, fetched", score.MiB)
-	idleRepairRate   = measured("background repair, idle", score.MiBPerSecond)
-	busyRepairRate   = measured("background repair, busy", score.MiBPerSecond)
+	nightsTime           = measured("tar after 90 nights", score.Seconds)
+	nightsFetched        = measured("tar after 90 nights, fetched per byte", score.Times)
+	nightsRestoreTime    = measured("restore after 90 nights", score.Seconds)
+	nightsRestoreFetched = measured("restore after 90 nights, fetched per byte", score.Times)
+	copyReadBack         = measured("second copy of the tree, read back", score.MiB)
+	copyStored           = measured("second copy of the tree, stored again", score.Percent)
+	imageReadBack        = measured("rsync of a changed image, read back", score.MiB)
+	imageStored          = measured("rsync of a changed image, stored again", score.Percent)
+	coldFetched          = measured("cold 4 KiB file, fetched", score.KiB)
+	coldRepaired         = measured("cold 4 KiB file after repairs, fetched", score.KiB)
+	readRequests         = measured("large read, requests per MiB", score.Count)
+	scatteredTime        = measured("2,000 scattered files", score.Seconds)
+	scatteredFetched     = measured("2,000 scattered files, fetched", score.MiB)
+	idleRepairRate       = measured("background repair, idle", score.MiBPerSecond)
+	busyRepairRate       = measured("background repair, busy", score.MiBPerSecond)
 
 	fewFiles, manyFiles = growthAt("100,000 files"), growthAt("a million files")
 )
@@ -122,6 +124,7 @@ func benchTargets() []score.Target {
 		bound(indexPerFile, atMost, 250),
 
 		bound(nightsFetched, atMost, 2.5),
+		bound(nightsRestoreFetched, atMost, 1.3),
 		bound(copyReadBack, atMost, 0),
 		bound(copyStored, atMost, 3),
 		bound(imageReadBack, atMost, 0),

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -193,4 +194,19 @@ func TestRestoreReplacesFilesOnADiskThatHasNoRoomForAllTwice(t *testing.T) {
 	dest := testbed.Tmpfs(t, 5*mib)
 	v.restore("/", dest)
 	equal(t, "files replaced", v.restore("--overwrite", "always", "/", dest).Restored, 3)
+}
+
+// After a power loss, a file that has its name must have its content, since the next restore skips it.
+func TestRestoreSyncsBeforeItRenamesAndBeforeItEnds(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).store(content{"file": 1000})
+	v.wrapper = []string{"strace", "-f", "-y", "-o", "trace", "-e", "trace=pwrite64,utimensat,syncfs,renameat,renameat2"}
+	v.restore("/", "dest")
+	trace, err := os.ReadFile(filepath.Join(v.root, "trace"))
+	check(t, err)
+	var calls []string
+	for _, match := range regexp.MustCompile(`(pwrite|utimens|syncfs|rename)\w*\(\d+<[^>]*/dest`).FindAllSubmatch(trace, -1) {
+		calls = append(calls, string(match[1]))
+	}
+	equal(t, "calls", strings.Join(calls, " "), "pwrite utimens syncfs rename utimens syncfs")
 }

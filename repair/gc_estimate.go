@@ -69,8 +69,8 @@ func (w withoutUndo) WorstUsages() iter.Seq2[meta.Usage, error] {
 }
 
 func (w withoutUndo) SmallUsages(below int64) (small []meta.Usage, _ error) {
-	for u := range w.WorstUsages() {
-		if u.Size < below {
+	for _, u := range w.usages {
+		if u.Live > 0 && u.Size < below {
 			small = append(small, u)
 		}
 	}
@@ -78,8 +78,10 @@ func (w withoutUndo) SmallUsages(below int64) (small []meta.Usage, _ error) {
 }
 
 func (w withoutUndo) TotalUsage() (total meta.Usage, _ error) {
-	for u := range w.WorstUsages() {
-		total.Size, total.Live = total.Size+u.Size, total.Live+u.Live
+	for _, u := range w.usages {
+		if u.Live > 0 {
+			total.Size, total.Live = total.Size+u.Size, total.Live+u.Live
+		}
 	}
 	return total, nil
 }

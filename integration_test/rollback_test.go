@@ -231,7 +231,7 @@ func TestMountDeletesOnlyWhatItCanAccountFor(t *testing.T) {
 	doomed := v.fragment(0)
 	unknown := filepath.Join(filepath.Dir(filepath.Dir(doomed)), "packs-1", fmt.Sprintf("%016x-0-%016x", 1, 2))
 	check(t, os.WriteFile(unknown, []byte("?"), 0o600))
-	check(t, os.Remove(v.mountWatched().path("doomed")))
+	check(t, os.Remove(v.mountWatched("--keep-undo", "0").path("doomed")))
 	eventually(t, "the mount's gc", func() bool {
 		return strings.Contains(tool(t, "cat", filepath.Join(v.state, "mount.log")), "collected garbage")
 	})

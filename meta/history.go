@@ -21,7 +21,8 @@ type Lived[T any] struct {
 
 // Entries yields all entries that a directory has or had, with names from first to last, in their order.
 func (h History) Entries(dir uint64, first, last string) iter.Seq2[Lived[Entry], error] {
-	const among = `SELECT ` + entryColumns + `, born, died FROM entries WHERE dir = ?1 AND name >= ?2 AND name <= ?3 AND `
+	const among = `SELECT ` + entryColumns + `, born, died FROM entries WHERE
+		dir = ?1 + 0 AND name >= CAST(?2 AS BLOB) AND name <= CAST(?3 AS BLOB) AND `
 	return each(h.db, func(rows *sql.Rows, e *Lived[Entry]) error {
 		return rows.Scan(append(e.Row.fields(), (*wide)(&e.Born), (*wide)(&e.Died))...)
 	}, among+`died = 0 UNION ALL `+among+`died > 0 ORDER BY name`, dir, []byte(first), []byte(last))
@@ -29,7 +30,7 @@ func (h History) Entries(dir uint64, first, last string) iter.Seq2[Lived[Entry],
 
 // Lookup returns the inode that a name in a directory has in a snapshot, or [ErrNotFound].
 func (h History) Lookup(snapshot, dir uint64, name string) (uint64, error) {
-	return one(h.db, scanValue[uint64], selectInSnapshot("ino", "entries", `dir = ?2 AND name = ?3`), snapshot, dir, []byte(name))
+	return one(h.db, scanValue[uint64], selectInSnapshot("ino", "entries", `dir = ?2 + 0 AND name = CAST(?3 AS BLOB)`), snapshot, dir, []byte(name))
 }
 
 // Inodes returns the attributes that a file has in the snapshots with first ≤ number < end.
@@ -47,5 +48,5 @@ func (h History) Overwritten(ino, older, newer uint64) iter.Seq2[Range, error] {
 		`WITH RECURSIVE between_them (number) AS (SELECT ?2 + 1 UNION ALL SELECT number + 1 FROM between_them
 			WHERE number < (SELECT iif(?3 = 0, last_snapshot + 1, ?3) FROM state))
 		SELECT start, start + length FROM between_them CROSS JOIN extents
-		WHERE died = number AND died > 0 AND ino = ?1 AND +born <= ?2`, ino, older, newer)
+		WHERE died = number AND died > 0 AND ino = ?1 + 0 AND +born <= ?2`, ino, older, newer)
 }

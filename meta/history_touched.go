@@ -107,12 +107,12 @@ func (t *toucher) deadInodes() error {
 
 // newEntries goes on through the directory at the cursor.
 func (t *toucher) newEntries() error {
-	const among = `SELECT name FROM entries t WHERE dir = ?2 AND name > ?3 AND +born > ?4 AND`
+	const among = `SELECT name FROM entries t WHERE dir = ?2 + 0 AND name > CAST(?3 AS BLOB) AND +born > ?4 AND`
 	dir, query := t.newer.Ino(t.at.Ino), among+currentIn
 	if t.newer.Number != 0 {
 		query += `UNION ALL ` + among + deadIn
 	}
-	names, err := all(t.db, scanValue[string], query+`ORDER BY name LIMIT ?5`, append(locate(dir), []byte(t.at.Name), t.older, t.limit)...)
+	names, err := all(t.db, scanValue[string], query+`ORDER BY name LIMIT ?5 + 0`, append(locate(dir), []byte(t.at.Name), t.older, t.limit)...)
 	for _, name := range names {
 		t.found, t.at.Name = append(t.found, Entry{Dir: t.at.Ino, Name: name}), name
 	}

@@ -6,7 +6,10 @@ import (
 	"strconv"
 )
 
-var selectSnapshotInode = selectInSnapshot(inodeColumns, "inodes", `ino = ?2`)
+// The queries that run for each file compare a key with a sum or a cast, and not with a bare argument. Otherwise
+// SQLite compiles them anew for each call, which takes ten times as long as running them.
+
+var selectSnapshotInode = selectInSnapshot(inodeColumns, "inodes", `ino = ?2 + 0`)
 
 // selectInSnapshot returns the query for the one row with a key that the snapshot ?1 has. Of the dead rows that
 // can only be the first to die after it, so no others are read, however often the row has changed.
@@ -104,7 +107,7 @@ type Child struct {
 // Children yields the children of a directory in the order of their names, from a name on.
 func (db *DB) Children(dir uint64, from string) iter.Seq2[Child, error] {
 	among := func(entries string) string {
-		return `SELECT ` + inodeColumns + `, name FROM (SELECT name, ino AS child FROM entries t WHERE` + entries + `AND dir = ?2 AND name >= ?3)
+		return `SELECT ` + inodeColumns + `, name FROM (SELECT name, ino AS child FROM entries t WHERE` + entries + `AND dir = ?2 + 0 AND name >= CAST(?3 AS BLOB))
 			CROSS JOIN inodes t ON ino = child WHERE` + visible(dir)
 	}
 	query := among(currentIn)
@@ -141,11 +144,11 @@ func overlapping(start, end string) string {
 }
 
 var (
-	currentExtents = `SELECT ` + extentColumns + ` FROM extents t WHERE` + currentIn + `AND ino = ?2 AND` + overlapping("?3", "?4")
+	currentExtents = `SELECT ` + extentColumns + ` FROM extents t WHERE` + currentIn + `AND ino = ?2 + 0 AND` + overlapping("?3", "?4")
 	// The keys are picked in the SQL index alone. Otherwise SQLite would fetch the row of each past version of the range.
 	deadExtents = `SELECT ` + extentColumns + ` FROM (SELECT died AS its_death, start AS its_start FROM extents t
-		WHERE` + deadIn + `AND ino = ?2 AND start > ?3 - ` + strconv.Itoa(MaxChunk) + ` AND start < ?4)
-		CROSS JOIN extents ON died = its_death AND ino = ?2 AND start = its_start WHERE start + length > ?3`
+		WHERE` + deadIn + `AND ino = ?2 + 0 AND start > ?3 - ` + strconv.Itoa(MaxChunk) + ` AND start < ?4)
+		CROSS JOIN extents ON died = its_death AND ino = ?2 + 0 AND start = its_start WHERE start + length > ?3`
 )
 
 // Mappings returns, in order, the extents of a file that overlap the range [start, end).

@@ -112,7 +112,7 @@ func restoreIn(c *cli.Context, t control.Target, session *control.Session, reque
 	if err != nil {
 		return nil, err
 	}
-	options.Items, options.Protected = start.Items, append(start.LocalPeers, t.Dir)
+	options.Items, options.Protected = start.Items, append([]string{t.Dir}, start.LocalPeers...)
 	if state, within, ok := control.Locate(options.Dest); ok && state == t.Dir {
 		options.DeleteAtTop = within == "."
 		if err := checkNotIntoItself(start.Items, within); err != nil {

@@ -68,8 +68,10 @@ func (r *run) wouldRestore(f file, bytes int64) {
 	r.restored(f.At, bytes)
 }
 
+// isEmptyDir reports false for a directory that cannot be listed.
 func (r *run) isEmptyDir(at place) bool {
-	for range r.dirs.namesIn(put(r.spool, at)) {
+	names := r.dirs.namesIn(put(r.spool, at))
+	for range names {
 		return false
 	}
 	return true

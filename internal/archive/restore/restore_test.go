@@ -78,7 +78,7 @@ func runTrial(t *testing.T, test func(*testing.T, *trial)) {
 	})
 }
 
-func (tr *trial) tree() *tree.Tree { return tr.Volume.Tree }
+func (tr *trial) tree() *tree.Tree { return tr.Tree }
 
 // run restores the root.
 func (tr *trial) run(ctx context.Context) (Summary, error) {
@@ -263,7 +263,7 @@ func TestALostExtentIsNoHole(t *testing.T) {
 
 func TestStoredNamesCannotLeadOut(t *testing.T) {
 	for _, name := range []string{"..", ".", "../escaped", "/escaped", "a\x00"} {
-		runTrial(t, func(t *testing.T, tr *trial) {
+		runTrial(t, func(_ *testing.T, tr *trial) {
 			above := tr.Dest
 			tr.Dest = filepath.Join(above, "dest")
 			tr.Make(tr.Mkdir(tree.RootIno, "dir"), "file", syscall.S_IFREG|0o644)

@@ -26,8 +26,11 @@ func (p *page) purgePlan(plan control.PurgePlan, undecided bool) {
 		}
 	}
 	p.linef("All else that was deleted or overwritten, and is in no snapshot, goes too.")
-	p.linef("To delete: %s. To download and store anew: about %s of %s, and the index.",
-		count(plan.PacksToDelete, "pack"), size(plan.BytesToRepack), count(plan.PacksToRepack, "pack"))
+	if plan.PacksToRepack > 0 {
+		p.linef("That takes downloading about %s of %s, and storing it anew with the index.", size(plan.BytesToRepack), count(plan.PacksToRepack, "pack"))
+	} else {
+		p.linef("That takes storing the index anew, but no other file.")
+	}
 	if undecided {
 		p.keptPaths(plan)
 		p.outOfReach(plan.OutOfReach)
@@ -95,7 +98,10 @@ func (p *page) outOfReach(r control.OutOfReach) {
 }
 
 func (p *page) purged(r purgeResult) {
-	p.linef("Stored %s of %s anew, and deleted %s from the peers.", size(r.RepackedBytes), count(r.PacksRepacked, "pack"), count(int(r.ObjectsDeleted), "object"))
+	if r.PacksRepacked > 0 {
+		p.linef("Repacked the %s still needed of %s.", size(r.RepackedBytes), count(r.PacksRepacked, "pack"))
+	}
+	p.linef("Deleted %s from the peers.", count(int(r.ObjectsDeleted), "object"))
 	p.keptPaths(r.PurgePlan)
 	p.outOfReach(r.OutOfReach)
 	why := deferralWords[r.DeferredBy]

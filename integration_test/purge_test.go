@@ -139,7 +139,7 @@ func TestPurgeRemovesWhatGCLeavesOfDeletedAndOverwrittenData(t *testing.T) {
 
 func TestPurgeNamesOtherPathsAndOpenFiles(t *testing.T) {
 	t.Parallel()
-	v := newVolume(t).mount()
+	v := newVolume(t).mount("--keep-undo", "0")
 	shell(t, v.mnt, `mkdir -p d/sub; echo "$2" > d/sub/"$1"; echo a > d/linked; ln d/linked link; echo b > d/moved; echo "$2 too" > unlinked
 		ln -s d/sub pointer`, secretName, secretText)
 	unlinked, err := os.Open(v.path("unlinked"))
@@ -175,6 +175,24 @@ func TestPurgeNamesOtherPathsAndOpenFiles(t *testing.T) {
 	v.unmount()
 }
 
+func TestPurgeReachesPinnedSnapshotsAndUndoStates(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).withSecret()
+	v.ok("snapshot", "pin", "one")
+	// An undo state catches the temporary name of a version that no snapshot has under its own.
+	shell(t, v.mnt, `echo "$2 again" > ."$1".Xq7Lm2; echo precious > lost; rm lost; mv ."$1".Xq7Lm2 "$1"`, secretName, secretText)
+	v.remount()
+	v.purge(0, secretName)
+	v.wantNoTraces()
+	v.wantOnlyBystanders()
+	states := v.undoStates()
+	equal(t, "what undo still has", shell(t, v.path(".snapshots"), `for s; do [ ! -e "$s"/lost ] || cat "$s"/lost; done | uniq`, states...), "precious\n")
+
+	v.write(content{"fresh": 100}).purge(0, "fresh")
+	equal(t, "states after a purge of a file that no snapshot has", v.undoStates(), states)
+	v.unmount()
+}
+
 // typing runs a command with a terminal as its input, on which an answer has been typed.
 func (v *volume) typing(answer string, args ...string) (output string, code int) {
 	master, err := os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0)
@@ -203,7 +221,7 @@ func TestPurgeAsksFirstAndRefusesWhatItCannotDo(t *testing.T) {
 	v.refuses(2, "root cannot be purged", "purge", "--yes", secretName, "/")
 	v.refuses(2, "root cannot be purged", "purge", "--yes", "")
 	v.refuses(2, "leave out /.snapshots/NAME", "purge", "--yes", ".snapshots/one/"+secretName)
-	contains(t, v.ok("purge", "--dry-run", secretName).stdout, "the current files and 2 snapshots (one to two)")
+	contains(t, v.ok("purge", "--dry-run", secretName).stdout, "the current files, 2 snapshots (one to two) and 1 state kept for undo")
 	asked, code := v.typing("no", "purge", secretName)
 	contains(t, asked, "about 1.3 MiB of 1 pack")
 	equal(t, "the status after a no", code, 1)

@@ -1,10 +1,12 @@
 package meta
 
 import (
+	"cmp"
 	"context"
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 // Whereabouts says where a path is or was.
@@ -12,7 +14,7 @@ type Whereabouts struct {
 	// Current says that the current tree has it, and Snapshots are the numbers of those that do, in order.
 	Current   bool
 	Snapshots []uint64
-	// Names are what a [Purge] has to remove. They include the temporary names under which rsync wrote the same file.
+	// Names are what a [Purge] has to remove. They include the temporary names under which it was written.
 	Names []PurgedName
 }
 
@@ -59,40 +61,72 @@ func (t pastTrees) whereabouts(found []pastEntry) (w Whereabouts) {
 	return w
 }
 
+// find returns the entries of a path, with those that it had while it was written, and the lookalikes of those.
+func (t pastTrees) find(path string) (found, lookalikes []pastEntry, err error) {
+	names := strings.Split(strings.TrimPrefix(path, "/"), "/")
+	own, ownErr := t.walk(names)
+	temporaries, temporariesErr := t.namedAsByRsync(names)
+	earlier, earlierErr := t.earlierNames(own)
+	lasting, lastingErr := all(t.db, scanValue[uint64], `SELECT number FROM snapshots s WHERE `+isUsers+` UNION SELECT ?`, t.now())
+	if err := cmp.Or(ownErr, temporariesErr, earlierErr, lastingErr); err != nil {
+		return nil, nil, err
+	}
+	onlyForUndo := func(e pastEntry) bool {
+		return !slices.ContainsFunc(lasting, func(number uint64) bool { return e.from <= number && number < e.until })
+	}
+	found = own
+	// An editor writes a new file and renames it over the old, and an undo state begins just between the two.
+	for _, e := range earlier {
+		if onlyForUndo(e) {
+			found = append(found, e)
+		}
+	}
+	for _, e := range temporaries {
+		if !endsInWord.MatchString(e.Name) && (onlyForUndo(e) || slices.Contains(earlier, e)) {
+			found = append(found, e)
+		} else {
+			lookalikes = append(lookalikes, e)
+		}
+	}
+	return found, lookalikes, nil
+}
+
+// earlierNames returns the names that the files of some entries had lost before they got those. It passes over directories.
+func (t pastTrees) earlierNames(entries []pastEntry) (earlier []pastEntry, _ error) {
+	for _, e := range entries {
+		if e.Type == syscall.S_IFDIR {
+			continue
+		}
+		names, err := t.entries(stretch{1, endless}, `ino = ?3`, e.Ino)
+		if err != nil {
+			return nil, err
+		}
+		earlier = append(earlier, slices.DeleteFunc(names, func(name pastEntry) bool { return name.until > e.from })...)
+	}
+	return earlier, nil
+}
+
 // rsync writes NAME as .NAME.XXXXXX, with six random letters and digits, and then renames it. It adds no second dot in front.
 var (
 	randomSuffix = regexp.MustCompile(`^[A-Za-z0-9]{6}$`)
-	wordSuffix   = regexp.MustCompile(`^[a-z]{6}$`)
+	endsInWord   = regexp.MustCompile(`[a-z]{6}$`)
 )
 
-// find returns the entries of a path. A name beside it that looks like rsync's temporary one is among them only where it is sure
-// to be that: it is past, its file was later given the path, and it does not end in a word. Otherwise it is a lookalike.
-func (t pastTrees) find(path string) (found, lookalikes []pastEntry, err error) {
-	names := strings.Split(strings.TrimPrefix(path, "/"), "/")
-	if found, err = t.walk(names); err != nil {
-		return nil, nil, err
-	}
+// namedAsByRsync returns the entries beside a path that could be its temporary name.
+func (t pastTrees) namedAsByRsync(names []string) (found []pastEntry, _ error) {
 	dirs, err := t.walk(names[:len(names)-1])
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	renamed := slices.Clone(found)
 	prefix := "." + strings.TrimPrefix(names[len(names)-1], ".") + "."
 	for _, dir := range dirs {
 		similar, err := t.entries(dir.stretch, `dir = ?3 AND name > ?4 AND name < ?5`, dir.Ino, []byte(prefix), []byte(prefix+"\xff"))
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
-		for _, e := range similar {
-			becamePath := slices.ContainsFunc(renamed, func(later pastEntry) bool { return later.Ino == e.Ino && later.from >= e.until })
-			switch suffix := e.Name[len(prefix):]; {
-			case !randomSuffix.MatchString(suffix):
-			case becamePath && !wordSuffix.MatchString(suffix):
-				found = append(found, e)
-			default:
-				lookalikes = append(lookalikes, e)
-			}
-		}
+		found = append(found, slices.DeleteFunc(similar, func(e pastEntry) bool {
+			return e.Type == syscall.S_IFDIR || !randomSuffix.MatchString(e.Name[len(prefix):])
+		})...)
 	}
-	return found, lookalikes, nil
+	return found, nil
 }

@@ -22,7 +22,7 @@ func (p *page) purgePlan(plan control.PurgePlan, undecided bool) {
 		}
 		p.linef("To remove: %s (%s, %s in all versions), from %s.", name, count(int(path.Files), "file"), size(path.Bytes), purgePlaces(path))
 		for _, temporary := range path.TemporaryNames {
-			p.linef("  and the same file under rsync's temporary name %s", printable(string(temporary)))
+			p.linef("  It is there under the temporary name %s too.", printable(string(temporary)))
 		}
 	}
 	p.linef("All else that was deleted or overwritten, and is in no snapshot, goes too.")

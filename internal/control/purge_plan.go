@@ -36,7 +36,7 @@ type PurgePath struct {
 	Snapshots format.List[format.Path] `json:"snapshots"`
 	// UndoStates counts the hidden snapshots that have it.
 	UndoStates int `json:"undo_states"`
-	// TemporaryNames are those under which rsync was writing it when a snapshot was made.
+	// TemporaryNames are those under which it was being written when a snapshot or an undo state was made.
 	TemporaryNames format.List[format.Path] `json:"temporary_names"`
 	Files          int64                    `json:"files"`
 	Bytes          int64                    `json:"bytes"`

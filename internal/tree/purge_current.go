@@ -14,6 +14,7 @@ func (t *Tree) purgeCurrent(ctx context.Context, path string) error {
 	for done := false; !done; {
 		r := remover{tree: t, left: purgeBatch}
 		err := t.change(frees, RootIno, func() (err error) {
+			defer t.state.withoutUndo()()
 			done, err = r.removePath(strings.Split(path[1:], "/"))
 			return err
 		})
@@ -26,6 +27,13 @@ func (t *Tree) purgeCurrent(ctx context.Context, path string) error {
 		}
 	}
 	return nil
+}
+
+// withoutUndo keeps edits from beginning an undo state until its result is called. st.mu is held throughout.
+func (st *state) withoutUndo() (resume func()) {
+	keep := st.undo.keep
+	st.undo.keep = 0
+	return func() { st.undo.keep = keep }
 }
 
 // remover is one batch. Its methods are called with state.mu held, and report whether they have got to the end.

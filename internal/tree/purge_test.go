@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/rcfs/rcfs/internal/testbed/expect"
 	"github.com/rcfs/rcfs/internal/testbed/memvolume"
@@ -196,6 +197,19 @@ func TestPurgeTakesOnlyATemporaryNameThatIsSure(t *testing.T) {
 		expect.Equal(t, "lookalikes", len(survey.Lookalikes), 2)
 		expect.NoError(t, v.Tree.Purge(t.Context(), []string{"/key"}))
 		expect.Equal(t, "names", namesIn(v, v.Stat(".snapshots/copying").Ino), []string{".key.Zz9Qrs", ".key.sample"})
+	})
+}
+
+func TestPurgeTakesATemporaryNameThatOnlyUndoStatesHave(t *testing.T) {
+	run(t, func(t *testing.T, v *volume) {
+		v.Tree.KeepUndo(time.Hour)
+		v.Create(".key.Ab3dEf", []byte("partial"))
+		v.Create(".key.sample", []byte("harmless"))
+		v.Delete(".key.Ab3dEf")
+		v.Delete(".key.sample")
+		expect.NoError(t, v.Tree.Purge(t.Context(), []string{"/key"}))
+		states, _ := v.Tree.Committer().UndoStates()
+		expect.Equal(t, "names", namesIn(v, v.Stat(".snapshots/"+string(states[0].Name)).Ino), []string{".key.sample"})
 	})
 }
 

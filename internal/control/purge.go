@@ -24,7 +24,7 @@ type OutOfReach struct {
 }
 
 func outOfReach(p repair.Purged, openFiles int) OutOfReach {
-	return OutOfReach{AwayPeers: p.Away, LeavingPeers: p.Leaving, VersionedPeers: format.List[string](p.Versioned), OpenFiles: openFiles}
+	return OutOfReach{AwayPeers: p.Away, LeavingPeers: p.Leaving, VersionedPeers: p.Versioned, OpenFiles: openFiles}
 }
 
 // Purged is what a purge has done.

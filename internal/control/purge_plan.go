@@ -3,13 +3,12 @@ package control
 import (
 	"cmp"
 	"context"
-	"errors"
 	"path"
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/repo"
 	"github.com/rcfs/rcfs/internal/tree"
-	"github.com/rcfs/rcfs/meta"
 	"github.com/rcfs/rcfs/repair"
 )
 
@@ -71,10 +70,8 @@ var PlanPurge = NewOp("purge plan", func(ctx context.Context, o *Owner, r PurgeR
 		return plan, err
 	}
 	progress("search", 0, -1)
-	index := o.volume.Repo().PurgeIndex()
-	survey, surveyErr := index.SurveyPurge(ctx, r.Paths)
-	wasteful, wastefulErr := index.WastefulPacks(ctx)
-	if err := cmp.Or(surveyErr, wastefulErr); err != nil {
+	survey, err := o.volume.Repo().SurveyPurge(ctx, r.Paths)
+	if err != nil {
 		return plan, err
 	}
 	names := snapshotNames{}
@@ -83,40 +80,19 @@ var PlanPurge = NewOp("purge plan", func(ctx context.Context, o *Owner, r PurgeR
 	}
 	plan = PurgePlan{
 		Copies: names.kept(survey.Copies), Lookalikes: names.kept(survey.Lookalikes), More: survey.More,
+		PacksToDelete: survey.PacksToDelete, PacksToRepack: survey.PacksToRepack, BytesToRepack: survey.BytesToRepack,
 		OutOfReach: outOfReach(reach, len(o.volume.Tree().Nameless())),
 	}
 	for i, found := range survey.Paths {
 		plan.Paths = append(plan.Paths, names.describe(r.Paths[i], found))
 	}
-	return plan, plan.addCost(o, wasteful, survey.Freed)
+	return plan, nil
 })
-
-func (plan *PurgePlan) addCost(o *Owner, wasteful []meta.Usage, freed map[meta.ID]int64) error {
-	needed := map[meta.ID]int64{}
-	for id := range freed {
-		p, err := o.volume.Repo().Index().Pack(id)
-		if err != nil && !errors.Is(err, meta.ErrNotFound) {
-			return err
-		}
-		needed[id] = p.Size
-	}
-	for _, u := range wasteful {
-		needed[u.Pack] = u.Live
-	}
-	for id, bytes := range needed {
-		if bytes <= freed[id] {
-			plan.PacksToDelete++
-		} else {
-			plan.PacksToRepack, plan.BytesToRepack = plan.PacksToRepack+1, plan.BytesToRepack+bytes-freed[id]
-		}
-	}
-	return nil
-}
 
 // snapshotNames has those of the snapshots that are not hidden, by number.
 type snapshotNames map[uint64]format.Path
 
-func (names snapshotNames) kept(paths []meta.PastPath) (kept []KeptPath) {
+func (names snapshotNames) kept(paths []repo.PastPath) (kept []KeptPath) {
 	for _, p := range paths {
 		kept = append(kept, KeptPath{Path: format.Path(p.Path), Current: p.Snapshot == 0, Snapshot: names[p.Snapshot]})
 	}
@@ -124,7 +100,7 @@ func (names snapshotNames) kept(paths []meta.PastPath) (kept []KeptPath) {
 	return kept
 }
 
-func (names snapshotNames) describe(name string, found meta.PathSurvey) PurgePath {
+func (names snapshotNames) describe(name string, found repo.PathSurvey) PurgePath {
 	p := PurgePath{Path: format.Path(name), Current: found.Current, Files: found.Files, Bytes: found.Bytes}
 	for _, number := range found.Snapshots {
 		if snapshot, shown := names[number]; shown {

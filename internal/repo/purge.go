@@ -18,7 +18,6 @@ func (r *Repo) PurgeIndex() PurgeIndex { return r.index }
 // PurgeIndex is the part of [meta.DB] that says what a purge has to remove.
 type PurgeIndex interface {
 	Whereabouts(ctx context.Context, path string) (meta.Whereabouts, error)
-	SurveyPurge(ctx context.Context, paths []string) (meta.PurgeSurvey, error)
 	WastefulPacks(ctx context.Context) ([]meta.Usage, error)
 }
 

@@ -140,7 +140,7 @@ func TestPurgeTakesADirectoryOfManyBatches(t *testing.T) {
 		}
 		last := v.Stat(".snapshots/3000/dir/999").Ino
 		v.Sync()
-		survey, err := v.Repo.PurgeIndex().SurveyPurge(t.Context(), []string{"/dir"})
+		survey, err := v.Repo.SurveyPurge(t.Context(), []string{"/dir"})
 		expect.NoError(t, err)
 		expect.Between(t, "files", survey.Paths[0].Files, 3100, 4200)
 		for i := range 1100 {
@@ -173,7 +173,7 @@ func TestSurveyOfAPurgeNamesWhatStays(t *testing.T) {
 		expect.NoError(t, v.Tree.Write(moved, 0, []byte("rewritten")))
 		v.Delete("copy")
 		v.Sync()
-		survey, err := v.Repo.PurgeIndex().SurveyPurge(t.Context(), []string{"/dir", "/nowhere"})
+		survey, err := v.Repo.SurveyPurge(t.Context(), []string{"/dir", "/nowhere"})
 		expect.NoError(t, err)
 		expect.Equal(t, "copies", survey.Copies, []meta.PastPath{{Path: "/copy", Snapshot: first.Number}, {Path: "/link"}, {Path: "/outside"}})
 		expect.Equal(t, "files and bytes", [2]int64{survey.Paths[0].Files, survey.Paths[0].Bytes}, [2]int64{5, 38})
@@ -192,7 +192,7 @@ func TestPurgeTakesOnlyATemporaryNameThatIsSure(t *testing.T) {
 		snapshot(v, "between")
 		expect.NoError(t, v.Tree.Rename(root, ".key.Ab3dEf", root, "key", tree.Replace))
 		v.Sync()
-		survey, err := v.Repo.PurgeIndex().SurveyPurge(t.Context(), []string{"/key"})
+		survey, err := v.Repo.SurveyPurge(t.Context(), []string{"/key"})
 		expect.NoError(t, err)
 		expect.Equal(t, "lookalikes", len(survey.Lookalikes), 2)
 		expect.NoError(t, v.Tree.Purge(t.Context(), []string{"/key"}))

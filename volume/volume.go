@@ -128,9 +128,9 @@ func open(ctx context.Context, dir string, options core.Options) (*Volume, error
 	return (*Volume)(v), nil
 }
 
-// Recover makes the state of a volume anew in dir, from k or more of its peers in any order, and opens
-// it. It reads no file content, and writes nothing to the peers. With ReadOnly, nor will anyone who
-// opens dir later.
+// Recover makes the state of a volume anew in dir, from one or more of its peers and the others that
+// those name, and opens it. It reads no file content, and writes nothing to the peers. With ReadOnly, nor
+// will anyone who opens dir later.
 func Recover(ctx context.Context, dir string, addresses []string, options Options) (*Volume, error) {
 	dir, err := stateDir(dir)
 	if err != nil {

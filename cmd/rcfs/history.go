@@ -91,10 +91,7 @@ func (q inquiry) errSymlink(link history.File, in tree.Snapshot, rest string) er
 
 // commandLine returns a command on the same volume, for pasting.
 func (q inquiry) commandLine(command string, snapshot format.Path, args ...string) string {
-	words := []string{"rcfs", command}
-	if dir := namedVolume(q.c); dir != "" {
-		words = append(words, "--volume", dir)
-	}
+	words := append([]string{"rcfs", command}, flagsToRepeat(q.c)...)
 	if snapshot != "" {
 		words = append(words, "--snapshot", string(snapshot))
 	}

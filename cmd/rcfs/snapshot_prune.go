@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -24,7 +25,7 @@ func snapshotPruneCommand() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.IntFlag{Name: "keep-last", Usage: "keep the last `N`", DefaultText: "none"},
 			keep("hourly", "hours"), keep("daily", "days"), keep("weekly", "weeks"), keep("monthly", "months"), keep("yearly", "years"),
-			&cli.GenericFlag{Name: "keep-within", Value: new(duration), Usage: "keep all from the `TIME` before the newest, such as 14d", DefaultText: "none"},
+			&cli.GenericFlag{Name: "keep-within", Value: new(age), Usage: "keep all from the `TIME` before the newest, such as 14d", DefaultText: "none"},
 			&cli.StringSliceFlag{Name: "tag", Usage: "prune only the snapshots with this `TAG`, or with '' those without one", DefaultText: "all"},
 			switchFlag("dry-run", "change nothing"), jsonFlag(),
 		},
@@ -35,7 +36,7 @@ func snapshotPruneCommand() *cli.Command {
 func runSnapshotPrune(c *cli.Context, t control.Target) error {
 	r := retention.Rules{
 		Last: c.Int("keep-last"), Hourly: c.Int("keep-hourly"), Daily: c.Int("keep-daily"), Weekly: c.Int("keep-weekly"),
-		Monthly: c.Int("keep-monthly"), Yearly: c.Int("keep-yearly"), Within: durationOf(c, "keep-within"),
+		Monthly: c.Int("keep-monthly"), Yearly: c.Int("keep-yearly"), Within: time.Duration(c.Generic("keep-within").(*age).duration),
 	}
 	if min(r.Last, r.Hourly, r.Daily, r.Weekly, r.Monthly, r.Yearly) < 0 || r == (retention.Rules{}) {
 		return usagef(c, "prune needs a rule that keeps something, such as --keep-daily 7, and no negative one")

@@ -95,6 +95,18 @@ func (d *duration) String() string {
 	return time.Duration(*d).String()
 }
 
+// age is a duration for how long to keep something. It refuses a lone 6m, which is half a year to restic and borg.
+type age struct{ duration }
+
+var loneM = regexp.MustCompile(`^[^a-zA-Z]*m\s*(\d+\s*[dhw].*)?$`)
+
+func (a *age) Set(text string) error {
+	if loneM.MatchString(text) {
+		return errAmbiguousM
+	}
+	return a.duration.Set(text)
+}
+
 func durationFlag(name string, value time.Duration, usage string, env ...string) cli.Flag {
 	return &cli.GenericFlag{Name: name, Value: new(duration(value)), Usage: usage, EnvVars: env}
 }

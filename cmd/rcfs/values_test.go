@@ -100,3 +100,11 @@ func TestHomeDirectories(t *testing.T) {
 		expect.Equal(t, path, expandHome(path), want)
 	}
 }
+
+func TestAnAgeRefusesAnMThatMayBeMonths(t *testing.T) {
+	for text, ok := range map[string]bool{"6m": false, "1.5 m": false, "6m2h": false, "6mo": true, "30min": true, "1h30m": true, "5m30s": true} {
+		if err := new(age).Set(text); (err == nil) != ok {
+			t.Errorf("%q gave %v", text, err)
+		}
+	}
+}

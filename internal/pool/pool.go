@@ -69,6 +69,7 @@ type Pool struct {
 	known   map[meta.ID]*Peer // the members, and peers about to join or just gone
 	// distrustRecorded says that addresses from commit records are not to be used.
 	distrustRecorded bool
+	trustsLogins     bool // see [Pool.TrustLogins]
 	// recorded is nil outside a recovery. It has the peers whose addresses only commit records give,
 	// each with the address that [Pool.FollowRecorded] has last taken up, if any.
 	recorded map[meta.ID]string

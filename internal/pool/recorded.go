@@ -62,9 +62,16 @@ func (p *Pool) mayContact(address string) bool {
 		return plainAccount.MatchString(account)
 	}
 	login := loginOf(location.String())
-	return login == s3Login{} || slices.ContainsFunc(p.entries, func(e *statedir.Peer) bool {
+	return p.trustsLogins || login == s3Login{} || slices.ContainsFunc(p.entries, func(e *statedir.Peer) bool {
 		return !e.Unconfirmed && strings.HasPrefix(e.Location, "s3://") && loginOf(e.Location) == login
 	})
+}
+
+// TrustLogins lets recorded S3 addresses have any endpoint and profile.
+func (p *Pool) TrustLogins() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.trustsLogins = true
 }
 
 // s3Login says whose keys an S3 address sends where. The zero value leaves both to the user's own settings.

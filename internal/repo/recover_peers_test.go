@@ -88,6 +88,15 @@ func TestOnlyAnEncryptedLogSendsS3KeysToAnEndpoint(t *testing.T) {
 	}
 }
 
+func TestKPeersOfAPlainVolumeLeadToItsBuckets(t *testing.T) {
+	run(t, memvolume.Config{Buckets: 2}, func(t *testing.T, c *client) {
+		other := c.OtherClient()
+		expect.NoError(t, other.Recover(repo.Recovery{}, c.Addresses[2:]...))
+		other.Reopen()
+		expect.Equal(t, "online", len(other.Repo.Peers().Online()), 4)
+	})
+}
+
 func TestALaterCommitOfAPlainVolumeSendsNoS3KeysEither(t *testing.T) {
 	run(t, memvolume.Config{}, func(t *testing.T, c *client) {
 		const bucket = "s3://added?endpoint=http://127.0.0.1:9"

@@ -41,8 +41,4 @@ func (c *Committer) ChangedSince(t time.Time) bool { return c.lastChange.Load() 
 
 func (c *Committer) noteUse() { c.lastUse.Store(time.Now().UnixNano()) }
 
-// noteChange is called for each edit, with state.mu held.
-func (c *Committer) noteChange() {
-	c.lastChange.Store(time.Now().UnixNano())
-	c.state.undo.editHasRemoved = false
-}
+func (c *Committer) noteChange() { c.lastChange.Store(time.Now().UnixNano()) }

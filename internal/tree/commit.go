@@ -32,6 +32,7 @@ type Committer struct {
 	repo     *repo.Repo
 	writer   *repo.Writer
 	state    *state
+	mirror   *Mirror
 	timeout  time.Duration // how long a writer waits for enough peers
 	maxStuck int           // see maxStuckChanges
 

@@ -112,7 +112,7 @@ func (m *Mirror) skipTo(d *draft, offset int64) error {
 	st := m.tree.state
 	st.mu.RLock()
 	defer st.mu.RUnlock()
-	held, err := st.allocated(d.base, d.size, offset)
+	held, err := st.bytesIn(d.base, d.size, offset)
 	if held > 0 {
 		d.differs = true
 		d.claim(offset)

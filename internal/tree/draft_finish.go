@@ -87,14 +87,14 @@ func (e *editor) graft(d *draft, edit Edit, out *Outcome) error {
 			}
 		}()
 		n := withAttributes(d.base, edit.File)
-		cutOff, err := st.allocated(d.base, d.size, d.base.Size)
+		cutOff, err := st.bytesToReplace(d.base, d.size, d.base.Size)
 		if err != nil {
 			return err
 		}
 		n.Size, n.Allocated = d.size, n.Allocated-cutOff
 		var all spans
 		for _, r := range d.own {
-			replaced, err := st.allocated(d.base, r.Start, r.End)
+			replaced, err := st.bytesToReplace(d.base, r.Start, r.End)
 			if err != nil {
 				return err
 			}

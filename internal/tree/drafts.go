@@ -5,8 +5,12 @@ import (
 	"time"
 )
 
-// DraftIdleTime is how long a draft can go without a write before its writer may be taken for gone.
-const DraftIdleTime = 15 * time.Second
+const (
+	// DraftIdleTime is how long a draft can go without a write before its writer may be taken for gone.
+	DraftIdleTime = 15 * time.Second
+	// Unless its space is wanted, such a draft outlasts the next night.
+	draftKeepTime = 36 * time.Hour
+)
 
 // drafts are those that have not ended. One whose writer is gone stays for a while, so that gc leaves its content
 // for the next attempt.
@@ -38,6 +42,17 @@ func (all *drafts) putBack(d *draft) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	d.busy, d.used = false, time.Now()
+}
+
+func (all *drafts) anyIdle(idle time.Duration) bool {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	for _, d := range all.open {
+		if !d.busy && time.Since(d.used) >= idle {
+			return true
+		}
+	}
+	return false
 }
 
 // end lets go of a draft that the caller has taken. That deletes its inode, unless it has got a name.

@@ -56,8 +56,10 @@ func (st *state) setEntry(parent *Inode, e Entry, old uint64, n *Inode) {
 	st.open.setInode(*n)
 }
 
-// unlink removes a name of n. A file that loses its last name becomes an orphan, which [Tree.Release] deletes.
+// unlink removes a name of n. A file that loses its last name becomes an orphan, which [Tree.Release] deletes. An undo
+// state may begin here, so it comes before any other change of its edit.
 func (st *state) unlink(parent *Inode, name string, n *Inode) {
+	st.beforeRemoval(*n)
 	n.Nlink--
 	if IsDir(*n) || n.Nlink == 0 {
 		n.Nlink = 0

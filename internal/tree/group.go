@@ -32,8 +32,6 @@ type group struct {
 	undo      meta.Snapshot
 	undoUntil int64
 	expired   []uint64 // the undo states that go with its commit
-	// beforeRemoval, which only the open group has, is told of each name that is about to go.
-	beforeRemoval func(ino uint64)
 
 	changes int       // roughly its number of rows, which bounds its memory
 	began   time.Time // of the first change
@@ -78,9 +76,6 @@ func (g *group) deleteInode(ino uint64) {
 
 // setEntry adds, changes or removes a name. old is the inode that the name has had so far, or 0.
 func (g *group) setEntry(e meta.Entry, old uint64) {
-	if e.Ino == 0 && g.beforeRemoval != nil {
-		g.beforeRemoval(old)
-	}
 	g.count()
 	g.gains = g.gains || e.Ino != 0
 	g.hasOtherChanges = true

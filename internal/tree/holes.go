@@ -31,11 +31,11 @@ func (st *state) eachSpan(ino uint64, start, end int64, visit func(span) bool) e
 	return nil
 }
 
-// allocated is [state.bytesIn] for a range that is to be replaced. An edit asks before it changes anything, so
+// bytesToReplace is [state.bytesIn] for a range that is to be replaced. An edit asks before it changes anything, so
 // this is where an undo state can begin.
-func (st *state) allocated(n Inode, start, end int64) (int64, error) {
+func (st *state) bytesToReplace(n Inode, start, end int64) (int64, error) {
 	bytes, err := st.bytesIn(n, start, end)
-	if err == nil && bytes > 0 && st.mu.exclusive {
+	if err == nil && bytes > 0 {
 		st.beforeOverwrite(n, meta.Range{Start: start, End: min(end, n.Size)})
 	}
 	return bytes, err
@@ -63,7 +63,7 @@ func (st *state) bytesIn(n Inode, start, end int64) (bytes int64, err error) {
 
 // punchHole makes a hole of a range, and updates n.Allocated. The caller must put n into the open group.
 func (st *state) punchHole(n *Inode, start, end int64) error {
-	freed, err := st.allocated(*n, start, end)
+	freed, err := st.bytesToReplace(*n, start, end)
 	if err == nil && freed > 0 {
 		st.open.overwrite(n.Ino, span{start: start, end: min(end, n.Size)})
 		n.Allocated -= freed

@@ -3,6 +3,7 @@ package tree
 import (
 	"context"
 	"errors"
+	"slices"
 	"syscall"
 	"time"
 
@@ -26,7 +27,7 @@ func newMirror(t *Tree) *Mirror {
 }
 
 // Mirror returns the tree's mirror.
-func (t *Tree) Mirror() *Mirror { return t.mirror }
+func (t *Tree) Mirror() *Mirror { return t.committer.mirror }
 
 // Edits are changes to the names in one directory.
 type Edits struct {
@@ -82,13 +83,10 @@ type Outcome struct {
 
 var errRaced = errors.New("it was changed meanwhile")
 
-// isRace reports whether an error is the tree's own word on a name or an inode, and no failure.
+// isRace reports whether an error is the tree's own word on a name or an inode, and no failure. As
+// for [IsNotFound], one that is wrapped is not.
 func isRace(err error) bool {
-	switch err { //nolint:errorlint // see [IsNotFound]
-	case errRaced, syscall.ENOENT, syscall.EEXIST, syscall.ENOTDIR, syscall.EISDIR, syscall.ENOTEMPTY:
-		return true
-	}
-	return false
+	return slices.Contains([]error{errRaced, syscall.ENOENT, syscall.EEXIST, syscall.ENOTDIR, syscall.EISDIR, syscall.ENOTEMPTY}, err)
 }
 
 // Apply makes some edits in their order, and returns an outcome for each. After an error some may have been made.

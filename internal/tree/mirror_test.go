@@ -82,6 +82,7 @@ func TestADraftReplacesItsFileWholeOrNotAtAll(t *testing.T) {
 	for seed := range uint64(3) {
 		run(t, func(t *testing.T, v *volume) {
 			r := rand.New(rand.NewPCG(seed, 1))
+			v.Tree.KeepUndo(time.Duration(seed) * time.Hour)
 			content, past := random(1, 24*block+5), map[string][]byte{}
 			put(v, "file", content)
 			v.Sync()
@@ -179,13 +180,15 @@ func TestAnUnfinishedDraftStaysUntilItIsReplacedOrIdle(t *testing.T) {
 		content := bytes.Repeat(random(1, block), 12)
 		sendDraft(v, "a", content, func() {})
 		edit, _ := sendDraft(v, "b", content, func() {})
-		v.Tree.Mirror().DiscardIdle(tree.DraftIdleTime)
+		expect.NoError(t, errorOf(v.Tree.Committer().GiveWay()))
 		expect.Equal(t, "drafts", orphans(), 2)
 		put(v, "a", content)
 		expect.Equal(t, "drafts after a is whole", orphans(), 1)
-		time.Sleep(tree.DraftIdleTime)
-		v.Tree.Mirror().DiscardIdle(tree.DraftIdleTime)
-		expect.Equal(t, "drafts after a while", orphans(), 0)
+		time.Sleep(24 * time.Hour)
+		expect.NoError(t, v.Tree.Committer().ExpireUndo())
+		expect.Equal(t, "drafts on the next night", orphans(), 1)
+		expect.NoError(t, errorOf(v.Tree.Committer().GiveWay()))
+		expect.Equal(t, "drafts once the space is wanted", orphans(), 0)
 		expect.Equal(t, "raced", apply(v, edit).Raced, true)
 		expect.Equal(t, "names", namesIn(v, root), []string{"a"})
 	})

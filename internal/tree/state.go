@@ -13,7 +13,7 @@ import (
 // state is the tree as it is now: the index, with the uncommitted changes on top. Its methods are called
 // with mu held, shared for those that change nothing. None of them waits for a peer.
 type state struct {
-	mu stateLock
+	mu sync.RWMutex
 
 	files  repo.Files
 	cache  *cache
@@ -31,22 +31,6 @@ type state struct {
 	stopped        bool   // no more changes are taken
 }
 
-// stateLock lets a holder see whether it may change anything.
-type stateLock struct {
-	sync.RWMutex
-	exclusive bool
-}
-
-func (l *stateLock) Lock() {
-	l.RWMutex.Lock()
-	l.exclusive = true
-}
-
-func (l *stateLock) Unlock() {
-	l.exclusive = false
-	l.RWMutex.Unlock()
-}
-
 func loadState(files repo.Files) (*state, error) {
 	counts, countsErr := files.State()
 	snapshots, snapshotsErr := files.Snapshots()
@@ -57,7 +41,6 @@ func loadState(files repo.Files) (*state, error) {
 		files: files, cache: cache, open: newGroup(), orphans: map[uint64]bool{}, oldOrphans: oldOrphans,
 		inodeCount: counts.Inodes, lastIno: counts.LastIno, lastIndexedIno: counts.LastIno, labels: map[uint64]meta.Label{},
 	}
-	st.open.beforeRemoval = st.beforeRemoval
 	st.undo = undo{until: map[uint64]int64{}, gained: true, lastIno: counts.LastIno}
 	for _, l := range labels {
 		if l.UndoUntil != 0 {
@@ -178,12 +161,10 @@ func uncommittedEntries(groups []*group, dir uint64) iter.Seq[Entry] {
 // closeOpenGroup sets the changes so far aside for a commit. If the last commit failed, they join its group.
 func (st *state) closeOpenGroup() {
 	st.dropOldOrphans()
-	st.open.beforeRemoval = nil
 	if st.closed == nil {
 		st.closed = st.open
 	} else {
 		st.closed = st.closed.followedBy(st.open)
 	}
 	st.closed.lastIno, st.open = st.lastIno, newGroup()
-	st.open.beforeRemoval = st.beforeRemoval
 }

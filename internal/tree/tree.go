@@ -47,7 +47,6 @@ type Tree struct {
 	readers    readers
 	scans      scans
 	references references
-	mirror     *Mirror
 	onStale    atomic.Pointer[func(Stale)]
 
 	// snapshotting orders the commits that make or delete snapshots. Its holder may read
@@ -64,7 +63,7 @@ func Open(r *repo.Repo, writeTimeout time.Duration) (*Tree, error) {
 	}
 	t := &Tree{repo: r, state: st, committer: &Committer{repo: r, writer: r.Writer(), state: st, timeout: writeTimeout, maxStuck: maxStuckChanges}}
 	t.streams.writer, t.references.counts = r.Writer(), map[uint64]int{}
-	t.mirror = newMirror(t)
+	t.committer.mirror = newMirror(t)
 	r.Go(t.committer.run)
 	return t, nil
 }

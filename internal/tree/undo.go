@@ -25,7 +25,6 @@ type undo struct {
 	gained                     bool   // the committed tree may have what the newest snapshot or state lacks
 	lastIno                    uint64 // no snapshot or state has a higher inode
 	lastRemoval, lastOverwrite time.Time
-	editHasRemoved             bool // the edit under way has taken a name away
 	uncollected                bool // states have gone, and their space may not have been freed
 }
 
@@ -154,14 +153,15 @@ func isExpired(s UndoState) bool { return time.Now().After(s.Until) }
 // HasExpiredUndo reports whether [Committer.ExpireUndo] has anything to do.
 func (c *Committer) HasExpiredUndo() bool {
 	states, _ := c.UndoStates()
-	return slices.ContainsFunc(states, isExpired)
+	return slices.ContainsFunc(states, isExpired) || c.mirror.drafts.anyIdle(draftKeepTime)
 }
 
-// ExpireUndo deletes the undo states whose time is over. A commit of changes does so too.
+// ExpireUndo deletes the undo states whose time is over, as a commit of changes does too, and such drafts.
 func (c *Committer) ExpireUndo() error {
 	if !c.HasExpiredUndo() {
 		return nil
 	}
+	c.mirror.DiscardIdle(draftKeepTime)
 	c.committing.Lock()
 	defer c.committing.Unlock()
 	_, err := c.dropUndo(isExpired, c.deleteStates)

@@ -23,24 +23,16 @@ const (
 // interval is also for how long a state takes in further losses. It is kept that much longer.
 func (u *undo) interval() time.Duration { return min(max(u.keep/24, time.Second), time.Hour) }
 
-// beforeRemoval is called before a name of an inode is taken away. That loses nothing if the file is being renamed.
-func (st *state) beforeRemoval(ino uint64) {
+// beforeRemoval is called before a file loses a name.
+func (st *state) beforeRemoval(n Inode) {
 	if st.undo.keep == 0 {
-		return
-	}
-	n, err := st.inode(ino)
-	first := !st.undo.editHasRemoved
-	st.undo.editHasRemoved = true
-	// A file that has lost its last name is an orphan by now. One with several names may be being renamed, and
-	// no state must begin in the middle of that.
-	if err != nil || !st.orphans[ino] && (IsDir(n) || n.Nlink == 1 || !first) {
 		return
 	}
 	st.beforeLoss(&st.undo.lastRemoval, quickRemovals, func() bool {
 		if IsDir(n) { // emptying it has changed it
-			return ino > st.undo.lastIno
+			return n.Ino > st.undo.lastIno
 		}
-		return st.isUnsaved(func(g *group) bool { return g.inodes[ino] != nil }, func() (bool, error) { return st.files.ChangedSinceSnapshot(ino) })
+		return st.isUnsaved(func(g *group) bool { return g.inodes[n.Ino] != nil }, func() (bool, error) { return st.files.ChangedSinceSnapshot(n.Ino) })
 	})
 }
 

@@ -24,7 +24,6 @@ func (g *group) split(now, until time.Time) {
 	earlier := *g
 	*g = *newGroup()
 	g.changes, g.began = earlier.changes, earlier.began
-	g.beforeRemoval, earlier.beforeRemoval = earlier.beforeRemoval, nil
 	g.earlier, g.undo, g.undoUntil = &earlier, meta.Snapshot{Time: now.Unix()}, until.Unix()
 }
 
@@ -36,7 +35,7 @@ func (st *state) joinParts(g *group) {
 	whole := g.earlier
 	st.joinParts(whole)
 	whole.merge(g)
-	whole.lastIno, whole.beforeRemoval = g.lastIno, g.beforeRemoval
+	whole.lastIno = g.lastIno
 	*g = *whole
 	st.undo.lastIno = 0
 }

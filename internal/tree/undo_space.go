@@ -18,6 +18,7 @@ const reclaimPause = time.Minute
 func (c *Committer) GiveWay() ([]UndoState, error) {
 	c.committing.Lock()
 	defer c.committing.Unlock()
+	c.mirror.DiscardIdle(DraftIdleTime)
 	c.state.mu.Lock()
 	c.state.joinParts(c.state.open)
 	c.state.joinParts(c.state.closed)
@@ -27,6 +28,9 @@ func (c *Committer) GiveWay() ([]UndoState, error) {
 
 // keepsSpace reports whether [Committer.GiveWay] and a collection may free anything.
 func (c *Committer) keepsSpace() bool {
+	if c.mirror.drafts.anyIdle(DraftIdleTime) {
+		return true
+	}
 	c.state.mu.RLock()
 	defer c.state.mu.RUnlock()
 	return len(c.state.undo.states) > 0 || c.state.undo.uncollected

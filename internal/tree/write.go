@@ -79,7 +79,7 @@ func (st *state) write(ino uint64, start, offset int64, pieces []repo.Piece) err
 			written = append(written, s.clip(from, s.end))
 		}
 	}
-	replaced, err := st.allocated(n, from, end)
+	replaced, err := st.bytesToReplace(n, from, end)
 	if err != nil {
 		return err
 	}

@@ -102,3 +102,18 @@ func TestDamageThatOnlyAnUndoStateHasIsNoTrouble(t *testing.T) {
 	v.compareState(states[0], other)
 	v.unmount()
 }
+
+func TestUndoSaysWhenTheLastStateMayLackWhatIsMissed(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t).mount()
+	shell(t, v.mnt, "touch a b c && rm a b c && touch swap && rm swap")
+	states := v.undoStates()
+	contains(t, v.ok("undo").stdout, states[0]+" has 2 files more than the last")
+	equal(t, "a snapshot is named", strings.Contains(v.ok("undo").stdout, "The snapshot"), false)
+	shell(t, v.mnt, "touch thesis")
+	v.ok("snapshot", "create", "night")
+	shell(t, v.mnt, "rm thesis")
+	equal(t, "states", v.undoStates(), states)
+	contains(t, v.ok("undo").stdout, "--snapshot night")
+	v.unmount()
+}

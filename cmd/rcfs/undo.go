@@ -37,18 +37,34 @@ func runUndo(c *cli.Context, t control.Target) error {
 			if undo.Keep == 0 {
 				p.linef("This mount keeps none: it is read-only, or has --keep-undo 0.")
 			}
-			if undo.HasSnapshot {
+			if undo.NewerSnapshot != "" {
 				p.linef("None is made for what a snapshot has. To see what has changed since the newest:")
 				command("diff", tree.Latest)
 			}
 			return
 		}
 		p.linef("The files as they were before removals or overwrites, oldest first:")
+		last := undo.States[len(undo.States)-1]
+		fullest := last
 		for _, s := range undo.States {
-			p.linef("%s  %s  kept until %s", s.Time.Local().Format(time.DateTime), printable(string(s.Name)), s.Until.Local().Format(time.DateTime))
+			p.linef("%s  %s  %s  kept until %s",
+				s.Time.Local().Format(time.DateTime), printable(string(s.Name)), count(int(s.Files), "file"), s.Until.Local().Format(time.DateTime))
+			if s.Files > last.Files && s.Files >= fullest.Files {
+				fullest = s
+			}
 		}
-		name := string(undo.States[len(undo.States)-1].Name)
-		p.linef("To see what has changed since the last of them:")
+		if len(undo.States) > 1 {
+			p.linef("Each lacks what was removed before it, and one long removal can make several. If you miss files in one, take an earlier one.")
+		}
+		if more := fullest.Files - last.Files; more > 0 {
+			p.linef("%s has %s more than the last.", printable(string(fullest.Name)), count(int(more), "file"))
+		}
+		if undo.NewerSnapshot != "" {
+			p.linef("The snapshot %s is newer, and no state is made for what it has. For a mistake since then, start from:", printable(string(undo.NewerSnapshot)))
+			command("diff", "--snapshot", string(undo.NewerSnapshot))
+		}
+		name := string(last.Name)
+		p.linef("To see what has changed since the last state:")
 		command("diff", name)
 		p.linef("To copy its files to a new directory (give a path in place of / for only that):")
 		command("restore", "--snapshot", name, "/", "./"+name)

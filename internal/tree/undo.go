@@ -33,10 +33,12 @@ type UndoState struct {
 	Name  format.Path `json:"name"`
 	Time  time.Time   `json:"time"`
 	Until time.Time   `json:"kept_until"`
+	// Number is from the same sequence as those of the snapshots.
+	Number uint64 `json:"-"`
 }
 
 func (u *undo) describe(s meta.Snapshot) UndoState {
-	return UndoState{Name: format.Path(s.Name), Time: time.Unix(s.Time, 0), Until: time.Unix(u.until[s.Number], 0)}
+	return UndoState{Name: format.Path(s.Name), Time: time.Unix(s.Time, 0), Until: time.Unix(u.until[s.Number], 0), Number: s.Number}
 }
 
 // KeepUndo sets for how long what is removed or overwritten from now on can be got back. With 0, as in a tree that was

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"syscall"
 )
 
@@ -23,6 +24,8 @@ type PurgeSurvey struct {
 // PathSurvey is what one path has held, in all its versions.
 type PathSurvey struct {
 	Whereabouts
+	// Earlier are the other paths among its Names.
+	Earlier []string
 	// Files counts all but directories, and Bytes is the size of their distinct chunks.
 	Files, Bytes int64
 }
@@ -80,6 +83,9 @@ func (s *surveyor) survey(paths []string) error {
 			return err
 		}
 		tops[i], lookalikes, s.Paths[i].Whereabouts = found, append(lookalikes, similar...), s.whereabouts(found)
+		if s.Paths[i].Earlier, err = s.otherPaths(path, found); err != nil {
+			return err
+		}
 		for _, e := range found {
 			s.removed[place{e.Dir, e.Name}] = append(s.removed[place{e.Dir, e.Name}], e.stretch)
 			if err := s.descend(e, s.noteDirectory); err != nil {
@@ -96,6 +102,29 @@ func (s *surveyor) survey(paths []string) error {
 	}
 	_, err := s.listSurvivors(lookalikes, &s.Lookalikes)
 	return err
+}
+
+// otherPaths returns the paths, but for one, that some entries have in any tree.
+func (t pastTrees) otherPaths(path string, entries []pastEntry) (others []string, _ error) {
+	own, err := t.walk(strings.Split(strings.TrimPrefix(path, "/"), "/"))
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range entries {
+		if slices.Contains(own, e) {
+			continue
+		}
+		for _, number := range t.in(e.stretch) {
+			p, err := t.pathOf(e.Entry, number)
+			if err != nil {
+				return nil, err
+			}
+			if p.Path != path && !slices.Contains(others, p.Path) {
+				others = append(others, p.Path)
+			}
+		}
+	}
+	return others, nil
 }
 
 // descend visits an entry and all below it.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -78,7 +79,10 @@ func runPurge(c *cli.Context, t control.Target) error {
 	if !result.Complete {
 		incomplete = verdict(exitDegraded)
 	}
-	return cmp.Or(show(c, result, (*page).purged), verdictOfProblems(result.Problems), incomplete)
+	return cmp.Or(show(c, result, func(p *page, r purgeResult) {
+		p.purged(r)
+		p.notFound(r.Paths, flagsToRepeat(c))
+	}), verdictOfProblems(result.Problems), incomplete)
 }
 
 func purgePaths(c *cli.Context, t control.Target) (paths []string, _ error) {
@@ -89,6 +93,9 @@ func purgePaths(c *cli.Context, t control.Target) (paths []string, _ error) {
 			return nil, err
 		}
 		path := "/" + string(within)
+		if !isPlaceKnown(arg) {
+			return nil, usagef(c, "%s goes by the working directory, but does not lead into the mount; give the whole path from the volume's root, with a slash first", printable(arg))
+		}
 		if err := tree.CheckPurgePath(path); err != nil {
 			return nil, usageError{err}
 		}
@@ -97,6 +104,24 @@ func purgePaths(c *cli.Context, t control.Target) (paths []string, _ error) {
 		}
 	}
 	return paths, nil
+}
+
+// isPlaceKnown is false for a path that is meant from the working directory and would be taken from the volume's root, where
+// it may name another file. A working directory that has been removed may have been in the mount.
+func isPlaceKnown(arg string) bool {
+	local := expandHome(arg)
+	if filepath.IsAbs(local) {
+		return true
+	}
+	if _, err := os.Getwd(); err != nil {
+		return false
+	}
+	if names := strings.Split(local, "/"); names[0] != "." && !slices.Contains(names, "..") {
+		return true
+	}
+	_, _, parentInMount := control.Locate(filepath.Dir(filepath.Clean(local)))
+	_, _, inMount := control.Locate(local)
+	return parentInMount || inMount
 }
 
 // confirmPurge asks on standard error, so that standard output has only the result.

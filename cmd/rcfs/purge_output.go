@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"path"
+	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
@@ -14,15 +16,15 @@ import (
 
 // purgePlan says what a purge would do. What it would leave comes with its result too, so it is only for someone who has yet to decide.
 func (p *page) purgePlan(plan control.PurgePlan, undecided bool) {
-	for _, path := range plan.Paths {
-		name := printable(string(path.Path))
-		if !path.Found() {
+	for _, one := range plan.Paths {
+		name := printable(string(one.Path))
+		if !one.Found() {
 			p.linef("%s is not in the volume, nor in any snapshot. Check the spelling; if it was deleted earlier, a purge still removes its traces.", name)
 			continue
 		}
-		p.linef("To remove: %s (%s, %s in all versions), from %s.", name, count(int(path.Files), "file"), size(path.Bytes), purgePlaces(path))
-		for _, temporary := range path.TemporaryNames {
-			p.linef("  It is there under the temporary name %s too.", printable(string(temporary)))
+		p.linef("To remove: %s (%s, %s in all versions), from %s.", name, count(int(one.Files), "file"), size(one.Bytes), purgePlaces(one))
+		for _, temporary := range one.TemporaryNames {
+			p.linef("  It goes under its earlier name %s too.", printable(string(temporary)))
 		}
 	}
 	p.linef("All else that was deleted or overwritten, and is in no snapshot, goes too.")
@@ -130,5 +132,15 @@ func (p *page) purged(r purgeResult) {
 		p.linef("Purged, but for the paths that stay.")
 	default:
 		p.linef("Purged. The peers and the state directory hold nothing but what the files and snapshots now have.")
+	}
+}
+
+// notFound has the last word, since the file may still be there under another path.
+func (p *page) notFound(paths []control.PurgePath, flags []string) {
+	for _, one := range paths {
+		if !one.Found() {
+			p.linef("There was no %s to remove. If the volume has that file under another path, it is still there. To look for it:", printable(string(one.Path)))
+			p.linef("    rcfs find %s", shellQuoteAll(slices.Concat(flags, []string{"--all-snapshots", "-i", "*" + path.Base(string(one.Path)) + "*"})))
+		}
 	}
 }

@@ -3,7 +3,6 @@ package control
 import (
 	"cmp"
 	"context"
-	"path"
 	"slices"
 
 	"github.com/rcfs/rcfs/internal/format"
@@ -35,7 +34,7 @@ type PurgePath struct {
 	Snapshots format.List[format.Path] `json:"snapshots"`
 	// UndoStates counts the hidden snapshots that have it.
 	UndoStates int `json:"undo_states"`
-	// TemporaryNames are those under which it was being written when a snapshot or an undo state was made.
+	// TemporaryNames are the paths that it had before it got this one, and that go with it.
 	TemporaryNames format.List[format.Path] `json:"temporary_names"`
 	Files          int64                    `json:"files"`
 	Bytes          int64                    `json:"bytes"`
@@ -109,10 +108,8 @@ func (names snapshotNames) describe(name string, found repo.PathSurvey) PurgePat
 			p.UndoStates++
 		}
 	}
-	for _, n := range found.Names {
-		if n.Name != path.Base(name) && !slices.Contains(p.TemporaryNames, format.Path(n.Name)) {
-			p.TemporaryNames = append(p.TemporaryNames, format.Path(n.Name))
-		}
+	for _, earlier := range found.Earlier {
+		p.TemporaryNames = append(p.TemporaryNames, format.Path(earlier))
 	}
 	return p
 }

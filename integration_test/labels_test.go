@@ -72,3 +72,11 @@ func TestLatestIsNeverStale(t *testing.T) {
 	equal(t, "a snapshot of that name", latest(), "named")
 	v.unmount()
 }
+
+func TestDeletingLatestSaysWhichThatWas(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t)
+	v.ok("snapshot", "create", "monday")
+	v.ok("snapshot", "create", "tuesday")
+	contains(t, v.ok("snapshot", "delete", "latest").stdout, "tuesday")
+}

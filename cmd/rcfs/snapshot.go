@@ -115,6 +115,9 @@ func runSnapshotDelete(c *cli.Context, t control.Target) error {
 		return err
 	}
 	return show(c, deleted, func(p *page, deleted control.Snapshots) {
+		for _, s := range deleted.Snapshots {
+			p.linef("delete  %s%s", snapshotLine(s), tagSuffix(s))
+		}
 		p.linef("Deleted %s. A mount frees the space by itself; otherwise run rcfs gc.", count(len(deleted.Snapshots), "snapshot"))
 	})
 }

@@ -120,19 +120,23 @@ func excludesOf(c *cli.Context) (pattern.Set, error) {
 		}
 		patterns = append(patterns, listed...)
 	}
-	patterns = append(patterns, c.StringSlice("exclude")...)
-	for i, text := range patterns {
-		if rest, negative := strings.CutPrefix(text, "!"); strings.HasPrefix(rest, "~/") && negative {
-			patterns[i] = "!" + expandHome(rest)
-		} else if strings.HasPrefix(text, "~/") { // ~* and the like are patterns for names
-			patterns[i] = expandHome(text)
-		}
-	}
-	set, err := pattern.Parse(patterns)
+	set, err := parsePatterns(append(patterns, c.StringSlice("exclude")...))
 	if err != nil {
 		return nil, usagef(c, "--exclude: %v", err)
 	}
 	return set, nil
+}
+
+// parsePatterns takes a leading ~/ for the home directory. ~* and the like are patterns for names.
+func parsePatterns(typed []string) (pattern.Set, error) {
+	var patterns []string
+	for _, text := range typed {
+		if rest := strings.TrimPrefix(text, "!"); strings.HasPrefix(rest, "~/") {
+			text = strings.TrimSuffix(text, rest) + expandHome(rest)
+		}
+		patterns = append(patterns, text)
+	}
+	return pattern.Parse(patterns)
 }
 
 func explainBackupError(err error) error {

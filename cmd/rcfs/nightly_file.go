@@ -7,10 +7,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/rcfs/rcfs/internal/pattern"
 )
 
 // nightlyStep is one command of the nightly job.
@@ -52,22 +55,28 @@ func readNightlyJob(c *cli.Context, file string) (*nightlyJob, error) {
 	if err != nil {
 		return nil, err
 	}
+	lines, err := pattern.Lines(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file, err)
+	}
 	j := &nightlyJob{
 		backup: &nightlyStep{path: []string{"backup"}, args: []string{"--"}}, prune: &nightlyStep{path: []string{"snapshot", "prune"}},
 		gc: &nightlyStep{path: []string{"gc"}}, scrub: &nightlyStep{path: []string{"scrub"}, flags: []string{"--due"}}, status: &nightlyStep{path: []string{"status"}},
 	}
-	for i, line := range strings.Split(strings.TrimPrefix(string(text), "\uFEFF"), "\n") {
+	for i, line := range lines {
 		line = strings.TrimSpace(line)
 		if line == "" || line[0] == '#' {
 			continue
 		}
-		key, value, _ := strings.Cut(line, "=")
-		if err := j.set(c, strings.TrimPrefix(strings.TrimSpace(key), "--"), unquoted(strings.TrimSpace(value))); err != nil {
+		if err := j.readLine(c, line); err != nil {
 			return nil, usageError{fmt.Errorf("%s, line %d: %w", file, i+1, err)}
 		}
 	}
 	if len(j.backup.args) == 1 {
 		return nil, usageError{fmt.Errorf("%s names nothing to back up; add a line such as: source = /home", file)}
+	}
+	if j.prunes() && !slices.ContainsFunc(j.prune.flags, func(f string) bool { return strings.HasPrefix(f, "--keep-") && !strings.HasSuffix(f, "=0") }) {
+		return nil, usageError{fmt.Errorf("%s keeps nothing; give a rule such as keep-daily = 7, or none to keep all snapshots", file)}
 	}
 	if !j.backup.has("--tag=") {
 		err = j.set(c, "tag", strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)))
@@ -76,6 +85,42 @@ func readNightlyJob(c *cli.Context, file string) (*nightlyJob, error) {
 		j.scrub.flags = append(j.scrub.flags, "--time-limit=4h") // so that it never holds up the next backup
 	}
 	return j, cmp.Or(err, expandHomes(c))
+}
+
+// trailingComment finds what is more likely a comment than a part of a value.
+var trailingComment = regexp.MustCompile(`\s#(\s|$)`)
+
+func (j *nightlyJob) readLine(c *cli.Context, line string) error {
+	key, typed, _ := strings.Cut(line, "=")
+	key, typed = strings.TrimPrefix(strings.TrimSpace(key), "--"), strings.TrimSpace(typed)
+	value := unquoted(typed)
+	if value == typed && trailingComment.MatchString(line) {
+		return errors.New("a comment needs a line of its own; if the # is a part of the value, put that in quotes")
+	}
+	if err := j.set(c, key, value); err != nil {
+		return err
+	}
+	return checkMeaning(key, value)
+}
+
+// checkMeaning refuses a value that its flag takes, but its command does not.
+func checkMeaning(key, value string) error {
+	switch {
+	case key == "exclude":
+		_, err := parsePatterns([]string{value})
+		return err
+	case key == "exclude-file":
+		list, err := os.ReadFile(expandHome(value))
+		if err != nil {
+			return err
+		}
+		if _, err := pattern.ReadList(list); err != nil {
+			return fmt.Errorf("%s, %w", value, err)
+		}
+	case strings.HasPrefix(key, "keep-") && strings.HasPrefix(value, "-"):
+		return fmt.Errorf("%s is %q: give a whole number such as 3", key, value)
+	}
+	return nil
 }
 
 // unquoted takes off quotes that surround a whole value, and nothing else.

@@ -14,7 +14,6 @@ import (
 	"github.com/rcfs/rcfs/internal/control"
 	"github.com/rcfs/rcfs/internal/format"
 	"github.com/rcfs/rcfs/internal/localpath"
-	"github.com/rcfs/rcfs/internal/pattern"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
@@ -67,15 +66,18 @@ func restoreOptions(c *cli.Context, t control.Target) (options restore.Options, 
 	if dest == "" {
 		return options, usagef(c, "DEST is empty; name a directory, such as . for the current one")
 	}
-	options = restore.Options{Dest: control.Resolve(expandHome(dest)), Delete: c.Bool("delete"), DryRun: c.Bool("dry-run"), ScratchDir: t.Dir}
+	if dest, err = localpath.Abs(expandHome(dest)); err != nil {
+		return options, err
+	}
+	options = restore.Options{Dest: localpath.Resolve(dest), SpelledDest: dest, Delete: c.Bool("delete"), DryRun: c.Bool("dry-run"), ScratchDir: t.Dir}
 	var known bool
 	if options.Overwrite, known = overwriteWords[c.String("overwrite")]; !known {
 		return options, usagef(c, "--overwrite takes always, if-changed or never, not %q", c.String("overwrite"))
 	}
-	if options.Include, err = pattern.Parse(c.StringSlice("include")); err != nil {
+	if options.Include, err = parsePatterns(c.StringSlice("include")); err != nil {
 		return options, usagef(c, "--include %v", err)
 	}
-	if options.Exclude, err = pattern.Parse(c.StringSlice("exclude")); err != nil {
+	if options.Exclude, err = parsePatterns(c.StringSlice("exclude")); err != nil {
 		return options, usagef(c, "--exclude %v", err)
 	}
 	return options, nil
@@ -113,6 +115,10 @@ func restoreIn(c *cli.Context, t control.Target, session *control.Session, reque
 		return nil, err
 	}
 	options.Items, options.Protected = start.Items, append([]string{t.Dir}, start.LocalPeers...)
+	options.PeerDirs, options.Marker = start.PeerDirs, start.Marker
+	if file := c.String("password-file"); file != "" { // an earlier passphrase may no longer open the volume
+		options.Protected = append(options.Protected, control.Resolve(file))
+	}
 	if state, within, ok := control.Locate(options.Dest); ok && state == t.Dir {
 		options.DeleteAtTop = within == "."
 		if err := checkNotIntoItself(start.Items, within); err != nil {

@@ -111,7 +111,7 @@ func (r *restoreResult) warnings(c *cli.Context) (lines []string) {
 		lines = append(lines, fmt.Sprintf("could not set the %s of %s (%s): %s", n.Attribute, count(int(n.Files), "file"), n.Reason, strings.Join(examples, ", ")))
 	}
 	for _, p := range r.Protected {
-		lines = append(lines, fmt.Sprintf("left %s alone, since it is this volume's state directory, mount or peer, or leads to one", path.Join(string(r.Dest), string(p))))
+		lines = append(lines, fmt.Sprintf("left %s alone, since it is this volume's state directory, mount, peer or passphrase file, or leads to one", path.Join(string(r.Dest), string(p))))
 	}
 	if r.NotDeleted > 0 {
 		lines = append(lines, fmt.Sprintf("kept %s that the volume does not have, since some could not be read from it; "+

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rcfs/rcfs/internal/archive/restore"
 	"github.com/rcfs/rcfs/internal/format"
+	"github.com/rcfs/rcfs/internal/pool"
 	"github.com/rcfs/rcfs/internal/tree"
 	"github.com/rcfs/rcfs/peers"
 	"github.com/rcfs/rcfs/repair"
@@ -24,6 +25,9 @@ type RestoreStart struct {
 	Snapshot format.Path
 	// LocalPeers are the directories of the peers on this machine.
 	LocalPeers []string
+	// PeerDirs and Marker are those of [restore.Options].
+	PeerDirs []string
+	Marker   string
 }
 
 // StartRestore finds all paths in one snapshot, whatever its name or "latest" comes to mean later.
@@ -48,7 +52,9 @@ var StartRestore = NewOp("restore start", func(_ context.Context, o *Owner, requ
 		}
 		start.Items = append(start.Items, restore.Item{Path: string(p), Dir: dir.Ino, Inode: n})
 	}
+	start.Marker = pool.MarkerName
 	for _, peer := range o.volume.Repo().Peers().Members() {
+		start.PeerDirs = append(start.PeerDirs, peer.ID.String())
 		if location, err := peers.Parse(peer.String()); err == nil && location.Host() == "" {
 			start.LocalPeers = append(start.LocalPeers, location.Path())
 		}

@@ -12,16 +12,29 @@ import (
 
 var lineEnd = regexp.MustCompile(`\r\n|\r|\n`)
 
-// ReadList returns the patterns in a file that has one on each line. It passes over blank lines, lines that
-// begin with #, the space around a pattern, and the "- " with which rsync's lists may begin one.
-func ReadList(data []byte) (patterns []string, err error) {
+// Lines splits a text as any editor may have saved it: in UTF-8 or UTF-16, and with any line ends.
+func Lines(data []byte) (lines []string, err error) {
 	if bytes.HasPrefix(data, []byte("\xff\xfe")) || bytes.HasPrefix(data, []byte("\xfe\xff")) {
 		if data, err = unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Bytes(data); err != nil {
 			return nil, err
 		}
 	}
-	for i, line := range lineEnd.Split(string(data), -1) {
-		line = trim(strings.TrimPrefix(line, "\ufeff"))
+	lines = lineEnd.Split(string(data), -1)
+	for i, line := range lines {
+		lines[i] = strings.TrimPrefix(line, "\ufeff")
+	}
+	return lines, nil
+}
+
+// ReadList returns the patterns in a file that has one on each line. It passes over blank lines, lines that
+// begin with #, the space around a pattern, and the "- " with which rsync's lists may begin one.
+func ReadList(data []byte) (patterns []string, err error) {
+	lines, err := Lines(data)
+	if err != nil {
+		return nil, err
+	}
+	for i, line := range lines {
+		line = trim(line)
 		if line == "" || line[0] == '#' {
 			continue
 		}

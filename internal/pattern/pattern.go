@@ -43,13 +43,26 @@ func Parse(patterns []string) (Set, error) {
 
 // Match reports whether the set matches a file itself, whatever it says of the directories above. A file may be
 // known by several paths, any of which will do. A leading slash in a path makes no difference.
-func (s Set) Match(isDir bool, paths ...string) bool {
+func (s Set) Match(isDir bool, paths ...string) bool { return s.MatchLocal(isDir, paths) }
+
+// MatchLocal is [Set.Match] for a file that also has paths on this machine, which end in the first of its other paths.
+// They count only for a pattern that has a leading slash, or has the first name of that path in it. Otherwise
+// **/tmp/** would match all of a tree that merely lies in /var/tmp.
+func (s Set) MatchLocal(isDir bool, paths []string, local ...string) bool {
 	for _, r := range slices.Backward(s) {
-		if (isDir || !r.dirsOnly) && slices.ContainsFunc(paths, r.matches) {
+		if !isDir && r.dirsOnly {
+			continue
+		}
+		if slices.ContainsFunc(paths, r.matches) || len(local) > 0 && r.reachesAbove(paths[0]) && slices.ContainsFunc(local, r.matches) {
 			return !r.negative
 		}
 	}
 	return false
+}
+
+func (r rule) reachesAbove(p string) bool {
+	top, _, _ := strings.Cut(p, "/")
+	return r.anchored || strings.Contains(r.glob+"/", "/"+top+"/")
 }
 
 // matches also takes the pattern literally, since names such as {1234} and [draft] get pasted as they are.

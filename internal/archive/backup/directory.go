@@ -103,7 +103,7 @@ func (r *run) copyDirectory(parent *directory, e *entry) {
 	case !parent.isTop && len(names) > 0 && !slices.ContainsFunc(names, func(n name) bool { _, own := d.leavesOut(n.text); return !own }):
 		r.note(LeftOut, e.path, nil)
 		return
-	case wasMountPoint && tree.IsDir(e.old) && !isMountPoint && len(names) == 0 && !r.AllowEmpty && r.hasFiles(e.old):
+	case wasMountPoint && tree.IsDir(e.old) && !isMountPoint && !r.AllowEmpty && r.isBare(d, names, e.old):
 		r.note(Failed, e.path, fmt.Errorf("a filesystem is no longer mounted there: %w", ErrEmpty))
 		return
 	}

@@ -53,7 +53,7 @@ func (r *run) admits(d *directory, e *entry) bool {
 		excluded, own = d.leavesOut(e.name)
 	}
 	isDir := e.isDir || !e.inSource && tree.IsDir(e.old)
-	excluded = excluded || len(r.Exclude) > 0 && r.Exclude.Match(isDir, path.Join(d.relative, e.name), e.path)
+	excluded = excluded || len(r.Exclude) > 0 && r.Exclude.MatchLocal(isDir, []string{path.Join(d.relative, e.name)}, e.path, path.Join(d.local, e.name))
 	switch {
 	case own:
 		if e.isDir {

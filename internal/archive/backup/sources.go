@@ -79,13 +79,13 @@ func (e *entry) collidesWith(other *entry) bool { return e.name == other.name }
 // checkSource refuses a source that cannot be read, or looks like a disk that is not mounted.
 func (r *run) checkSource(source string, into tree.Inode) (*entry, error) {
 	refuse := func(err error) (*entry, error) { return nil, &Refusal{source, err} }
-	absolute, err := filepath.Abs(source)
+	absolute, err := localpath.Abs(source)
 	if err != nil || source == "" {
 		return refuse(ErrMissing)
 	}
 	e := &entry{name: strings.Trim(filepath.Base(absolute), "/"), path: absolute, local: localpath.Resolve(absolute), inSource: true}
 	for dir := e.local; dir != "/"; dir = filepath.Dir(dir) {
-		if r.Own.IsMount(dir) || dir == r.Own.StateDir {
+		if r.Own.IsMount(dir) || dir == r.Own.StateDir || slices.Contains(r.Own.PeerDirs, filepath.Base(dir)) {
 			return refuse(errors.New("it is a part of the volume itself"))
 		}
 	}
@@ -96,9 +96,8 @@ func (r *run) checkSource(source string, into tree.Inode) (*entry, error) {
 	if hasVanished(err) {
 		return refuse(ErrMissing)
 	}
-	empty := false
 	if err == nil && info.IsDir() {
-		empty, err = isEmpty(e.local)
+		_, err = firstNames(e.local, 1)
 	} else if err == nil && info.Mode().IsRegular() {
 		err = unix.Faccessat(unix.AT_FDCWD, e.local, unix.R_OK, unix.AT_EACCESS)
 	}
@@ -116,36 +115,10 @@ func (r *run) checkSource(source string, into tree.Inode) (*entry, error) {
 			return nil, err
 		}
 	}
-	if empty && !r.AllowEmpty && r.hasFiles(e.old) {
+	if info.IsDir() && !r.AllowEmpty && r.hasLostAll(e.local, e.name, e.path, e.old) {
 		return refuse(ErrEmpty)
 	}
 	return e, nil
-}
-
-// lostAndFound is what a new filesystem has.
-const lostAndFound = "lost+found"
-
-func isEmpty(dir string) (bool, error) {
-	file, err := os.Open(dir)
-	if err != nil {
-		return false, err
-	}
-	defer func() { _ = file.Close() }()
-	names, err := readNames(file, 2)
-	return hasNoFiles(names), err
-}
-
-func hasNoFiles(names []name) bool {
-	return len(names) == 0 || len(names) == 1 && names[0].text == lostAndFound
-}
-
-// hasFiles reports whether emptying a file of the volume would lose anything.
-func (r *run) hasFiles(old tree.Inode) bool {
-	if !tree.IsDir(old) {
-		return old.Size > 0
-	}
-	children, err := r.volume.Children(r.ctx, old.Ino, "", 2)
-	return r.failed(err) || slices.ContainsFunc(children, func(c tree.Child) bool { return c.Name != lostAndFound })
 }
 
 // findInto returns the directory that gets the sources. If that is missing it makes it, or else returns the zero value.

@@ -2,6 +2,8 @@ package restore
 
 import (
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -66,6 +68,18 @@ func identitiesOf(path string) (found []identity) {
 // has takes an absolute path, and the file that is there or nil.
 func (p protected) has(path string, st *unix.Stat_t) bool {
 	return p.paths[path] || st != nil && p.identities[identityOf(*st)]
+}
+
+func (r *run) isProtected(s selection, local *unix.Stat_t) bool {
+	path := strings.TrimSuffix(r.Dest, "/") + "/" + s.Local
+	return r.protected.has(path, local) || local != nil && r.isOfPeer(path)
+}
+
+// isOfPeer knows a peer by its content, as a backup does. The volume may reach it by SSH, or at another path.
+func (r *run) isOfPeer(path string) bool {
+	dir, name := filepath.Split(path)
+	exists := func(name string) bool { return unix.Access(dir+name, unix.F_OK) == nil }
+	return name == r.Marker && slices.ContainsFunc(r.PeerDirs, exists) || slices.Contains(r.PeerDirs, name) && exists(r.Marker)
 }
 
 // around returns the protected place that an absolute path is or lies in, or "".

@@ -50,8 +50,10 @@ type Options struct {
 	Items []Item
 	// Dest is absolute and without symbolic links. It is made if it is missing.
 	Dest string
+	// SpelledDest is the same as the user knows it, with any such links.
+	SpelledDest string
 	// Include, unless empty, limits the restore to what it matches, with all below that. Exclude takes precedence. Both are
-	// asked about a file's path in the volume, and about its path from Dest.
+	// asked about a file's path in the volume, its path from Dest, and its path on this machine.
 	Include, Exclude pattern.Set
 	Overwrite        Overwrite
 	// Delete removes from the restored directories what the volume does not have there. Only DeleteAtTop
@@ -60,6 +62,10 @@ type Options struct {
 	DryRun              bool
 	// Protected are absolute paths at or below which nothing is written or deleted.
 	Protected []string
+	// PeerDirs are the names of the directories in which the peers keep their objects, each beside a file with the
+	// name Marker. Those are protected wherever they lie.
+	PeerDirs []string
+	Marker   string
 	// ScratchDir is where a large plan is kept, in a file without a name. The system's temporary directory stands in for it.
 	ScratchDir string
 	// Notify is told of each event, one at a time.

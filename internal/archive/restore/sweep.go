@@ -1,6 +1,7 @@
 package restore
 
 import (
+	"errors"
 	"hash/maphash"
 
 	"golang.org/x/sys/unix"
@@ -47,6 +48,8 @@ func (w *walker) sweep(d *dir, stored nameSet) {
 	if d.fresh {
 		return
 	}
+	// An empty directory is all that a backup has of a disk that it left out, or that was not mounted then.
+	isOtherDisk := stored.all && len(stored.names) == 0 && d.parent != nil && w.isMountedOn(d)
 	for name, err := range w.dirs.namesIn(d.ref) {
 		if err != nil {
 			if stored.all {
@@ -64,7 +67,8 @@ func (w *walker) sweep(d *dir, stored nameSet) {
 		if temporary || !stored.all {
 			continue
 		}
-		if local, _ := w.lookUp(d, name); local != nil {
+		local, _ := w.lookUp(d, name)
+		if local != nil {
 			if _, ok := stored.files[identityOf(*local)]; ok {
 				continue
 			}
@@ -73,6 +77,25 @@ func (w *walker) sweep(d *dir, stored nameSet) {
 			w.report.count(func(s *Summary) { s.Beside++ })
 			continue
 		}
-		w.extraneous.add(w.spool, extraneous{At: place{Dir: d.ref, Name: name}, Selection: d.child(name)})
+		s := d.child(name)
+		if !isOtherDisk {
+			w.extraneous.add(w.spool, extraneous{At: place{Dir: d.ref, Name: name}, Selection: s})
+		} else if d.Included && w.judge(&s, local != nil && kindOf(local.Mode) == unix.S_IFDIR) {
+			w.fail(w.placeOf(d), errOtherDisk)
+			return
+		}
 	}
+}
+
+var errOtherDisk = errors.New("a filesystem is mounted there of which the volume has nothing, so nothing in it is deleted")
+
+// isMountedOn also counts a btrfs subvolume, as a backup that keeps to one filesystem does.
+func (w *walker) isMountedOn(d *dir) (mounted bool) {
+	_ = w.dirs.in(d.parent.ref, func(fd int) error { // what cannot be reached cannot be deleted either
+		st, err := statAt(fd, d.name)
+		parent, parentErr := statOf(fd)
+		mounted = err == nil && (isMountPoint(fd, d.name, st) || parentErr != nil || parent.Dev != st.Dev)
+		return nil
+	})
+	return mounted
 }

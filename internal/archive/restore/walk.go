@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rcfs/rcfs/internal/pattern"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
@@ -33,8 +34,11 @@ func (s selection) child(name string) selection {
 
 // judge sets s.Included, and reports false if the file is excluded.
 func (r *run) judge(s *selection, isDir bool) bool {
-	s.Included = s.Included || len(r.Include) == 0 || r.Include.Match(isDir, s.Local, s.Stored)
-	return !r.Exclude.Match(isDir, s.Local, s.Stored)
+	matches := func(set pattern.Set) bool {
+		return len(set) > 0 && set.MatchLocal(isDir, []string{s.Local, s.Stored}, path.Join(r.Dest, s.Local), path.Join(r.SpelledDest, s.Local))
+	}
+	s.Included = s.Included || len(r.Include) == 0 || matches(r.Include)
+	return !matches(r.Exclude)
 }
 
 // dir is a directory that the walk is in.
@@ -153,10 +157,6 @@ func (w *walker) visit(d *dir, from uint64, e tree.Child, s selection) *unix.Sta
 		w.visitFile(file{At: at, From: from, Inode: e.Inode}, s, local)
 	}
 	return local
-}
-
-func (r *run) isProtected(s selection, local *unix.Stat_t) bool {
-	return r.protected.has(strings.TrimSuffix(r.Dest, "/")+"/"+s.Local, local)
 }
 
 // lookUp returns nil if a directory does not have a name, or has not been entered.

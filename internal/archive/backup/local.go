@@ -164,7 +164,7 @@ func xattrsAt(dir int, name, path string) xattrSource {
 // read returns all attributes, ACLs among them. As rsync does, it leaves the rest of "system." to the filesystem.
 func (s xattrSource) read() (map[string]string, error) {
 	names, err := readSized(s.list)
-	if errors.Is(err, unix.ENOTSUP) || err == nil && names == "" {
+	if errors.Is(err, unix.ENOTSUP) || errors.Is(err, unix.ENODATA) || err == nil && names == "" { // the second is from SMB
 		return nil, nil
 	}
 	all := map[string]string{}

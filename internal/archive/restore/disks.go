@@ -21,6 +21,8 @@ type disks struct {
 type disk struct {
 	fd int // of a directory on it
 	by syncMethod
+	// failure is that of an earlier sync. The kernel tells of a failed write once, and not which file it has hit.
+	failure error
 }
 
 type syncMethod int
@@ -48,7 +50,7 @@ func (ds *disks) add(dir int) {
 	if ds.byDev == nil {
 		ds.byDev = map[uint64]disk{}
 	}
-	ds.byDev[st.Dev] = disk{fd, syncMethodOf(fd, st.Dev)}
+	ds.byDev[st.Dev] = disk{fd: fd, by: syncMethodOf(fd, st.Dev)}
 }
 
 func syncMethodOf(fd int, dev uint64) syncMethod {
@@ -79,13 +81,22 @@ func (ds *disks) syncAlone(fd int, dev uint64) error {
 	return uninterrupted(func() error { return unix.Fsync(fd) })
 }
 
-// sync waits until what was written to a filesystem is on its disk.
+// sync waits until what was written to a filesystem is on its disk. After one failure it always fails.
 func (ds *disks) sync(dev uint64) error {
 	d, ok := ds.get(dev)
-	switch {
-	case !ok:
-		return nil
-	case d.by == bySyncfs:
+	if !ok || d.failure != nil {
+		return d.failure
+	}
+	if d.failure = d.sync(); d.failure != nil {
+		ds.mu.Lock()
+		defer ds.mu.Unlock()
+		ds.byDev[dev] = d
+	}
+	return d.failure
+}
+
+func (d disk) sync() error {
+	if d.by == bySyncfs {
 		return unix.Syncfs(d.fd)
 	}
 	err := uninterrupted(func() error { return unix.Fsync(d.fd) })

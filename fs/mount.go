@@ -88,10 +88,15 @@ func Serve(v *core.Volume, source, dir string, options []string, gone func()) (_
 		return nil, errors.Join(err, s.Detach())
 	}
 	widenReadAhead(s.entry)
-	v.Tree().OnStale(func(stale tree.Stale) { files.invalidate(server, stale) })
+	guard := newGuard(s.entry)
+	v.Tree().OnStale(func(stale tree.Stale) {
+		guard.start()
+		files.invalidate(server, stale)
+	})
 	go func() {
 		server.Serve()
 		v.Tree().OnStale(nil)
+		guard.close()
 		s.ended.Store(true)
 		release()
 		endMount()

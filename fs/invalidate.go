@@ -17,6 +17,11 @@ func (f *filesystem) invalidate(server *fuse.Server, stale tree.Stale) {
 			noteNotified(server.EntryNotify(e.Dir, e.Name))
 		}
 	}
+	for _, dir := range stale.Within {
+		if f.referenced(dir) {
+			noteNotified(server.EntryNotify(dir, ".")) // which only waits, since no directory has that name cached
+		}
+	}
 	for _, ino := range stale.Attributes {
 		if f.referenced(ino) {
 			noteNotified(server.InodeNotify(ino, attributesOnly, 0))

@@ -18,13 +18,9 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 		defer out.SetEntryTimeout(0)
 		return f.entry(n, err, out)
 	}
+	// The kernel must not cache an absence: Linux 6.19 to 7.1 keep one even when they are told that the name has come.
 	n, err := f.tree.Lookup(in.NodeId, name)
-	if result := f.entry(n, err, out); result != fuse.ENOENT {
-		return result
-	}
-	*out = fuse.EntryOut{} // node 0 is an absence that the kernel may cache
-	out.SetEntryTimeout(cacheTime(in.NodeId))
-	return fuse.OK
+	return f.entry(n, err, out)
 }
 
 func (f *filesystem) make(in *fuse.InHeader, name string, template tree.Inode, umask uint32, out *fuse.EntryOut) fuse.Status {

@@ -141,7 +141,10 @@ func (e *editor) apply(ctx context.Context, edit Edit, out *Outcome) error {
 
 // close tells the kernel, and only then deletes what has lost its name: a lookup under way may yet hold it.
 func (e *editor) close() {
-	e.stale.Attributes = append(e.stale.Attributes, e.dir)
+	e.stale.Attributes, e.stale.Within = append(e.stale.Attributes, e.dir), []uint64{e.dir}
+	if dir, err := e.tree.Stat(e.dir); err == nil && e.dir != RootIno {
+		e.stale.Within = append(e.stale.Within, dir.Parent)
+	}
 	e.tree.Invalidate(e.stale)
 	for _, ino := range e.unlinked {
 		e.tree.deleteIfUnused(ino)

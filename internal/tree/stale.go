@@ -6,6 +6,8 @@ type Stale struct {
 	Names []Entry
 	// Attributes are the inodes of which those have changed, and Content the files of which that has too.
 	Attributes, Content []uint64
+	// Within are directories in which a lookup under way may have found one of those inodes as it was.
+	Within []uint64
 }
 
 // OnStale sets what [Tree.Invalidate] calls, or with nil nothing.

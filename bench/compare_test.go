@@ -48,6 +48,7 @@ func allSeries() []series {
 		{name: "tree", run: (*trial).sourceTree, workloads: map[string][]string{"rsync": every, "rsync-again": every, "tar": every}},
 		{name: "memory", run: (*trial).longCopy, workloads: map[string][]string{"memory": alone}, once: true},
 		{name: "growth", run: (*trial).growth, workloads: map[string][]string{"growth": alone, "recover": alone}, once: true},
+		{name: "million", run: (*trial).manyFilesUnmounted, workloads: map[string][]string{"backup-million": alone}, once: true},
 		{name: "aged", run: (*trial).agedVolumes, workloads: map[string][]string{"aged": alone}, once: true},
 		{name: "nights", run: (*trial).nights, workloads: map[string][]string{"nights": alone}, once: true},
 		{name: "scattered", run: (*trial).scatteredFiles, workloads: map[string][]string{"scattered": alone}},

@@ -48,6 +48,11 @@ var (
 	idleRepairRate       = measured("background repair, idle", score.MiBPerSecond)
 	busyRepairRate       = measured("background repair, busy", score.MiBPerSecond)
 
+	backupJob      = jobNamed("backup of a million files")
+	backupAgainJob = jobNamed("backup of a million unchanged files")
+	restoreJob     = jobNamed("restore of a million files")
+	purgeJob       = jobNamed("purge among a million files")
+
 	fewFiles, manyFiles = growthAt("100,000 files"), growthAt("a million files")
 )
 
@@ -113,6 +118,10 @@ func benchTargets() []score.Target {
 
 		bound(longCopyPeak, atMost, 512),
 		bound(millionPeak, atMost, 1024),
+		bound(backupJob.peak, atMost, 512),
+		bound(backupAgainJob.peak, atMost, 512),
+		bound(restoreJob.peak, atMost, 512),
+		bound(purgeJob.peak, atMost, 512),
 
 		over(manyFiles.write, fewFiles.write, "that at 100,000", under),
 		over(manyFiles.list, fewFiles.list, "that at 100,000", under),

@@ -49,6 +49,9 @@ func savedSSHCommand(t control.Target) string {
 // so that nothing in them is taken for one.
 var commandInText = regexp.MustCompile(`(?m)(?:^| )'(?:[^'\n]|'\\'')*'|(?:^ *|[:;,] |\b(?:run|see|with|use|then|and|or) )rcfs ([a-z-]+)( [a-z]+\b)?`)
 
+// endOfCommand finds where a command in a sentence has ended at the latest.
+var endOfCommand = regexp.MustCompile(`[;\n]| rcfs `)
+
 // elsewhere starts advice whose commands are for another state directory.
 var elsewhere = regexp.MustCompile(`export RCFS_VOLUME=|on the machine that writes`)
 
@@ -75,7 +78,7 @@ func withFlags(text string, commands []*cli.Command, flags []string) string {
 		if m[4] >= 0 && commands[i].Command(text[m[4]+1:m[5]]) != nil {
 			at = m[5]
 		}
-		rest, _, _ := strings.Cut(strings.ReplaceAll(text[at:], "\n", ";"), ";")
+		rest := endOfCommand.Split(text[at:], 2)[0]
 		for i := len(flags) - 2; i >= 0 && !strings.HasPrefix(rest, " --help"); i -= 2 {
 			if !strings.Contains(rest, " "+flags[i]+" ") {
 				text = text[:at] + " " + shellQuoteAll(flags[i:i+2]) + text[at:]

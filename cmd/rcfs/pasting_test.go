@@ -29,6 +29,7 @@ func TestSuggestedCommandsGetTheFlagsThatTheyNeed(t *testing.T) {
 		"/my rcfs backup is gone; see rcfs gc --help": "/my rcfs backup is gone; see rcfs gc --help",
 		"export RCFS_VOLUME=x; rcfs recover a":        "export RCFS_VOLUME=x; rcfs recover a",
 		"rcfs leaves them alone":                      "rcfs leaves them alone",
+		"rcfs backup a, or rcfs mount b":              "rcfs backup @ a, or rcfs mount @ b",
 	} {
 		expect.Equal(t, text, withFlags(text, newApp().Commands, []string{"--volume", "/my state"}), strings.ReplaceAll(want, "@", "--volume '/my state'"))
 	}

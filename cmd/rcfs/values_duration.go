@@ -33,7 +33,7 @@ var durationUnits = map[time.Duration][]string{
 var (
 	durationPart = regexp.MustCompile(`^(\d+\.?\d*|\.\d+|an?\s)\s*([A-Za-z]+)(?:,?\s+(?:and\s+)?)?`)
 
-	errNoDuration = errors.New("give a time such as 90s, 12h, 7d, '2 weeks', 1d12h, 6mo or 1y")
+	errNoDuration = errors.New("give a time such as 90s, 12h, 30d, '2 weeks', 1d12h, 6mo or 1y")
 	errAmbiguousM = errors.New("that m could be minutes or months; give a time such as 30min or 6mo")
 )
 

@@ -1,6 +1,8 @@
 package retention
 
 import (
+	"flag"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -9,6 +11,11 @@ import (
 
 	"github.com/rcfs/rcfs/internal/tree"
 )
+
+func TestMain(m *testing.M) {
+	_ = flag.Set("rapid.seed", "1") // the command line is parsed later, and wins
+	os.Exit(m.Run())
+}
 
 const day = 24 * time.Hour
 
@@ -96,7 +103,8 @@ func TestWrongDatesTakeNoPlaceFromRightOnes(t *testing.T) {
 		if !kept[uint64(len(all))] {
 			t.Fatalf("the last is deleted, of %v", all)
 		}
-		if most := r.Last + r.Daily + r.Weekly + r.Monthly + r.Yearly; len(alone) > most {
+		within := slices.DeleteFunc(right, func(s tree.Snapshot) bool { return r.Within == 0 || now.Sub(s.Time) > r.Within })
+		if most := r.Last + r.Hourly + r.Daily + r.Weekly + r.Monthly + r.Yearly + len(within); len(alone) > most {
 			t.Fatalf("%d snapshots with right dates are kept, want at most %d", len(alone), most)
 		}
 	})

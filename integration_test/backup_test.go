@@ -204,3 +204,12 @@ func TestBackupOfPathsOfAnyDepth(t *testing.T) {
 	equal(t, "the bottom", shell(t, v.path("docs"), descend+`cat link; getfattr -h --only-values -n trusted.a link`), "deep\n1")
 	v.unmount()
 }
+
+func TestDiffComparesWithTheSnapshotThatItsPathIsIn(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t)
+	for _, name := range []string{"a", "b", "c"} {
+		v.backup(0, "--name", name, v.source(`touch `+name))
+	}
+	equal(t, "the changes", v.ok("diff", "a", "/.snapshots/b/docs").stdout, "+ /docs/b\n")
+}

@@ -276,3 +276,21 @@ func TestKillsDuringBackupLeaveWholeFiles(t *testing.T) {
 	}
 	v.unmount()
 }
+
+func TestASourceWhoseDiskIsNotMountedKeepsItsCopyDespiteAStrayFile(t *testing.T) {
+	t.Parallel()
+	v := newVolume(t)
+	docs := v.source(`mount -t tmpfs disk .; touch ../docs/photo`)
+	v.backup(0, docs)
+	shell(t, v.root, `umount docs; touch docs/stray`)
+	contains(t, v.backup(6, docs).Problems[0].Reason, "no longer mounted")
+	contains(t, v.ok("ls", "/docs").stdout, "photo")
+}
+
+func TestABackupFreesTheSpaceOfOneThatDidNotFit(t *testing.T) {
+	t.Parallel()
+	v := plan(t).withDisks(24, 24, 24).init()
+	docs := v.source(`head -c 60M /dev/urandom >large`)
+	v.exits(1, "backup", docs)
+	v.backup(0, v.source(`rm large; head -c 5M /dev/urandom >smaller`))
+}

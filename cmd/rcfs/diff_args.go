@@ -27,9 +27,12 @@ func (q inquiry) diffSides() (before, after history.Found, err error) {
 	if err != nil {
 		return before, after, err
 	}
-	_, p, err := q.pathOf(arg)
+	within, p, err := q.pathOf(arg)
 	if err != nil {
 		return before, after, err
+	}
+	if len(args) == 1 && within != "" && within != from.Snapshot { // a path below .snapshots names B too
+		to.Snapshot = within
 	}
 	if before, err = q.source.Find(q.ctx, history.Target{Past: from, Path: p}); err != nil {
 		return before, after, err

@@ -94,7 +94,7 @@ func onWrongFlag(c *cli.Context, err error, isSubcommand bool) error {
 	} else if m := wrongNumber.FindStringSubmatch(err.Error()); m != nil {
 		err = errors.New(m[1] + ": give a whole number such as 3")
 	} else if m := wrongBoolean.FindStringSubmatch(err.Error()); m != nil {
-		err = fmt.Errorf("invalid value %[2]s for %[1]s, which is a switch: give %[1]s or %[1]s=false", dashed(m[2]), m[1])
+		return usagef(c, "invalid value %[2]s for %[1]s, which is a switch: give %[1]s or %[1]s=false", dashed(m[2]), m[1])
 	}
 	return onUsageError(c, err, isSubcommand)
 }

@@ -33,7 +33,9 @@ func (c *Committer) keepsSpace() bool {
 	}
 	c.state.mu.RLock()
 	defer c.state.mu.RUnlock()
-	return len(c.state.undo.states) > 0 || c.state.undo.uncollected
+	u := &c.state.undo
+	neverCollected := !u.mounted && u.keep > 0 && c.reclaimer.runs.Load() == 0 // no mount frees what earlier commands have left
+	return len(u.states) > 0 || u.uncollected || neverCollected
 }
 
 // reclaimer lets a writer that finds the peers full wait for the space of the undo states. Without them that

@@ -56,7 +56,7 @@ func readNames(dir *os.File, most int) (names []name, err error) {
 			names = append(names, name{e.Name(), e.IsDir()})
 		}
 	}
-	if err != nil && err != io.EOF { //nolint:errorlint // it is never wrapped
+	if err != nil && err != io.EOF {
 		return nil, errors.Unwrap(err)
 	}
 	slices.SortFunc(names, func(a, b name) int { return strings.Compare(a.text, b.text) })
@@ -97,7 +97,11 @@ func (r *run) copyDirectory(parent *directory, e *entry) {
 		return
 	}
 	defer d.close()
-	isMountPoint = !parent.isTop && d.status.Dev != parent.status.Dev // opening it may have mounted it
+	around := parent.status.Dev
+	if parent.isTop {
+		around = idOfPath(path.Dir(d.local)).device
+	}
+	isMountPoint = d.status.Dev != around // opening it may have mounted it
 	_, wasMountPoint := tree.Origin(e.old)
 	switch {
 	case !parent.isTop && len(names) > 0 && !slices.ContainsFunc(names, func(n name) bool { _, own := d.leavesOut(n.text); return !own }):

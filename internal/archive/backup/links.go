@@ -87,10 +87,10 @@ func (l *links) take(old tree.Inode) bool {
 
 // addLink deals with a name that is not the first of its file.
 func (l *editList) addLink(e *entry) {
-	switch ino := l.links.await(e); {
-	case ino == 0:
+	switch ino := l.links.await(e); ino {
+	case 0:
 		l.addFile(e)
-	case ino == e.old.Ino:
+	case e.old.Ino:
 		l.noteCopied(e, ino, 0)
 	default:
 		l.add(e, tree.Edit{Action: tree.PutLink, From: ino})

@@ -72,7 +72,9 @@ func (t *Tally) Counts() Counts {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	c := t.counts
-	c.Unchanged = max(0, c.Files-c.New-c.Changed)
+	c.New = min(c.New, c.Files) // a pass may have done again what the last had not committed
+	c.Changed = min(c.Changed, c.Files-c.New)
+	c.Unchanged = c.Files - c.New - c.Changed
 	return c
 }
 

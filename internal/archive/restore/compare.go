@@ -2,6 +2,7 @@ package restore
 
 import (
 	"errors"
+	"iter"
 
 	"golang.org/x/sys/unix"
 
@@ -70,11 +71,10 @@ func (r *run) wouldRestore(f file, bytes int64) {
 
 // isEmptyDir reports false for a directory that cannot be listed.
 func (r *run) isEmptyDir(at place) bool {
-	names := r.dirs.namesIn(put(r.spool, at))
-	for range names {
-		return false
-	}
-	return true
+	next, stop := iter.Pull2(r.dirs.namesIn(put(r.spool, at)))
+	defer stop()
+	_, err, found := next()
+	return !found && err == nil
 }
 
 // sameContent goes by the size and the modification time of a regular file.

@@ -8,6 +8,7 @@ package pattern
 import (
 	"fmt"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -34,11 +35,29 @@ func Parse(patterns []string) (Set, error) {
 		if strings.HasSuffix(r.glob, "/**") {
 			r.glob += "/*" // what is in a directory, and not that itself
 		}
-		if r.glob == "" || !doublestar.ValidatePattern(r.glob) {
+		r.glob = fromRsync(r.glob)
+		if r.glob == "" || strings.Contains(r.glob, "[[:") || !doublestar.ValidatePattern(r.glob) {
 			return nil, fmt.Errorf("%q is no pattern such as *.tmp, cache/ or /docs/old; put \\ before a [, { or \\ that is part of a name", text)
 		}
 	}
 	return set, nil
+}
+
+var (
+	stars   = regexp.MustCompile(`\*\*+`)
+	classes = strings.NewReplacer("[:digit:]", "0-9", "[:lower:]", "a-z", "[:upper:]", "A-Z", "[:alpha:]", "a-zA-Z",
+		"[:alnum:]", "a-zA-Z0-9", "[:xdigit:]", "0-9a-fA-F", "[:space:]", " \t-\r", "[:blank:]", " \t")
+)
+
+// fromRsync spells out what the matcher would take for something narrower: named classes, and a ** within a name.
+func fromRsync(glob string) string {
+	names := strings.Split(classes.Replace(glob), "/")
+	for i, name := range names {
+		if name != "**" {
+			names[i] = stars.ReplaceAllString(name, "{*,*/**/*}")
+		}
+	}
+	return strings.Join(names, "/")
 }
 
 // Match reports whether the set matches a file itself, whatever it says of the directories above. A file may be

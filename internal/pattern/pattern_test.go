@@ -19,6 +19,9 @@ func TestPatternsMatchAsRsyncsDo(t *testing.T) {
 		"./x/*.o":         {"x/a.o a/x/a.o", "x/y/a.o"},
 		"x/**/*.o":        {"x/a.o a/x/y/z/a.o", "y/a.o"},
 		"x/**":            {"x/a x/a/b", "x/"},
+		"/s/**.log":       {"s/a.log s/x/a.log s/x/y/a.log", "t/a.log s/a.logs"},
+		"a**z":            {"az d/abz a/z ab/c/yz", "ba/z a/zy"},
+		"f[[:digit:]]":    {"f1", "fd f:]"},
 		"x/***":           {"x/", "y/"},
 		"{12} [draft]":    {"a/{12} [draft]", "draft"},
 		"\xff":            {"a/\xff", "a/\xfe"},
@@ -33,7 +36,7 @@ func TestPatternsMatchAsRsyncsDo(t *testing.T) {
 			}
 		}
 	}
-	for _, wrong := range []string{"", "/", "!", "[a", `a\`} {
+	for _, wrong := range []string{"", "/", "!", "[a", "[[:punct:]]", `a\`} {
 		if _, err := Parse([]string{wrong}); err == nil {
 			t.Errorf("%q passed for a pattern", wrong)
 		}

@@ -193,3 +193,12 @@ func TestAnUnfinishedDraftStaysUntilItIsReplacedOrIdle(t *testing.T) {
 		expect.Equal(t, "names", namesIn(v, root), []string{"a"})
 	})
 }
+
+func TestAPurgeGivesUpTheDraftOfAnInterruptedBackup(t *testing.T) {
+	run(t, func(t *testing.T, v *volume) {
+		sendDraft(v, "secret", random(1, 12*block), func() {})
+		time.Sleep(tree.DraftIdleTime)
+		expect.NoError(t, v.Tree.Purge(t.Context(), []string{"/secret"}))
+		expect.Equal(t, "files without a name", len(v.Tree.Nameless()), 0)
+	})
+}

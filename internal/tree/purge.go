@@ -39,6 +39,7 @@ func (t *Tree) Purge(ctx context.Context, paths []string) error {
 	if err := t.repo.CheckWritable(); err != nil {
 		return err
 	}
+	t.Mirror().DiscardIdle(DraftIdleTime) // what an interrupted backup has left may be the secret
 	if err := t.committer.Sync(ctx); err != nil {
 		return err
 	}

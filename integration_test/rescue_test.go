@@ -55,7 +55,7 @@ func TestRescueSheetAndOneAddressAreEachEnough(t *testing.T) {
 	w := v.elsewhere()
 	contains(t, w.ok("recover", v.peers[1]).stdout, "Next: rcfs restore / DEST")
 	w.status("healthy")
-	w.wrapper = []string{"unshare", "-m", "sh", "-c", `mount -t tmpfs none /dev && touch /dev/null && exec "$@"`, "sh"}
+	w.wrapper = withoutFUSE
 	w.refuses(1, "not needed for rcfs restore", "mount", w.mnt)
 	w.ok("restore", "/", w.mnt)
 	w.compare(oneFile)

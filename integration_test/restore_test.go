@@ -88,7 +88,7 @@ func TestRestoreKeepsEverythingMountedOrNot(t *testing.T) {
 	equal(t, "blocks of the holes", shell(t, mounted, "stat -c %b docs/hole docs/sparse"), "0\n8\n")
 	v.unmount()
 
-	v.wrapper = []string{"unshare", "-m", "sh", "-c", `mount -t tmpfs none /dev && mknod /dev/null c 1 3 && exec "$@"`, "sh"}
+	v.wrapper = withoutFUSE
 	equal(t, "files restored", v.restore("/", unmounted).Restored, all.Restored)
 	expectRestored(t, unmounted, want)
 	equal(t, "files skipped the second time", v.restore("/", unmounted).Unchanged, all.Restored)

@@ -22,12 +22,12 @@ func (f *fixture) discover(settings statedir.Settings, addresses ...string) (*Po
 
 // copyPeer puts a copy of a member's marker at another address.
 func (f *fixture) copyPeer(peer int, to string) {
-	f.disks.Disk(to).Edit(markerName, func([]byte) []byte { return f.peer[peer].marker().encode() })
+	f.disks.Disk(to).Edit(MarkerName, func([]byte) []byte { return f.peer[peer].marker().encode() })
 }
 
 func TestDiscoverFindsTheVolumeAndWritesNothing(t *testing.T) {
 	f := newFixture(t, 2)
-	f.disk[0].Edit(markerName, func([]byte) []byte { return nil }) // it is still known by its directory
+	f.disk[0].Edit(MarkerName, func([]byte) []byte { return nil }) // it is still known by its directory
 	before := f.disk[0].Counts().Puts
 	p, unusable, err := f.discover(statedir.Settings{}, address[0], address[7], address[1])
 	expect.NoError(t, err)
@@ -44,7 +44,7 @@ func TestDiscoverRefusesAddressesThatMakeNoVolume(t *testing.T) {
 	f := newFixture(t, 1)
 	newFixtureOn(t, f.disks, address[1])
 	f.copyPeer(0, address[2])
-	f.disks.Disk(address[3]).Edit(markerName, func([]byte) []byte { return marker{Format: 99}.encode() })
+	f.disks.Disk(address[3]).Edit(MarkerName, func([]byte) []byte { return marker{Format: 99}.encode() })
 	for want, addresses := range map[string][]string{
 		"different volumes": {address[0], address[1]},
 		"copies of it":      {address[0], address[2]},

@@ -67,7 +67,7 @@ func (p *Peer) VerifyMarker(ctx context.Context) {
 }
 
 func (p *Peer) hashesMarker(ctx context.Context) bool {
-	sum, err := p.hash(ctx, markerName)
+	sum, err := p.hash(ctx, MarkerName)
 	return err == nil && sum == sha256.Sum256(p.marker().encode())
 }
 

@@ -68,7 +68,7 @@ func (p *Peer) initialize(ctx context.Context, at *endpoint) error {
 }
 
 func (p *Peer) putMarker(ctx context.Context, store peers.Store) error {
-	return store.Put(ctx, markerName, bytes.NewReader(p.marker().encode()))
+	return store.Put(ctx, MarkerName, bytes.NewReader(p.marker().encode()))
 }
 
 func (p *Peer) beginUse(ctx context.Context, at *endpoint) error {

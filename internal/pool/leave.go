@@ -32,7 +32,7 @@ func erase(ctx context.Context, store peers.Store, of marker) error {
 		return err
 	}
 	if m, err := readMarker(ctx, store); err == nil && m == of {
-		return store.Delete(ctx, markerName)
+		return store.Delete(ctx, MarkerName)
 	}
 	return nil
 }

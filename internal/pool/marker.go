@@ -27,7 +27,8 @@ var PackDirs = func() (dirs []string) {
 
 var allDirs = append([]string{LogDir, ClaimsDir}, PackDirs...)
 
-const markerName = "rcfs-peer"
+// MarkerName is that of the file which lies beside the directory of a peer's objects.
+const MarkerName = "rcfs-peer"
 
 var errBadMarker = errors.New("its marker is damaged")
 
@@ -62,7 +63,7 @@ func parseMarker(data []byte) (marker, error) {
 
 func readMarker(ctx context.Context, store peers.Store) (marker, error) {
 	spans := []peers.Span{{Data: make([]byte, 1024)}}
-	if err := store.Read(ctx, markerName, spans); err != nil {
+	if err := store.Read(ctx, MarkerName, spans); err != nil {
 		return marker{}, err
 	}
 	return parseMarker(spans[0].Data)

@@ -30,7 +30,7 @@ func (p *Peer) otherFile(ctx context.Context, store peers.Store) (first string, 
 	objects, err := store.List(ctx, "")
 	for _, o := range objects {
 		stem, _ := format.SplitTemporary(o.Name)
-		if stem == markerName || o.Name == p.ID.String() || isSystemFile(o.Name) {
+		if stem == MarkerName || o.Name == p.ID.String() || isSystemFile(o.Name) {
 			continue
 		}
 		if first == "" || o.Name < first {

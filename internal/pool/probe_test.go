@@ -83,7 +83,7 @@ func TestDiskChangedAfterTheProbeIsNotRefilled(t *testing.T) {
 }
 
 func TestWhatAProbeMakesOfAnAddress(t *testing.T) {
-	setMarker := func(f *fixture, m marker) { f.disk[0].Edit(markerName, func([]byte) []byte { return m.encode() }) }
+	setMarker := func(f *fixture, m marker) { f.disk[0].Edit(MarkerName, func([]byte) []byte { return m.encode() }) }
 	for name, c := range map[string]struct {
 		change  func(*fixture)
 		want    State
@@ -129,7 +129,7 @@ func TestWhatAProbeMakesOfAnAddress(t *testing.T) {
 
 func TestPeerWithADamagedMarkerIsOnlineAndCanBeMended(t *testing.T) {
 	f := newFixture(t, 1)
-	f.disk[0].Edit(markerName, func(data []byte) []byte { return data[1:] })
+	f.disk[0].Edit(MarkerName, func(data []byte) []byte { return data[1:] })
 	f.peer[0].VerifyMarker(t.Context())
 	s := f.peer[0].Status()
 	if s.State != Online || !s.BadMarker || !s.HostHashes {

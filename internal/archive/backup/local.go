@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rcfs/rcfs/internal/localpath"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
@@ -31,24 +32,15 @@ func idOfPath(path string) fileID {
 
 func isType(mode, kind uint32) bool { return mode&unix.S_IFMT == kind }
 
-// uninterrupted repeats a call that a signal has interrupted, as it can on FUSE and network filesystems.
-func uninterrupted(call func() error) error {
-	for {
-		if err := call(); !errors.Is(err, unix.EINTR) {
-			return err
-		}
-	}
-}
-
 func statAt(dir int, name string, st *unix.Stat_t) error {
-	return uninterrupted(func() error { return unix.Fstatat(dir, name, st, unix.AT_SYMLINK_NOFOLLOW|unix.AT_NO_AUTOMOUNT) })
+	return localpath.Uninterrupted(func() error { return unix.Fstatat(dir, name, st, unix.AT_SYMLINK_NOFOLLOW|unix.AT_NO_AUTOMOUNT) })
 }
 
 // openAt opens a file for reading, and gives its status. It leaves the access time alone if this user may, and does
 // not wait if a fifo has just taken the name.
 func openAt(dir int, name string, flags int, st *unix.Stat_t) (fd int, err error) {
 	open := func(more int) error {
-		return uninterrupted(func() (err error) {
+		return localpath.Uninterrupted(func() (err error) {
 			fd, err = unix.Openat(dir, name, flags|more|unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_CLOEXEC|unix.O_NOCTTY, 0)
 			return err
 		})
@@ -72,13 +64,13 @@ func openAt(dir int, name string, flags int, st *unix.Stat_t) (fd int, err error
 }
 
 func fstat(fd int, st *unix.Stat_t) error {
-	return uninterrupted(func() error { return unix.Fstat(fd, st) })
+	return localpath.Uninterrupted(func() error { return unix.Fstat(fd, st) })
 }
 
 // readAt fills data, unless the file ends first.
 func readAt(fd int, data []byte, offset int64) (filled int, err error) {
 	for n := 1; filled < len(data) && n > 0 && err == nil; filled += max(n, 0) {
-		err = uninterrupted(func() (err error) {
+		err = localpath.Uninterrupted(func() (err error) {
 			n, err = unix.Pread(fd, data[filled:], offset+int64(filled))
 			return err
 		})
@@ -185,7 +177,7 @@ func (s xattrSource) read() (map[string]string, error) {
 func readSized(call func([]byte) (int, error)) (text string, err error) {
 	for _, size := range []int{256, 64 << 10} {
 		buffer := make([]byte, size)
-		err = uninterrupted(func() error {
+		err = localpath.Uninterrupted(func() error {
 			n, err := call(buffer)
 			text = string(buffer[:max(n, 0)])
 			return err

@@ -11,6 +11,8 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/localpath"
 )
 
 // How many descriptors of directories are kept for later use.
@@ -116,18 +118,9 @@ func (ds *dirs) pathOf(p place) string {
 	return path.Join(names...)
 }
 
-// uninterrupted repeats a system call that a signal has cut short, as may happen on FUSE and on network filesystems.
-func uninterrupted(call func() error) error {
-	for {
-		if err := call(); !errors.Is(err, unix.EINTR) {
-			return err
-		}
-	}
-}
-
 // openAt opens a name in a directory, and never follows it.
 func openAt(dir int, name string, flags int) (fd int, err error) {
-	err = uninterrupted(func() (err error) {
+	err = localpath.Uninterrupted(func() (err error) {
 		fd, err = unix.Openat(dir, name, flags|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0o600)
 		return err
 	})
@@ -135,17 +128,17 @@ func openAt(dir int, name string, flags int) (fd int, err error) {
 }
 
 func statAt(dir int, name string) (st unix.Stat_t, err error) {
-	err = uninterrupted(func() error { return unix.Fstatat(dir, name, &st, unix.AT_SYMLINK_NOFOLLOW) })
+	err = localpath.Uninterrupted(func() error { return unix.Fstatat(dir, name, &st, unix.AT_SYMLINK_NOFOLLOW) })
 	return st, err
 }
 
 func statOf(fd int) (st unix.Stat_t, err error) {
-	err = uninterrupted(func() error { return unix.Fstat(fd, &st) })
+	err = localpath.Uninterrupted(func() error { return unix.Fstat(fd, &st) })
 	return st, err
 }
 
 func unlinkAt(dir int, name string, flags int) error {
-	return uninterrupted(func() error { return unix.Unlinkat(dir, name, flags) })
+	return localpath.Uninterrupted(func() error { return unix.Unlinkat(dir, name, flags) })
 }
 
 func kindOf(mode uint32) uint32 { return mode & unix.S_IFMT }

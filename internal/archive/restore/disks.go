@@ -9,6 +9,8 @@ import (
 
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/localpath"
 )
 
 // disks are the filesystems in the destination. Syncing each as a whole costs far less than syncing
@@ -78,7 +80,7 @@ func (ds *disks) syncAlone(fd int, dev uint64) error {
 	if d, ok := ds.get(dev); ok && d.by != byEachFsync {
 		return nil
 	}
-	return uninterrupted(func() error { return unix.Fsync(fd) })
+	return localpath.Uninterrupted(func() error { return unix.Fsync(fd) })
 }
 
 // sync waits until what was written to a filesystem is on its disk. After one failure it always fails.
@@ -99,7 +101,7 @@ func (d disk) sync() error {
 	if d.by == bySyncfs {
 		return unix.Syncfs(d.fd)
 	}
-	err := uninterrupted(func() error { return unix.Fsync(d.fd) })
+	err := localpath.Uninterrupted(func() error { return unix.Fsync(d.fd) })
 	if errors.Is(err, unix.EINVAL) { // it does not sync directories
 		return nil
 	}

@@ -5,6 +5,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/localpath"
 )
 
 var errKeptInTheWay = errors.New("a file is in the place of this directory, and is not to be overwritten")
@@ -66,7 +68,7 @@ func (w *walker) makeDir(at place, taken bool) error {
 				return err
 			}
 		}
-		if err := uninterrupted(func() error { return unix.Mkdirat(fd, at.Name, unfinishedMode) }); err != nil {
+		if err := localpath.Uninterrupted(func() error { return unix.Mkdirat(fd, at.Name, unfinishedMode) }); err != nil {
 			return err
 		}
 		if hindersOwner(fd, at.Name) {

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rcfs/rcfs/internal/localpath"
 	"github.com/rcfs/rcfs/internal/tree"
 )
 
@@ -23,13 +24,13 @@ func (h handle) proc() string { return "/proc/self/fd/" + strconv.Itoa(h.fd) }
 // either makes the call that suits the descriptor.
 func (h handle) either(onFile, onPath func() error) error {
 	if h.pathOnly {
-		return uninterrupted(onPath)
+		return localpath.Uninterrupted(onPath)
 	}
-	return uninterrupted(onFile)
+	return localpath.Uninterrupted(onFile)
 }
 
 func (h handle) chown(uid, gid int) error {
-	return uninterrupted(func() error { return unix.Fchownat(h.fd, "", uid, gid, unix.AT_EMPTY_PATH) })
+	return localpath.Uninterrupted(func() error { return unix.Fchownat(h.fd, "", uid, gid, unix.AT_EMPTY_PATH) })
 }
 
 func (h handle) chmod(mode uint32) error {
@@ -43,7 +44,7 @@ func (h handle) chmod(mode uint32) error {
 
 func (h handle) setTimes(atime, mtime tree.Time) error {
 	times := []unix.Timespec{{Sec: atime.Sec, Nsec: int64(atime.Nsec)}, {Sec: mtime.Sec, Nsec: int64(mtime.Nsec)}}
-	return uninterrupted(func() error {
+	return localpath.Uninterrupted(func() error {
 		err := unix.UtimesNanoAt(h.fd, "", times, unix.AT_EMPTY_PATH)
 		if errors.Is(err, unix.EINVAL) {
 			return unix.UtimesNanoAt(unix.AT_FDCWD, h.proc(), times, 0)

@@ -4,6 +4,8 @@ import (
 	"errors"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/localpath"
 )
 
 var errNoFirstName = errors.New("the file could not be restored under its first name")
@@ -88,7 +90,7 @@ func (r *run) sameFile(a, b place) (same bool) {
 func (r *run) link(first place, f file) error {
 	id := put(r.spool, f.At)
 	err := r.between(first, f.At, func(firstDir, dir int) error {
-		return uninterrupted(func() error { return unix.Linkat(firstDir, first.Name, dir, r.temporary.of(id), 0) })
+		return localpath.Uninterrupted(func() error { return unix.Linkat(firstDir, first.Name, dir, r.temporary.of(id), 0) })
 	})
 	if err == nil {
 		r.publish(id, f, 0)

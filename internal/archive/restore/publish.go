@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/localpath"
 )
 
 // Whole files wait for one sync until there are so many, or for so long.
@@ -85,7 +87,7 @@ func (r *run) publish(id ref, f file, bytes int64) {
 
 func (r *run) rename(dir int, from, to string) error {
 	if r.Overwrite == Never {
-		err := uninterrupted(func() error { return unix.Renameat2(dir, from, dir, to, unix.RENAME_NOREPLACE) })
+		err := localpath.Uninterrupted(func() error { return unix.Renameat2(dir, from, dir, to, unix.RENAME_NOREPLACE) })
 		if !errors.Is(err, unix.EINVAL) && !errors.Is(err, unix.ENOSYS) {
 			return err
 		}
@@ -93,7 +95,7 @@ func (r *run) rename(dir int, from, to string) error {
 			return unix.EEXIST
 		}
 	}
-	return uninterrupted(func() error { return unix.Renameat(dir, from, dir, to) })
+	return localpath.Uninterrupted(func() error { return unix.Renameat(dir, from, dir, to) })
 }
 
 // removeTemporary leaves to the next restore what it cannot remove.
@@ -111,7 +113,7 @@ func (r *run) makeSpecial(f file) {
 	id, n := put(r.spool, f), f.Inode
 	name := r.temporary.of(id)
 	err := r.dirs.in(f.At.Dir, func(dir int) error {
-		err := uninterrupted(func() error {
+		err := localpath.Uninterrupted(func() error {
 			if kindOf(n.Mode) == unix.S_IFLNK {
 				return unix.Symlinkat(n.Target, dir, name)
 			}

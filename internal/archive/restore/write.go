@@ -6,6 +6,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rcfs/rcfs/internal/localpath"
 )
 
 var (
@@ -145,7 +147,7 @@ func (r *run) writeParts(dir int, id ref, f file, p *partial, parts []part) (dev
 		return st.Dev, nil
 	}
 	if p.size < f.Inode.Size {
-		if err := uninterrupted(func() error { return unix.Ftruncate(fd, f.Inode.Size) }); err != nil {
+		if err := localpath.Uninterrupted(func() error { return unix.Ftruncate(fd, f.Inode.Size) }); err != nil {
 			return 0, err
 		}
 	}
